@@ -21,24 +21,24 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 import numpy as np
 from scipy.signal import lfilter
 
-from flsd.alerts import Alert, Event
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.exports.wide import write_wide
-from flsd.assessment.limits import AvailabilityLimits
-from flsd.assessment.live import LiveAvailability
 from flsd.assessment.pairing import Pairing
 from flsd.assessment.reading.load import load_dataset
 from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.statistics.basics import Floats
 from flsd.assessment.verification import verify
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.availability.limits import AvailabilityLimits
+from flsd.availability.live import LiveAvailability
+from flsd.core.times import parse_time
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import STATION_DATABASE, open_database, open_readonly
-from flsd.times import parse_time
 
 HEIGHTS_M = (40, 60, 80, 90, 100, 120, 140, 160, 180, 200, 220, 240)
 START = np.arange(52_560) * 600 + int(parse_time("2023-01-01"))

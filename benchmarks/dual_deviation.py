@@ -18,10 +18,10 @@ import numpy as np
 
 from benchmarks.scanning_accuracy import campaign, pair
 from flsd.config.station import station_from_table
+from flsd.model.records.record import Record
 from flsd.processing.scanning.lidars import ScanningStage
 from flsd.processing.wind.retrieval import beam_vectors
 from flsd.processing.wind.statistics import moments
-from flsd.records.record import Record
 from flsd_drivers.samples import Beam, Floats
 from flsd_sim.scanning.halo import Halo
 from flsd_sim.scanning.mann import Mann

@@ -19,7 +19,7 @@ from tests.support.broker import Broker
 from tests.support.voyage import Buoy, Shore, record, until
 
 from flsd.config.routing import RoutingSettings
-from flsd.status import SensorStatus
+from flsd.model.status import SensorStatus
 
 _HEADER_BYTES = 52  # IPv4, and TCP with time stamps
 _TCP_COUNTS = struct.Struct("=120xQQII")  # bytes_acked, bytes_received, segs_out, segs_in of linux/tcp.h

@@ -30,11 +30,11 @@ from tests.support.clock import NOON
 from tests.support.command import FLSD, free_port
 from tests.support.voyage import Buoy, Shore, alert, key_of, record, until
 
-from flsd.alerts import Alert
-from flsd.clock import ScaledClock
-from flsd.links.iridium.frames import UP, Seal
+from flsd.core.times import format_time
+from flsd.links.iridium.frames import UP, FrameSigner
 from flsd.links.iridium.layouts import HEARTBEAT, RECORD
-from flsd.times import format_time
+from flsd.model.alerts import Alert
+from flsd.runtime.clock import ScaledClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
@@ -196,7 +196,7 @@ def _judge_delivery(buoy: Any, shore: Any, count: int) -> bool:
 
 def _judge_budget(sessions: Sequence[Session]) -> bool:
     """By the simulated network's bill, not by the station's own count. Alerts are outside the budget."""
-    seal = Seal("buoy-1", key_of("buoy-1"))
+    seal = FrameSigner("buoy-1", key_of("buoy-1"))
     days: Counter[str] = Counter()
     months: Counter[str] = Counter()
     for session in sessions:

@@ -21,7 +21,7 @@ from tests.support.command import running
 
 from benchmarks.long_captures import HEIGHTS_M
 from flsd.config.station import load_station
-from flsd.station.recovery import Past
+from flsd.station.recovery import RecoveryState
 from flsd.station.service import Station
 from flsd.storage.station_store import StationStore
 from flsd_sim.captures import USUAL_FITTINGS
@@ -76,7 +76,7 @@ async def voyage(folder: Path, link: str, days: float) -> list[tuple[float, int,
     clock.speed = 100 * STEP_S  # so that the station's own beats are a step apart
     store = StationStore(config.station.data_dir, "buoy")
     await store.open()
-    station = Station(config, clock, store, Past(None, False, None, None))
+    station = Station(config, clock, store, RecoveryState(None, False, None, None))
     task = asyncio.create_task(station.run(stop))
     while len(writers) < len(instruments):
         await asyncio.sleep(0.05)

@@ -15,7 +15,7 @@ import numpy as np
 from tests.support.moorings import BERTHS, DAY_S, Campaign, break_delay_s, drag_warning, stuck_delay_h
 
 from flsd.assessment.mooring.survey import survey_track
-from flsd.geodesy import distance_m
+from flsd.core.geodesy import distance_m
 
 _NEVER = ("watch_breach", "watch_warning", "anchor_drag", "mooring_stuck")
 _FAULT_DAY = 20

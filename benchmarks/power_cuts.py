@@ -16,9 +16,9 @@ from pathlib import Path
 
 from tests.support.command import flsd, read_csv, running, wait_for
 
+from flsd.core.times import parse_time
 from flsd.storage.journal.blocks import decode_segment
 from flsd.storage.journal.segments import list_segments
-from flsd.times import parse_time
 
 SCENARIO = """
 summary = "Power cuts"

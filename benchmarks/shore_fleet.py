@@ -28,8 +28,8 @@ from tests.support.clock import NOON
 from tests.support.command import running
 from tests.support.voyage import Buoy, Shore, alert, record, until
 
-from flsd.messages import Kind, Message, MessageId
-from flsd.records.record import Record
+from flsd.model.messages import Kind, Message, MessageId
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 

@@ -7,7 +7,7 @@ from hypothesis.internal.conjecture import providers
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-GUARDED = ("flsd.processing", "flsd.station", "flsd.supervision")
+GUARDED = ("flsd.processing", "flsd.station", "flsd.runtime.supervision")
 
 settings.register_profile(
     "seeded",

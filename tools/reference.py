@@ -10,7 +10,6 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 import click
 
-from flsd.alerts import CODES, EVENT_KINDS, Alert, Event
 from flsd.assessment.settings import AssessmentSettings
 from flsd.cli.main import cli
 from flsd.config.coordinates import Position
@@ -19,13 +18,14 @@ from flsd.config.schema import expected, keys_of, shown
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.config.survey import Survey
-from flsd.records.codec import columns
-from flsd.records.motion import MOTION_FLAGS
-from flsd.records.record import CLOCK_QUALITIES, RECORD_FLAGS, TABLES, Record
-from flsd.records.scanning import SCAN_FLAGS
-from flsd.records.waves import WAVE_FLAGS
-from flsd.records.wind import WIND_FLAGS
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.model.alerts import CODES, EVENT_KINDS, Alert, Event
+from flsd.model.records.codec import columns
+from flsd.model.records.motion import MOTION_FLAGS
+from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, TABLES, Record
+from flsd.model.records.scanning import SCAN_FLAGS
+from flsd.model.records.waves import WAVE_FLAGS
+from flsd.model.records.wind import WIND_FLAGS
+from flsd.model.status import LinkStatus, SensorStatus, Status
 from flsd.storage.csv_files import RECORD_COLUMNS
 from flsd.web.metrics import METRICS
 from flsd_drivers.registry import driver_names, load_driver

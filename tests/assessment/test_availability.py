@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from flsd.assessment.availability import Tally, judge, measure, outlook
-from flsd.assessment.limits import AvailabilityLimits
-from flsd.assessment.live import LiveAvailability
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
+from flsd.availability.limits import AvailabilityLimits
+from flsd.availability.live import LiveAvailability
+from flsd.availability.periods import ValidCounts, judge, measure, outlook
+from flsd.core.times import parse_time
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
-from flsd.times import parse_time
 
 START = parse_time("2024-01-17T00:00:00Z")
 DAY = 86400
@@ -24,7 +24,7 @@ def counter(dead=(), dim=()):
     def count(first, last):
         days = [(time - START) // DAY for time in range(int(first), int(last), 600)]
         alive = [day for day in days if day not in dead]
-        return Tally(len(alive), {100.0: len(alive), 200.0: sum(day not in dim for day in alive)})
+        return ValidCounts(len(alive), {100.0: len(alive), 200.0: sum(day not in dim for day in alive)})
 
     return count
 
@@ -107,5 +107,5 @@ def test_the_live_count_leaves_out_iced_and_shadowed_cups_as_the_report_does():
 
 
 def test_shore_can_use_it_without_the_reports_extra():
-    code = "import sys, flsd.assessment.live; print({'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, flsd.availability.live; print({'pandas', 'scipy', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

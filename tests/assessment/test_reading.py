@@ -11,8 +11,8 @@ from flsd.assessment.reading import text
 from flsd.assessment.reading.load import load_dataset
 from flsd.assessment.reading.names import meanings
 from flsd.assessment.reading.options import ReadOptions
-from flsd.errors import BadInputError
-from flsd.times import format_time
+from flsd.core.errors import BadInputError
+from flsd.core.times import format_time
 from flsd_drivers.capture import read_capture
 from flsd_drivers.registry import load_driver
 from support.assessment import saved, weather

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 from support.assessment import results, saved, weather

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flsd.alerts import Alert, Event
 from flsd.assessment.reading.load import load_dataset
-from flsd.records.measurements import MeasurementRow
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 from support.assessment import results, saved, weather

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flsd.assessment.limits import AccuracyLimits
+from flsd.availability.limits import AccuracyLimits
 from support.assessment import mast_file, mast_frame, results, saved, weather
 from support.command import FLSD, flsd, read_csv
 from support.needs import field_data, peer

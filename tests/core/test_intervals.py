@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.stats import circmean
 
-from flsd.alerts import Event
-from flsd.processing.entries import Facts, Resume
+from flsd.core.times import format_time, parse_time
+from flsd.model.alerts import Event
+from flsd.model.entries import Resume, SystemState
+from flsd.model.records.codec import tidy
 from flsd.processing.measurements import summarise
 from flsd.processing.ring import Ring
 from flsd.processing.timebase import Timebase
-from flsd.records.codec import tidy
-from flsd.times import format_time, parse_time
 from flsd_drivers.samples import Fix, Motion
 from support.clock import NOON
 from support.gnss import Bench, moored
@@ -44,7 +44,7 @@ def test_an_outage_leaves_no_interval_out(days):
 def test_a_record_carries_its_worst_clock():
     bench = Bench()
     for quality in ("gnss", "gnss", "gnss", "gnss", "holdover", "gnss", "gnss"):
-        bench.tell(Facts(clock=quality))
+        bench.tell(SystemState(clock=quality))
         bench.sail(300, 10)
     assert [record.clock for record in bench.records] == ["system", "gnss", "holdover"]
 

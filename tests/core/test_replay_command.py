@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from flsd.times import format_time
+from flsd.core.times import format_time
 from support.clock import NOON
 from support.command import flsd, read_csv
 from support.gnss import ANCHOR, away, gga, rmc, sentence

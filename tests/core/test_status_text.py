@@ -1,6 +1,6 @@
-from flsd.records.codec import to_json
-from flsd.status import LinkStatus, SensorStatus, Status
-from flsd.support.status_text import status_text
+from flsd.commissioning.status_text import status_text
+from flsd.model.records.codec import to_json
+from flsd.model.status import LinkStatus, SensorStatus, Status
 from support.clock import NOON
 
 

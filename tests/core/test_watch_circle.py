@@ -5,11 +5,11 @@ from dataclasses import asdict
 import pytest
 from geographiclib.geodesic import Geodesic
 
-from flsd.alerts import Alert
-from flsd.geodesy import distance_m
-from flsd.processing.entries import Facts, Orders, Resume
+from flsd.core.geodesy import distance_m
+from flsd.model.alerts import Alert
+from flsd.model.entries import OperatorOverrides, Resume, SystemState
 from flsd.processing.mooring.area import fingerprint
-from flsd.processing.mooring.positions import Positions
+from flsd.processing.mooring.positions import PositionStage
 from flsd.processing.processor import Checkpoint, Processor
 from flsd_drivers.samples import Fix
 from support.clock import NOON
@@ -235,7 +235,7 @@ def test_a_polygon_watches_its_edges():
 def test_maintenance_holds_alerts_until_it_ends():
     bench = Bench()
     bench.sail(20, 300)
-    bench.tell(Facts(orders=Orders(maintenance_until=NOON + 700)))
+    bench.tell(SystemState(orders=OperatorOverrides(maintenance_until=NOON + 700)))
     bench.wait(200)
     bench.sail(500, 300, to=1300)
     assert [line[1:] for line in bench.story()[:2]] == [
@@ -250,7 +250,7 @@ def test_maintenance_holds_alerts_until_it_ends():
 def test_a_commanded_circle_holds_until_the_station_file_is_edited(edited):
     bench = Bench()
     replaces = "something else" if edited else fingerprint(bench.config.mooring)
-    bench.tell(Facts(orders=Orders(circle=(*ANCHOR, 1000), replaces=replaces)))
+    bench.tell(SystemState(orders=OperatorOverrides(circle=(*ANCHOR, 1000), replaces=replaces)))
     bench.sail(30, 500)
     assert bool(bench.story()) == edited
 
@@ -324,7 +324,7 @@ def test_a_glitch_is_not_the_last_known_position():
 
 def test_a_fix_that_is_told_twice_counts_once():
     alerts = []
-    stage = Positions(moored(), alerts.append)
+    stage = PositionStage(moored(), alerts.append)
     for time in (0, 0, 0, 60, 60, 60):
         stage.accept("gnss", Fix(NOON + time, *away(300)))
     assert alerts == []

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from flsd.systemd import notify, watchdog_interval_s
+from flsd.runtime.systemd import notify, watchdog_interval_s
 from support.command import FLSD, running
 from support.needs import program
 

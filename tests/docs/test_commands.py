@@ -12,12 +12,12 @@ from pathlib import Path
 
 import pytest
 
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
+from flsd.core.times import parse_time
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
-from flsd.times import parse_time
 from flsd_sim.captures import write_captures
 from flsd_sim.scanning.schedule import ScannerFitting
 from flsd_sim.scanning.windcube_scan import WindCubeScan

@@ -2,9 +2,9 @@ from contextlib import closing
 
 import pytest
 
-from flsd.alerts import Alert, Event
-from flsd.records.codec import columns
-from flsd.records.record import TABLES
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.codec import columns
+from flsd.model.records.record import TABLES
 from flsd.storage.database import open_database
 
 ROWS = {table.name: table.row for table in TABLES} | {"alerts": Alert, "events": Event}

@@ -11,24 +11,24 @@ from pathlib import Path
 
 import pytest
 
-from flsd.alerts import Alert, Event
-from flsd.clock import ScaledClock
 from flsd.config.shore import load_shore
+from flsd.core.times import parse_time
 from flsd.links import envelope
 from flsd.links.commands import Command, CommandResult
 from flsd.links.iridium import frames
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.downlink import read_downlink
 from flsd.links.iridium.uplink import read_uplink
-from flsd.processing.entries import Received
-from flsd.records.codec import tidy, to_json
-from flsd.records.record import Record
+from flsd.model.alerts import Alert, Event
+from flsd.model.entries import Received
+from flsd.model.records.codec import tidy, to_json
+from flsd.model.records.record import Record
+from flsd.model.status import Status
+from flsd.runtime.clock import ScaledClock
 from flsd.shore.service import run_shore
 from flsd.station.status_socket import ask
-from flsd.status import Status
 from flsd.storage.journal.reader import read_journal
 from flsd.storage.station_database import StationDatabase
-from flsd.times import parse_time
 from support.command import flsd, read_csv
 from support.station import assert_unbroken, station_running
 from support.voyage import key_of, stored, until
@@ -123,7 +123,7 @@ MESSAGES = {
 @pytest.mark.parametrize("topic", MESSAGES)
 def test_an_mqtt_message_verifies_and_loses_no_member(topic):
     payload = (V1 / f"mqtt/{topic}.json").read_bytes()
-    opened = envelope.Seal(STATION, key_of(STATION)).open(topic, payload)
+    opened = envelope.MessageSigner(STATION, key_of(STATION)).open(topic, payload)
     read, then = to_json(opened.envelope), json.loads(payload)
     for body in MESSAGES[topic]:
         read |= to_json(opened.read(body))
@@ -134,12 +134,12 @@ def test_an_mqtt_message_verifies_and_loses_no_member(topic):
 @pytest.mark.parametrize("name", EXPECTED["satellite"])
 def test_a_satellite_frame_decodes(name):
     frame, then = (V1 / f"satellite/{name}.sbd").read_bytes(), EXPECTED["satellite"][name]
-    (item,) = read_uplink(frames.Seal(STATION, key_of(STATION)), frame, SensorNames())
+    (item,) = read_uplink(frames.FrameSigner(STATION, key_of(STATION)), frame, SensorNames())
     assert as_then(to_json(tidy(item)), then) == then
 
 
 def test_a_frame_from_shore_decodes():
     frame = (V1 / "satellite/down.sbd").read_bytes()
-    receipts, (command,) = read_downlink(frames.Seal(STATION, key_of(STATION)), frame)
+    receipts, (command,) = read_downlink(frames.FrameSigner(STATION, key_of(STATION)), frame)
     assert (receipts, command.id, command.name, command.radius_m) == ([99], 1234, "watch-circle", 300)
     assert (command.latitude, command.longitude) == pytest.approx((40.97, -124.59), abs=1e-5)

@@ -2,8 +2,8 @@
 
 import pytest
 
+from flsd.core.times import parse_time
 from flsd.station.replay.captures import Capture, replay_captures
-from flsd.times import parse_time
 from flsd_drivers.sources.chunk import Chunk
 from support.health import health_alerts, station
 from support.life import Life

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from flsd.model.records.measurements import MeasurementRow, SensorRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.health.records import RecordRules
-from flsd.records.measurements import MeasurementRow, SensorRow
-from flsd.records.motion import MotionRow
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Wind
 from support.clock import NOON
 from support.health import station

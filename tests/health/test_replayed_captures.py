@@ -2,9 +2,9 @@
 
 import pytest
 
-from flsd.records.record import Record
+from flsd.core.times import format_time
+from flsd.model.records.record import Record
 from flsd.station.replay.captures import Capture, replay_captures
-from flsd.times import format_time
 from support.clock import NOON
 from support.health import health_alerts, rolling, station
 from support.needs import field_data

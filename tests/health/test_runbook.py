@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from flsd.alerts import CODES
+from flsd.model.alerts import CODES
 from support.gnss import moored
 from support.health import HEALTH_CODES, station
 

@@ -6,8 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from flsd.alerts import Alert
-from flsd.processing.entries import Orders
+from flsd.model.alerts import Alert
+from flsd.model.entries import OperatorOverrides
 from flsd.processing.pipeline import Pipeline
 from flsd_drivers.samples import Beam, Motion, MotionBlock
 from support.clock import NOON
@@ -79,7 +79,7 @@ def test_a_shed_sensor_is_not_silent_and_has_time_to_start():
 
 def test_maintenance_holds_an_alert_back_until_it_ends():
     ward = Ward(station(imu="nmea"))
-    ward.know(orders=Orders(maintenance_until=NOON + 1000))
+    ward.know(orders=OperatorOverrides(maintenance_until=NOON + 1000))
     ward.run(1100, 10)
     assert ward.times() == [1000]
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from flsd.errors import BadInputError
-from flsd.processing.entries import Resume
+from flsd.core.errors import BadInputError
+from flsd.model.entries import Resume
 from support.health import Ward, station
 
 LINK = '[links.cell]\nurl = "mqtt://127.0.0.1:1883"\n'

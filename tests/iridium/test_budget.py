@@ -4,13 +4,13 @@ from collections import Counter
 import pytest
 
 from flsd.config.iridium import ModemSettings
+from flsd.core.times import parse_time
 from flsd.links.iridium.budget import Budget
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import read_uplink
-from flsd.records.record import Record
-from flsd.status import Status
-from flsd.times import parse_time
+from flsd.model.records.record import Record
+from flsd.model.status import Status
 from support.clock import ManualClock
 from support.iridium import SEAL, MemoryOutbox, record
 
@@ -31,7 +31,7 @@ async def outage(days, *, backlog=0, interval_s=600, result="sent", **keys):
             await queue.load()
         if elapsed % interval_s == 0:
             outbox.add(record(clock.now() - interval_s, duration_s=interval_s))
-        while parcel := await queue.next_parcel(heartbeat_due="daily_credits" in keys):
+        while parcel := await queue.next_frame(heartbeat_due="daily_credits" in keys):
             await budget.charge(clock.now(), budget.price(len(parcel.frame)))
             await parcel.settle(result)
             (item,) = read_uplink(SEAL, parcel.frame, SensorNames())
@@ -126,8 +126,8 @@ async def test_after_the_clock_is_set_back_a_year_the_newest_record_goes_and_the
     for age in range(100):
         outbox.add(record(MIDNIGHT + 365 * DAY - 600 * age))
     outbox.add(record(MIDNIGHT - 600))
-    assert await queue.next_parcel(heartbeat_due=True) is None
+    assert await queue.next_frame(heartbeat_due=True) is None
     clock.skip(DAY)
     outbox.add(record(clock.now() - 600))
-    parcel = await queue.next_parcel(heartbeat_due=False)
+    parcel = await queue.next_frame(heartbeat_due=False)
     assert read_uplink(SEAL, parcel.frame, SensorNames())[0].start == clock.now() - 600

@@ -9,21 +9,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flsd.alerts import CODES, Alert
 from flsd.config.iridium import ModemSettings
 from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.links.iridium import layouts
 from flsd.links.iridium.bits import OUT_OF_RANGE, BitReader, BitWriter, FrameError, Number, Rows, Text
 from flsd.links.iridium.compact import SensorNames, pack_record
 from flsd.links.iridium.downlink import Unreadable, pack_command, pack_receipt, read_downlink
-from flsd.links.iridium.frames import DOWN, UP, ForgedError, Seal
+from flsd.links.iridium.frames import DOWN, UP, ForgedError, FrameSigner
 from flsd.links.iridium.subjects import abridged
 from flsd.links.iridium.uplink import pack_alert, pack_heartbeat, pack_result, pack_status, read_uplink
-from flsd.records.codec import from_json, to_json
-from flsd.records.record import CLOCK_QUALITIES, RECORD_FLAGS, Record
-from flsd.records.scanning import SCAN_FLAGS
-from flsd.records.wind import WIND_FLAGS, WindRow
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.model.alerts import CODES, Alert
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, Record
+from flsd.model.records.scanning import SCAN_FLAGS
+from flsd.model.records.wind import WIND_FLAGS, WindRow
+from flsd.model.status import LinkStatus, SensorStatus, Status
 from support.clock import NOON
 from support.iridium import KEY, SEAL, STATION, alert, record
 
@@ -262,7 +262,7 @@ def test_any_changed_bit_is_noticed():
 
 
 @pytest.mark.parametrize(
-    ("seal", "way"), [(Seal("buoy-2", KEY), UP), (Seal(STATION, bytes(32)), UP), (SEAL, DOWN)]
+    ("seal", "way"), [(FrameSigner("buoy-2", KEY), UP), (FrameSigner(STATION, bytes(32)), UP), (SEAL, DOWN)]
 )
 def test_a_frame_is_bound_to_its_station_key_and_direction(seal, way):
     with pytest.raises(ForgedError):

@@ -9,10 +9,10 @@ from flsd.links.commands import Command
 from flsd.links.iridium.bits import BitWriter
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.downlink import pack_command
-from flsd.links.iridium.frames import DOWN, UP, Seal
+from flsd.links.iridium.frames import DOWN, UP, FrameSigner
 from flsd.links.iridium.uplink import read_uplink
+from flsd.model.status import SensorStatus
 from flsd.shore import command_log
-from flsd.status import SensorStatus
 from flsd_sim.iridium.modem import IMEI
 from flsd_sim.iridium.network import Downlink
 from flsd_sim.iridium.radio import Conditions
@@ -280,7 +280,10 @@ async def test_a_command_that_mqtt_answers_in_time_costs_nothing(tmp_path):
 
 async def test_a_forged_command_is_not_obeyed(tmp_path):
     items = [pack_command(Command(1, NOON + 999, "maintenance", until=NOON + 9999))]
-    frames = [Seal(STATION, bytes(32)).close(DOWN, items), Seal("buoy-2", KEY).close(DOWN, items)]
+    frames = [
+        FrameSigner(STATION, bytes(32)).close(DOWN, items),
+        FrameSigner("buoy-2", KEY).close(DOWN, items),
+    ]
     async with open_world(tmp_path) as world:
         for frame in (*frames, SEAL.close(UP, items), b"\r\nOK\r\n"):
             world.network.post(IMEI, frame)

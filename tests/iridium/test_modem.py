@@ -10,14 +10,14 @@ import pytest
 import serial
 from adafruit_rockblock import RockBlock
 
-from flsd.clock import ScaledClock, SystemClock
 from flsd.config.iridium import ModemSettings
 from flsd.config.links import LinkSettings
 from flsd.links.iridium.link import SatelliteLink
 from flsd.links.iridium.modem import ModemError, SessionReport, open_modem
 from flsd.links.iridium.outcomes import outcome_of
 from flsd.links.iridium.probe import probe_modem
-from flsd.status import Status
+from flsd.model.status import Status
+from flsd.runtime.clock import ScaledClock, SystemClock
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
 from flsd_sim.iridium.radio import Conditions
@@ -178,7 +178,7 @@ async def test_a_cable_that_is_pulled_before_a_write_leaves_no_traceback(caplog)
     async with driver(os.ttyname(slave)) as modem:
         os.close(master)
         with pytest.raises(ModemError, match="the port was lost: write failed"):
-            await modem.greet()
+            await modem.handshake()
     os.close(slave)
     assert not caplog.records
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import pynmea2
 
-from flsd.clock import SystemClock
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.uplink import read_uplink
+from flsd.runtime.clock import SystemClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network

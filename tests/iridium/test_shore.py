@@ -11,8 +11,8 @@ import aiohttp
 import pytest
 
 from flsd.config.iridium import Endpoint
-from flsd.errors import BadInputError, FlsdError
-from flsd.links.iridium.frames import UP, Seal
+from flsd.core.errors import BadInputError, FlsdError
+from flsd.links.iridium.frames import UP, FrameSigner
 from flsd.links.iridium.uplink import pack_alert, pack_heartbeat
 from flsd.shore.satellite import directip, rockblock
 from flsd.shore.satellite.delivery import SendError
@@ -35,7 +35,7 @@ from support.iridium import (
 from support.needs import field_data
 
 BREACH = SEAL.close(UP, [pack_alert(alert())])
-FORGED = Seal(STATION, bytes(32)).close(UP, [pack_alert(alert())])
+FORGED = FrameSigner(STATION, bytes(32)).close(UP, [pack_alert(alert())])
 ACCEPTED, REFUSED = bytes.fromhex("01000405000101"), bytes.fromhex("01000405000100")
 
 

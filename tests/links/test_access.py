@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from flsd.clock import SystemClock
 from flsd.config.shore import load_shore
 from flsd.config.station import load_station
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd.links import probe
 from flsd.links.probe import probe_link
 from flsd.links.timing import wait
+from flsd.runtime.clock import SystemClock
 from support.broker import Broker, Tap
 from support.command import free_port
 from support.voyage import Buoy, Shore, alert, record, until

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from flsd.alerts import Event
-from flsd.times import parse_time
+from flsd.core.times import parse_time
+from flsd.model.alerts import Event
 from support.broker import Broker, Tap
 from support.clock import NOON, ManualClock
 from support.command import running, wait_for

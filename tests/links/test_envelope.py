@@ -8,17 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flsd.alerts import Alert
 from flsd.links.commands import Command
-from flsd.links.envelope import MAX_BYTES, Ack, BadMessageError, Seal
-from flsd.messages import MessageId
-from flsd.records.record import Record
+from flsd.links.envelope import MAX_BYTES, Ack, BadMessageError, MessageSigner
+from flsd.model.alerts import Alert
+from flsd.model.messages import MessageId
+from flsd.model.records.record import Record
 from support.clock import NOON
 from support.needs import program
 from support.voyage import alert, key_of, record
 
 KEY = key_of("buoy-1")
-SEAL = Seal("buoy-1", KEY)
+SEAL = MessageSigner("buoy-1", KEY)
 PAYLOAD = SEAL.sign("alert", MessageId(7, 3), NOON, alert())
 
 
@@ -75,8 +75,8 @@ def test_a_change_to_any_byte_is_noticed():
 
 
 def test_a_message_holds_for_one_key_one_station_and_one_topic():
-    assert reason(PAYLOAD, Seal("buoy-1", key_of("other"))) == "forged"
-    assert reason(PAYLOAD, Seal("buoy-2", KEY)) == "forged"
+    assert reason(PAYLOAD, MessageSigner("buoy-1", key_of("other"))) == "forged"
+    assert reason(PAYLOAD, MessageSigner("buoy-2", KEY)) == "forged"
     assert reason(PAYLOAD, topic="event") == "forged"
 
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from flsd.alerts import Alert, Event
 from flsd.links.commands import Command, CommandResult
-from flsd.links.envelope import Ack, Envelope, Ping, Presence, Seal
-from flsd.records.codec import columns
-from flsd.records.record import Record
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.links.envelope import Ack, Envelope, MessageSigner, Ping, Presence
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.codec import columns
+from flsd.model.records.record import Record
+from flsd.model.status import LinkStatus, SensorStatus, Status
 
 PAGE = (Path(__file__).parents[2] / "docs/reference/messages.md").read_text(encoding="utf-8")
 BODIES = {
@@ -52,4 +52,4 @@ def test_the_pages_recipe_and_this_release_both_accept_its_example():
     exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], recipe)
     assert recipe["verify"](key, "flsd/buoy-1/alert", example)
     assert not recipe["verify"](key, "flsd/buoy-2/alert", example)
-    assert Seal("buoy-1", key).open("alert", example).read(Alert).distance_m == 367
+    assert MessageSigner("buoy-1", key).open("alert", example).read(Alert).distance_m == 367

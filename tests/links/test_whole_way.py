@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-from flsd.clock import ScaledClock
+from flsd.runtime.clock import ScaledClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network

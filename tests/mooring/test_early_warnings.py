@@ -5,10 +5,10 @@ import random
 import pytest
 
 from flsd.config.schema import KeyProblemError
-from flsd.errors import BadInputError
-from flsd.processing.entries import Facts, Orders
+from flsd.core.errors import BadInputError
+from flsd.model.entries import OperatorOverrides, SystemState
 from flsd.processing.mooring.area import fingerprint
-from flsd.processing.mooring.positions import Positions
+from flsd.processing.mooring.positions import PositionStage
 from flsd_drivers.samples import Fix
 from support.clock import NOON
 from support.gnss import ANCHOR, away, moored
@@ -27,8 +27,8 @@ class Swinging:
     def __init__(self, keys="learn_days = 3", anchor=ANCHOR):
         self.config, self.anchor = moored(f"position_lost_s = 1e7\n{keys}", anchor), anchor
         self.alerts, self.hours, self.rng = [], 0.0, random.Random(1)
-        self.stage = Positions(self.config, self.alerts.append)
-        self.facts = Facts()
+        self.stage = PositionStage(self.config, self.alerts.append)
+        self.facts = SystemState()
 
     @property
     def now(self):
@@ -46,12 +46,12 @@ class Swinging:
         return self
 
     def order(self, **orders):
-        self.facts = Facts(orders=Orders(**orders))
+        self.facts = SystemState(orders=OperatorOverrides(**orders))
         self.stage.inform(self.facts, self.now)
 
     def restart(self, config=None):
         snapshot = json.loads(json.dumps(self.stage.snapshot()))
-        self.stage = Positions(config or self.config, self.alerts.append)
+        self.stage = PositionStage(config or self.config, self.alerts.append)
         self.stage.inform(self.facts, self.now)
         self.stage.restore(snapshot)
         self.stage.resume(self.now)

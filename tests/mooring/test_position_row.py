@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from flsd.processing.mooring.positions import Positions
-from flsd.records.record import Record
+from flsd.model.records.record import Record
+from flsd.processing.mooring.positions import PositionStage
 from flsd_drivers.samples import Fix
 from support.clock import NOON
 from support.gnss import away, moored
 
 
 def row(times, metres):
-    stage = Positions(moored(), lambda alert: None)
+    stage = PositionStage(moored(), lambda alert: None)
     for time, distance in zip(times, metres, strict=True):
         stage.accept("gnss", Fix(NOON + time, *away(distance)))
     return stage.close(Record(NOON, 600)).position

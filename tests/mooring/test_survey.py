@@ -6,12 +6,12 @@ import pytest
 
 from flsd.assessment.mooring.occupied import Gear, occupied_area
 from flsd.assessment.mooring.survey import survey_track
-from flsd.geodesy import distance_m
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
+from flsd.core.geodesy import distance_m
+from flsd.core.times import format_time
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
 from flsd.storage.database import SHORE_DATABASE, STATION_DATABASE, open_database
-from flsd.times import format_time
 from support.clock import NOON
 from support.command import flsd
 from support.gnss import ANCHOR, away

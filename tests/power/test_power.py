@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from flsd.config.station import station_from_table
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd.station.power import PowerManager, switches
 from flsd_drivers.samples import Measurement
 from flsd_drivers.sources.feeds import Feeds, FeedSpec

@@ -1,6 +1,6 @@
 import pytest
 
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd.processing.scanning.geometry import geometry_warnings, sights
 from support.scanning import station
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flsd.times import format_time
+from flsd.core.times import format_time
 from flsd_drivers.halo_gates import stretches
 from support.needs import field_data, peer
 from support.scanning import decode

@@ -1,7 +1,7 @@
 import pytest
 
+from flsd.model.records.record import Record
 from flsd.processing.scanning.level import LevelStage
-from flsd.records.record import Record
 from flsd_drivers.samples import Measurement
 from support.scanning import START, beam, process, station
 

@@ -4,8 +4,8 @@ import struct
 import numpy as np
 import pytest
 
-from flsd.commissioning.heard import Heard
 from flsd.commissioning.masts import unheard_instruments
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd_drivers.samples import Measurement
 from support.modbus import ScriptedBus, frame
 from support.scanning import START, process, station
@@ -55,7 +55,7 @@ def test_booms_are_chosen_by_sector(direction, speed):
 
 def test_a_misspelt_instrument_is_named():
     config = station(MAST)
-    heard = Heard(config.sensors["logger"])
+    heard = ProbeCapture(config.sensors["logger"])
     assert not list(unheard_instruments(config, {"logger": heard}))
     heard.values = dict.fromkeys(["b180", "b_300", "low", "top", "foot"], 1.0)
     (finding,) = unheard_instruments(config, {"logger": heard})

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.record import Record
 from flsd.processing.scanning.lidars import ScanningStage
-from flsd.records.codec import from_json, tidy, to_json
-from flsd.records.record import Record
 from flsd_drivers.samples import Beam
 from support.scanning import START, station
 

@@ -3,9 +3,9 @@ import random
 import numpy as np
 import pytest
 
+from flsd.model.records.codec import tidy
+from flsd.model.records.record import Record
 from flsd.processing.scanning.lidars import ScanningStage
-from flsd.records.codec import tidy
-from flsd.records.record import Record
 from support.scanning import RANGES, START, beam, process, station
 
 # Table 1 of Mano et al. 2024, lidar 200S1.

@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from flsd.times import format_time
+from flsd.core.times import format_time
 from flsd_drivers.registry import DriverError
 from support.command import flsd, read_csv
 from support.needs import field_data, peer

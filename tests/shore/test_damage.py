@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pytest
 
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
+from flsd.core.times import format_time
 from flsd.shore import inbox as inbox_module
-from flsd.shore.rebuilding import Rebuilding
+from flsd.shore.alert_reconciler import AlertReconciler
+from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.silence import SilenceWatch
 from flsd.shore.spool import spooled_orders
-from flsd.shore.standing_watch import StandingWatch
 from flsd.shore.writer import StoreError
-from flsd.times import format_time
 from support.clock import NOON, ManualClock
 from support.command import flsd
 from support.desk import open_desk
@@ -55,7 +55,7 @@ def on_duty(path, hook, clock=None, stations=("buoy-1",)):
 
 
 def rebuilding(desk):
-    return Rebuilding(desk.config, desk.inbox, desk.clock)
+    return DatabaseRebuilder(desk.config, desk.inbox, desk.clock)
 
 
 def titles(hook):
@@ -153,7 +153,7 @@ async def test_the_alert_asks_for_what_could_not_be_read_and_little_more(path, h
 async def test_with_nothing_readable_a_standing_alert_is_taken_from_the_next_status(path, hook):
     path.write_text("not a database" * 99)
     async with on_duty(path, hook) as desk:
-        watch = StandingWatch(desk.config, desk.inbox, desk.clock)
+        watch = AlertReconciler(desk.config, desk.inbox, desk.clock)
         await rebuilding(desk).step()
         await desk.inbox.store_status("buoy-1", status(alerts=(alert(),)), NOON)
         await watch.check()

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from flsd.alerts import Event
 from flsd.config.shore import load_shore
+from flsd.model.alerts import Event
 from flsd.shore.service import open_inbox
 from flsd.shore.writer import StoreError
 from support.clock import NOON, ManualClock

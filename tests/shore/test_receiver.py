@@ -5,18 +5,18 @@ import time
 
 import pytest
 
-from flsd.alerts import Event
 from flsd.links.commands import Command
-from flsd.links.envelope import MAX_BYTES, Ack, Ping, Presence, Seal
-from flsd.messages import MessageId
-from flsd.records.record import Record
-from flsd.status import Status
+from flsd.links.envelope import MAX_BYTES, Ack, MessageSigner, Ping, Presence
+from flsd.model.alerts import Event
+from flsd.model.messages import MessageId
+from flsd.model.records.record import Record
+from flsd.model.status import Status
 from support.broker import Broker, Tap
 from support.clock import NOON
 from support.voyage import Buoy, Shore, alert, key_of, record, until
 
-SEAL = Seal("buoy-1", key_of("buoy-1"))
-STRANGER = Seal("buoy-1", key_of("stranger"))
+SEAL = MessageSigner("buoy-1", key_of("buoy-1"))
+STRANGER = MessageSigner("buoy-1", key_of("stranger"))
 NUMBER = MessageId(1, 1)
 
 

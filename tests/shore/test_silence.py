@@ -2,9 +2,9 @@ import contextlib
 from dataclasses import replace
 
 from flsd.config.shore import load_shore
+from flsd.model.status import Status
 from flsd.shore.service import open_inbox
 from flsd.shore.silence import SilenceWatch
-from flsd.status import Status
 from support.clock import NOON, ManualClock
 from support.voyage import Shore, alert, record
 

@@ -9,7 +9,7 @@ import sys
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from flsd.clock import SystemClock
+from flsd.runtime.clock import SystemClock
 from flsd_drivers.sources import wire
 from flsd_drivers.sources.feeds import LONGEST_RETRY_S, Feeds
 from support.clock import ManualClock

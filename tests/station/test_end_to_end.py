@@ -7,7 +7,7 @@ import tty
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 from support.broker import Broker
 from support.command import flsd, running, wait_for
 from support.gnss import ANCHOR, away, gga, rmc

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from flsd.processing.entries import Received, Resume
+from flsd.core.times import format_time, parse_time
+from flsd.model.entries import Received, Resume
 from flsd.storage.journal.reader import read_journal
 from flsd.storage.journal.writer import JournalWriter
-from flsd.times import format_time, parse_time
 from flsd_drivers.sources.chunk import Chunk
 from support.broker import Broker
 from support.command import flsd, read_csv

@@ -9,12 +9,12 @@ import threading
 import aiohttp
 import pytest
 
+from flsd.commissioning.bundle import without_secrets
 from flsd.config.station import load_station
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
+from flsd.core.times import format_time
 from flsd.processing.processor import Processor
 from flsd.station.service import run_station
-from flsd.support.bundle import without_secrets
-from flsd.times import format_time
 from support.broker import Broker
 from support.command import flsd, free_port
 from support.gnss import away

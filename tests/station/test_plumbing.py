@@ -7,14 +7,14 @@ from contextlib import closing
 
 import pytest
 
-from flsd.alerts import Event
-from flsd.clock import SystemClock
 from flsd.config.station import load_station
-from flsd.processing.entries import Received
+from flsd.model.alerts import Event
+from flsd.model.entries import Received
 from flsd.processing.processor import Processor
+from flsd.runtime.clock import SystemClock
 from flsd.station import backfill, recorder, recovery
 from flsd.station.timekeeping import StationClock
-from flsd.storage import disk_thread, spare
+from flsd.storage import disk_thread, memory_outbox
 from flsd.storage.journal.writer import JournalWriter
 from flsd.storage.station_database import Change, StationDatabase
 from flsd.storage.station_store import StationStore
@@ -173,7 +173,7 @@ async def test_records_that_memory_could_not_hold_come_back_from_the_journal(tmp
     def refuse(*_):
         raise sqlite3.OperationalError("database is locked")
 
-    monkeypatch.setattr(spare, "LIMIT", 1)
+    monkeypatch.setattr(memory_outbox, "LIMIT", 1)
     async with Live(tmp_path, interval_s=10) as live:
         await live.start()
         await live.records(0)

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from flsd.alerts import Alert, Event
+from flsd.model.alerts import Alert, Event
 from support.clock import NOON
 from support.life import Life
 from support.station import assert_unbroken

@@ -25,7 +25,7 @@ class Rig:
             arrival = self.clock.stamp()
             self.moments.append((self.clock.era, arrival))
             self.steps.append(
-                gnss and self.clock.sight("gnss", gnss(NOON + self.base.monotonic() - 0.1), arrival)
+                gnss and self.clock.note_fix("gnss", gnss(NOON + self.base.monotonic() - 0.1), arrival)
             )
             self.steps.append(self.clock.check_system())
         assert self.moments == sorted(set(self.moments))

@@ -8,9 +8,9 @@ from dataclasses import replace
 import pytest
 from sqlite_utils import Migrations
 
-from flsd.alerts import BY_SATELLITE, Event
-from flsd.records.codec import from_json, to_json
-from flsd.records.record import Record
+from flsd.model.alerts import BY_SATELLITE, Event
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.records.record import Record
 from flsd.storage import disk_thread
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database, open_readonly
@@ -187,7 +187,7 @@ async def test_with_no_disk_messages_still_go_and_the_disk_gets_them_later(tmp_p
     await store.acknowledge([message.id])
     assert [each.body for each in await store.pending("alert", 9)] == [alert()]
     folder.unlink()
-    await store.mend()
+    await store.retry_writes()
     assert not store.problem
     await store.close()
     with closing(StationDatabase(store.path, "b")) as database:
@@ -205,11 +205,11 @@ async def test_a_database_that_opened_only_for_reading_is_written_once_it_can_be
     await store.open()
     await store.acknowledge([each.id for each in await store.pending("record", 9)])
     await store.apply(Change([record(1)]))
-    await store.mend()
+    await store.retry_writes()
     assert "readonly" in store.problem
     assert [each.body for each in await store.pending("record", 9)] == [record(1)]
     monkeypatch.undo()
-    await store.mend()
+    await store.retry_writes()
     assert not store.problem
     await store.close()
     with closing(StationDatabase(store.path, "b")) as database:
@@ -227,7 +227,7 @@ async def test_a_database_that_is_taken_from_a_running_station_is_put_back(tmp_p
         folder.mkdir()
         store.path.write_text("a backup")
     await store.apply(Change([record(1)]))
-    await store.mend()
+    await store.retry_writes()
     await store.apply(Change([record(2)]))
     assert not store.problem
     await store.close()
@@ -267,7 +267,7 @@ async def test_a_garbled_value_costs_no_other_and_the_need_to_rebuild_outlasts_a
     for _ in range(2):
         store = StationStore(tmp_path, "b")
         await store.open()
-        await store.condemn(store.replaced - 1)  # a verdict on the file before this one
+        await store.quarantine(store.replaced - 1)  # a verdict on the file before this one
         assert [store.state(key) for key in "abc"] == [1, None, 3]
         assert store.set_aside == tmp_path / "station-corrupt-1.db"
         await store.close()

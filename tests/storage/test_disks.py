@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from flsd.alerts import Event
+from flsd.model.alerts import Event
 from flsd.storage import mirror
 from flsd.storage.housekeeping import tidy_disk
 from flsd.storage.journal.reader import read_journal
@@ -83,7 +83,7 @@ def test_a_segment_compressed_under_the_mirrors_hands_is_no_fault(tmp_path, monk
 
 def test_a_hung_thread_does_not_keep_the_process_alive():
     program = (
-        "import asyncio, threading; from flsd.storage import disk_thread as d; d.PATIENCE_S = 0.2;"
+        "import asyncio, threading; from flsd.storage import disk_thread as d; d.TIMEOUT_S = 0.2;"
         "asyncio.run(d.DiskThread('hung').call(threading.Event().wait))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)

@@ -4,9 +4,9 @@ import zlib
 
 import pytest
 
-from flsd.alerts import Alert, Event
-from flsd.errors import BadInputError
-from flsd.processing.entries import Facts, Orders, Received, Resume
+from flsd.core.errors import BadInputError
+from flsd.model.alerts import Alert, Event
+from flsd.model.entries import OperatorOverrides, Received, Resume, SystemState
 from flsd.storage.journal.reader import Moment, last_entry, read_journal
 from flsd.storage.journal.segments import list_segments
 from flsd.storage.journal.writer import JournalWriter
@@ -44,7 +44,7 @@ def test_every_kind_of_entry_reads_back_plain_and_compressed(tmp_path):
         Received("imu", Chunk(b"\0\xff", first=True)),
         Received("lidar", Chunk(b"head\n", "b\udcf8ye.rtd", first=True, mark="m1")),
         None,
-        Facts(orders=Orders(NOON + 9, (1.5, 2.5, 3.0), "x"), links_down=("cell",)),
+        SystemState(orders=OperatorOverrides(NOON + 9, (1.5, 2.5, 3.0), "x"), links_down=("cell",)),
         Alert(NOON, "load_shed", "raised", "warning", subject="heater"),
         Event(NOON, "start", "é"),
         Received("lidar", Chunk(b"", "b\udcf8ye.rtd", last=True, head=b"head\n", mark="m2")),

@@ -3,8 +3,8 @@
 import contextlib
 
 from flsd.config.shore import load_shore
-from flsd.shore.notices import incidents
-from flsd.shore.notices.service import Notices
+from flsd.incidents import store as incidents
+from flsd.shore.notifications.service import NotificationService
 from flsd.shore.service import open_inbox
 
 from .clock import ManualClock
@@ -26,7 +26,7 @@ class Desk:
                 await courier.deliver()
 
     async def standing(self):
-        return await self.inbox.writer.run(incidents.standing)
+        return await self.inbox.writer.run(incidents.active)
 
     async def acknowledge(self):
         for each in await self.standing():
@@ -37,6 +37,6 @@ class Desk:
 async def open_desk(folder, tables, clock=None, **options):
     config, clock = load_shore(shore_file(folder, tables, **options)), clock or ManualClock()
     async with open_inbox(config, clock) as inbox:
-        notices = Notices(config, inbox, clock)
+        notices = NotificationService(config, inbox, clock)
         await notices.load()
         yield Desk(config, inbox, notices, clock)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from geographiclib.geodesic import Geodesic
 
-from flsd.alerts import Alert
 from flsd.config.station import station_from_table
-from flsd.processing.entries import Received, Resume
+from flsd.model.alerts import Alert
+from flsd.model.entries import Received, Resume
+from flsd.model.records.record import Record
 from flsd.processing.processor import Processor
-from flsd.records.record import Record
 from flsd_drivers.sources.chunk import Chunk
 
 from .clock import NOON

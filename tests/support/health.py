@@ -4,9 +4,9 @@ import json
 import math
 from dataclasses import replace
 
-from flsd.alerts import Alert
 from flsd.config.health import HealthSettings
-from flsd.processing.entries import Facts, Resume
+from flsd.model.alerts import Alert
+from flsd.model.entries import Resume, SystemState
 from flsd.processing.health.rules import rules_for
 from flsd.processing.processor import Processor
 
@@ -38,7 +38,7 @@ class Ward(Bench):
 
     def __init__(self, config):
         super().__init__(config)
-        self.facts = Facts()
+        self.facts = SystemState()
 
     @property
     def alerts(self):

@@ -5,23 +5,23 @@ import json
 import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from flsd.alerts import CODES, Alert
 from flsd.config.iridium import ModemSettings
 from flsd.config.links import LinkSettings
 from flsd.config.shore import shore_from_table
 from flsd.links.commands import CommandResult
-from flsd.links.iridium.frames import Seal
+from flsd.links.iridium.frames import FrameSigner
 from flsd.links.iridium.link import SatelliteLink
-from flsd.messages import Message, MessageId
-from flsd.records.measurements import MeasurementRow, SensorRow
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.model.alerts import CODES, Alert
+from flsd.model.messages import Message, MessageId
+from flsd.model.records.measurements import MeasurementRow, SensorRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
+from flsd.model.status import Status
 from flsd.shore.satellite.service import SatelliteService
 from flsd.shore.service import open_inbox
-from flsd.status import Status
 from flsd.storage.archive import Archive
 from flsd_sim.iridium.gateway import DirectIpGateway, RockBlockGateway
 from flsd_sim.iridium.modem import IMEI, Modem
@@ -32,7 +32,7 @@ from support.wires import in_background
 
 STATION = "buoy-1"
 KEY = bytes(range(32))
-SEAL = Seal(STATION, KEY)
+SEAL = FrameSigner(STATION, KEY)
 SECRET = "a-webhook-secret-0123456789"
 PASSWORD = "an-account-password"
 

@@ -3,11 +3,11 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from flsd.alerts import Event
-from flsd.processing.entries import Facts, Received, Resume
+from flsd.model.alerts import Event
+from flsd.model.entries import Received, Resume, SystemState
 from flsd.station.backfill import Backfill
 from flsd.station.recorder import REVISIONS, Recorder
-from flsd.station.recovery import read_past
+from flsd.station.recovery import read_recovery_state
 from flsd.station.replay.journal import replay_journal
 from flsd.storage.station_database import StationDatabase
 from flsd.storage.station_store import StationStore
@@ -59,7 +59,7 @@ class Life:
         config = self.config
         store = self._store = StationStore(config.station.data_dir, "b")
         await store.open()
-        past = await read_past(config, store)
+        past = await read_recovery_state(config, store)
         self.era = past.end.era if past.end else 0
         self.time += after_s
         self.recorder = Recorder(config, self, store, lambda _: None)
@@ -70,7 +70,7 @@ class Life:
             self.rebuilt = True
             await backfill.order(past.rebuild)
             await _run_until(backfill.rebuild, lambda: not backfill.rebuilding)
-        self.recorder.add(Facts(clock=clock))
+        self.recorder.add(SystemState(clock=clock))
         yield
         if killed:
             self.recorder.recovered.clear()
@@ -97,7 +97,7 @@ class Life:
         self.time += seconds
         self.era += seconds < 0
         self.recorder.add(Resume(self.era, False, "gnss"))
-        self.recorder.add(Facts(clock="gnss"))
+        self.recorder.add(SystemState(clock="gnss"))
 
     async def run(self, seconds, after_s=0):
         async with self.started(after_s):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flsd.alerts import Alert
+from flsd.model.alerts import Alert
 from flsd.processing.pipeline import Pipeline
 from flsd_drivers.samples import Fix, Floats
 from flsd_sim.world.conditions import Site

@@ -12,18 +12,18 @@ import aiohttp
 from aiohttp import web
 from aiosmtpd.smtp import SMTP
 
-from flsd.alerts import CODES, Alert
 from flsd.config.shore import load_shore
-from flsd.geodesy import travel
-from flsd.records.codec import tidy
-from flsd.records.measurements import MeasurementRow
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
-from flsd.shore.service import jobs_for_people, open_inbox
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.core.geodesy import travel
+from flsd.model.alerts import CODES, Alert
+from flsd.model.records.codec import tidy
+from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
+from flsd.model.status import LinkStatus, SensorStatus, Status
+from flsd.shore.service import open_inbox, operator_jobs
 
 from .clock import NOON, ManualClock
 from .command import free_port
@@ -137,7 +137,7 @@ async def shore_pages(folder, keys="", port=None, **options):
     port, clock = port or free_port(), ManualClock()
     config = load_shore(shore_file(folder, f"[web]\nlisten = {port}\n{keys}", **options))
     async with open_inbox(config, clock) as inbox, contextlib.AsyncExitStack() as stack:
-        for job in await jobs_for_people(config, inbox, clock, []):
+        for job in await operator_jobs(config, inbox, clock, []):
             await stack.enter_async_context(in_background(job()))
         await listening(port)
         session = await stack.enter_async_context(aiohttp.ClientSession())

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from flsd.alerts import Alert
 from flsd.config.station import station_from_table
+from flsd.model.alerts import Alert
+from flsd.model.records.record import Record
 from flsd.processing.pipeline import Pipeline
-from flsd.records.record import Record
 from flsd_drivers.registry import load_driver
 from flsd_drivers.samples import Beam
 

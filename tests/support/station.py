@@ -5,9 +5,9 @@ import contextlib
 import json
 import time
 
-from flsd.clock import ScaledClock
 from flsd.config.station import load_station
 from flsd.processing.pipeline import live_grace_s
+from flsd.runtime.clock import ScaledClock
 from flsd.station import status_socket
 from flsd.station.service import run_station
 

@@ -8,20 +8,20 @@ import random
 import time
 from pathlib import Path
 
-from flsd.alerts import CODES, Alert
-from flsd.clock import configured_clock
 from flsd.config.shore import load_shore
 from flsd.config.station import load_station
 from flsd.links.uplink import Uplink
-from flsd.records.codec import tidy
-from flsd.records.measurements import MeasurementRow, SensorRow
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.model.alerts import CODES, Alert
+from flsd.model.records.codec import tidy
+from flsd.model.records.measurements import MeasurementRow, SensorRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
+from flsd.model.status import Status
+from flsd.runtime.clock import configured_clock
 from flsd.shore.service import run_shore
-from flsd.status import Status
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_readonly
 from flsd.storage.station_database import Change

@@ -5,9 +5,9 @@ import tomllib
 from pathlib import Path
 
 from flsd.config.station import station_from_table
+from flsd.model.records.codec import tidy
+from flsd.model.records.record import Record
 from flsd.processing.wind.stages import wind_stages
-from flsd.records.codec import tidy
-from flsd.records.record import Record
 from flsd_drivers.capture import read_capture
 from flsd_drivers.samples import MotionBlock
 

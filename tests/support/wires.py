@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 from functools import reduce
 from pathlib import Path
 
-from flsd.clock import SystemClock
+from flsd.runtime.clock import SystemClock
 from flsd_drivers.registry import load_driver
 from flsd_drivers.sources.feeds import Feeds, FeedSpec
 

@@ -13,10 +13,10 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from flsd.config.station import station_from_table
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
+from flsd.station.web import station_pages
 from flsd.web import server
-from flsd.web.access import Access
-from flsd.web.station import station_pages
+from flsd.web.access import WebAccess
 from support.clock import ManualClock
 from support.pages import alert, shore_pages
 
@@ -75,7 +75,7 @@ async def test_a_password_guards_everything_over_tls_and_is_never_logged(tmp_pat
 
 def test_guesses_are_limited_but_lock_out_no_known_browser():
     clock, response = ManualClock(), web.Response()
-    access = Access(PASSWORD, None, clock.monotonic)
+    access = WebAccess(PASSWORD, None, clock.monotonic)
     right = make_mocked_request("GET", "/", login())
     access.remember(right, response)
     for _ in range(5):

@@ -11,21 +11,21 @@ from xml.etree import ElementTree
 import aiohttp
 import pytest
 
-from flsd.alerts import Event
 from flsd.config.station import station_from_table
-from flsd.records.measurements import MeasurementRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.model.alerts import Event
+from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
+from flsd.model.status import LinkStatus, SensorStatus, Status
 from flsd.shore.writer import StoreError
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.station.web import station_pages
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 from flsd.web import server
 from flsd.web.api import TOPICS
 from flsd.web.downloads import FILES
-from flsd.web.station import station_pages
 from flsd.web.tabs import TABS
 from support.clock import NOON, ManualClock
 from support.command import flsd, free_port

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from flsd.model.records.motion import MOTION_FLAGS
+from flsd.model.records.waves import WAVE_FLAGS
+from flsd.model.records.wind import WIND_FLAGS
 from flsd.processing.ring import Ring
 from flsd.processing.stage import HISTORY_S
-from flsd.records.motion import MOTION_FLAGS
-from flsd.records.waves import WAVE_FLAGS
-from flsd.records.wind import WIND_FLAGS
 from flsd_drivers.samples import Beam, HeaveBurst, Measurement, MotionBlock, Wind
 from support.swell import BUOY, START, Hull, apart, blocks
 from support.wind import Run, station

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flsd.records.waves import SPECTRUM_EDGES_HZ
+from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd_drivers.samples import HeaveBurst, MotionBlock, Spectrum, Waves
 from support.swell import START, Hull, apart, blocks, without
 from support.wind import Run, station

@@ -5,8 +5,8 @@ from dataclasses import fields, is_dataclass
 from math import isfinite
 from typing import Any
 
-from flsd.assessment.limits import Criterion
-from flsd.times import format_time
+from flsd.availability.limits import Criterion
+from flsd.core.times import format_time
 
 HIDDEN = {"json": None}
 """Metadata of a field that is left out. Any other value renames its field."""

@@ -7,7 +7,6 @@ from math import nan
 import numpy as np
 
 from flsd.assessment.as_json import HIDDEN
-from flsd.assessment.availability import Period
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import (
     Level,
@@ -22,13 +21,14 @@ from flsd.assessment.levels import (
     wind_levels,
 )
 from flsd.assessment.pairing import Selection, interval_warnings
-from flsd.assessment.reading.options import Progress, unwatched
+from flsd.assessment.reading.options import Progress, ignore_progress
 from flsd.assessment.reliability import Reliability, assess_reliability
 from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.statistics import climate
 from flsd.assessment.statistics.accuracy import WORKING_MS
 from flsd.assessment.statistics.basics import SECTORS, Floats, Mask, bin_of, by_bin, mean_of, ratio, sector_of
-from flsd.errors import BadInputError
+from flsd.availability.periods import Period
+from flsd.core.errors import BadInputError
 
 FASTEST_BIN = 40
 TI_BIN_RECORDS = 10
@@ -121,7 +121,7 @@ def evaluate(
     start: float | None = None,
     end: float | None = None,
     main_height_m: float | None = None,
-    progress: Progress = unwatched,
+    progress: Progress = ignore_progress,
 ) -> Campaign:
     """Availability counts measurements only; the wind statistics also take in filled values."""
     dataset = well_sampled(undisturbed(dataset.between(start, end)), selection.min_availability_pct)

@@ -11,7 +11,7 @@ from flsd.assessment.levels import Level, closest
 from flsd.assessment.statistics.accuracy import shear_exponent
 from flsd.assessment.statistics.basics import Floats, ratio, turn
 from flsd.assessment.statistics.climate import air_density, wave_steepness
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 _SEA = ("hm0", "hmax", "tp", "tm02", "water_level", "current_speed", "water_temperature")
 _AIR = ("rain", "air_temperature", "air_pressure", "relative_humidity", "visibility", "cloud_cover")

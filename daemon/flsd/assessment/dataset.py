@@ -6,12 +6,12 @@ from math import nan
 
 import numpy as np
 
-from flsd.alerts import Alert, Event
 from flsd.assessment.quantities import QUANTITIES
 from flsd.assessment.statistics.basics import Floats, Indices, by_bin, ratio
 from flsd.config.schema import suggestion
-from flsd.errors import BadInputError
-from flsd.times import format_time
+from flsd.core.errors import BadInputError
+from flsd.core.times import format_time
+from flsd.model.alerts import Alert, Event
 
 TEN_MINUTES_S = 600
 
@@ -42,7 +42,7 @@ class Removal:
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteMetadata:
     """What the source says about the station. Any of it may be unknown."""
 
     name: str = ""
@@ -63,7 +63,7 @@ class Dataset:
     """Start of each interval, UTC seconds, rising."""
     interval_s: int
     channels: tuple[Channel, ...]
-    site: Site = Site()
+    site: SiteMetadata = SiteMetadata()
     notes: tuple[str, ...] = ()
     """How the source was read."""
     warnings: tuple[str, ...] = ()
@@ -189,7 +189,7 @@ def plausible(values: Floats, quantity: str) -> Floats:
     return np.where((values >= known.low) & (values <= known.high), values, nan)
 
 
-def tallied(removals: Iterable[Removal]) -> tuple[Removal, ...]:
+def removals_by_reason(removals: Iterable[Removal]) -> tuple[Removal, ...]:
     """One line for each reason."""
     counts: dict[str, int] = {}
     for removal in removals:

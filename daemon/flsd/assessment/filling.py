@@ -8,7 +8,6 @@ import numpy as np
 from flsd.assessment.as_json import HIDDEN
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.levels import Level, closest, nearest, speed_levels, undisturbed, well_sampled
-from flsd.assessment.limits import AccuracyLimits, Grade, worst
 from flsd.assessment.pairing import (
     Pairing,
     better_shift,
@@ -20,11 +19,12 @@ from flsd.assessment.pairing import (
     prepared,
 )
 from flsd.assessment.quantities import FILLABLE, column_name
-from flsd.assessment.reading.options import Progress, unwatched
+from flsd.assessment.reading.options import Progress, ignore_progress
 from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.statistics import accuracy, prediction
 from flsd.assessment.statistics.basics import Floats, Mask, bin_of, sector_of
-from flsd.errors import BadInputError, FlsdError
+from flsd.availability.limits import AccuracyLimits, Grade, worst
+from flsd.core.errors import BadInputError, FlsdError
 from flsd_drivers.dates import DAY_S
 
 HELD_OUT_EVERY = 5
@@ -62,7 +62,7 @@ def fill(
     pairing: Pairing,
     settings: AssessmentSettings,
     sectors: int,
-    progress: Progress = unwatched,
+    progress: Progress = ignore_progress,
 ) -> Filling:
     own_interval_s = pairing.interval_s or device.interval_s
     if reference.interval_s > own_interval_s:

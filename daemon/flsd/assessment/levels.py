@@ -12,7 +12,7 @@ from flsd.assessment.quantities import FILLABLE
 from flsd.assessment.reading.options import NamedColumn
 from flsd.assessment.statistics.basics import Floats, Mask
 from flsd.config.schema import suggestion
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 VANE_REACH_M = 10.0
 """A mast's vanes sit a few metres below its cups."""

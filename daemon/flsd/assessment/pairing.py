@@ -18,7 +18,7 @@ from flsd.assessment.levels import (
     wind_levels,
 )
 from flsd.assessment.statistics.basics import Floats
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 EXAMPLE = "100=DEVICE_COLUMN,REFERENCE_COLUMN"
 

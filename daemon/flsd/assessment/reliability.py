@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flsd.alerts import Alert
-from flsd.assessment.availability import Availability, Tally, Verdict, judge, measure
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import Level
 from flsd.assessment.settings import AssessmentSettings, Visit
 from flsd.assessment.statistics.basics import Indices
+from flsd.availability.periods import Availability, AvailabilityVerdict, ValidCounts, judge, measure
+from flsd.model.alerts import Alert
 
 _CAUSES = frozenset(
     {
@@ -46,7 +46,7 @@ class LinkUptime:
 @dataclass(frozen=True)
 class Reliability:
     availability: Availability
-    verdicts: tuple[Verdict, ...]
+    verdicts: tuple[AvailabilityVerdict, ...]
     outages: tuple[Outage, ...]
     visits: tuple[Visit, ...]
     links: tuple[LinkUptime, ...]
@@ -73,11 +73,11 @@ def assess_reliability(
     alive = dataset.start[np.any([np.zeros_like(inside), *valid.values()], axis=0)]
     times = {height: dataset.start[mask] for height, mask in valid.items()}
 
-    def count(opens: float, closes: float) -> Tally:
+    def count(opens: float, closes: float) -> ValidCounts:
         def within(starts: Indices) -> int:
             return int(np.ptp(np.searchsorted(starts, (opens, closes))))
 
-        return Tally(within(alive), {height: within(starts) for height, starts in times.items()})
+        return ValidCounts(within(alive), {height: within(starts) for height, starts in times.items()})
 
     availability = measure(count, first, last, step)
     spells = list(_spells(dataset.site.alerts, first, last))

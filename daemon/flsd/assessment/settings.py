@@ -5,10 +5,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from flsd.assessment.limits import AccuracyLimits, AvailabilityLimits
-from flsd.config.files import blaming, read_toml
+from flsd.availability.limits import AccuracyLimits, AvailabilityLimits
+from flsd.config.files import config_errors, read_toml
 from flsd.config.schema import build, shown
-from flsd.times import parse_time
+from flsd.core.times import parse_time
 from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 
@@ -69,5 +69,5 @@ class AssessmentSettings:
 def load_settings(path: Path | None) -> AssessmentSettings:
     if path is None:
         return AssessmentSettings()
-    with blaming(path):
+    with config_errors(path):
         return build(AssessmentSettings, read_toml(path), "", path.parent)

@@ -10,7 +10,6 @@ from flsd.assessment.as_json import HIDDEN
 from flsd.assessment.conditions import require_conditions, site_conditions, wind_conditions
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import Choices, Level, closest, measured_only, nearest, wind_levels
-from flsd.assessment.limits import AccuracyLimits, Grade, worst
 from flsd.assessment.pairing import (
     Pairing,
     better_shift,
@@ -21,12 +20,13 @@ from flsd.assessment.pairing import (
     paired,
     prepared,
 )
-from flsd.assessment.reading.options import Progress, unwatched
+from flsd.assessment.reading.options import Progress, ignore_progress
 from flsd.assessment.reliability import Reliability, assess_reliability
 from flsd.assessment.settings import AssessmentSettings, UncertaintySettings
 from flsd.assessment.statistics import accuracy, sensitivity, uncertainty
 from flsd.assessment.statistics.basics import Floats, Mask, in_sector, mean_of, ratio, turn
-from flsd.errors import BadInputError
+from flsd.availability.limits import AccuracyLimits, Grade, worst
+from flsd.core.errors import BadInputError
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def verify(
     sectors: Sequence[Sector] = (),
     campaign: Dataset | None = None,
     conditions: Sequence[Dataset] = (),
-    progress: Progress = unwatched,
+    progress: Progress = ignore_progress,
 ) -> Verification:
     """`campaign` is the device's later data, whose wind and sea the uncertainty is then stated for.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from flsd.errors import BadInputError, FlsdError
+from flsd.core.errors import BadInputError, FlsdError
 
 _WAIT_S = 10.0
 
@@ -26,16 +26,16 @@ def command(file: Path, station: str | None, code: str | None, who: str | None) 
       flsd ack shore.toml
       flsd ack shore.toml buoy-1 watch_breach --by Maria
     """
+    from flsd.commissioning.running import running_status
     from flsd.config.schema import suggestion
     from flsd.config.shore import load_shore
-    from flsd.shore.logbook import one_line
-    from flsd.shore.notices.acknowledging import leave, read_standing
+    from flsd.core.times import format_time
+    from flsd.incidents.acknowledging import put_acknowledgement, read_active
     from flsd.shore.sending import user_name
-    from flsd.support.running import running_status
-    from flsd.times import format_time
+    from flsd.shore.throttled_log import one_line
 
     config = load_shore(file)
-    standing = [each for each in read_standing(config.shore.data_dir) if each.station in config.stations]
+    standing = [each for each in read_active(config.shore.data_dir) if each.station in config.stations]
     running, problem = False, ""
     with suppress(FlsdError):
         running, problem = True, running_status(config)["store_problem"]
@@ -61,7 +61,7 @@ def command(file: Path, station: str | None, code: str | None, who: str | None) 
             raise FlsdError(unstored)
         advice = f"; {suggestion(code, {each.alert.code for each in own})}" if code and own else ""
         raise FlsdError(one_line(f"no {f'{code} ' if code else ''}alert stands on {station}{advice}"))
-    files = [leave(config.shore.data_dir, each, who or user_name()) for each in chosen]
+    files = [put_acknowledgement(config.shore.data_dir, each, who or user_name()) for each in chosen]
     if not running:
         click.echo("shore is not running; it will take the acknowledgement before it sends anything")
         return

@@ -8,10 +8,10 @@ from flsd.commissioning.align.fit import fit_alignment
 from flsd.commissioning.align.report import objection, report, station_keys
 from flsd.commissioning.align.sightings import sightings_of
 from flsd.config.editing import set_sensor_keys
-from flsd.config.files import blaming
+from flsd.config.files import config_errors
 from flsd.config.station import load_station
 from flsd.config.survey import load_survey
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 
 @click.command()
@@ -38,7 +38,7 @@ def command(station_file: Path, survey_file: Path, write: bool) -> None:
     """
     config = load_station(station_file)
     survey = load_survey(survey_file, config)
-    with blaming(survey_file):
+    with config_errors(survey_file):
         sightings = sightings_of(survey, config)
     found = fit_alignment(sightings)
     click.echo("\n".join(report(config, survey.sensor, sightings, found)))

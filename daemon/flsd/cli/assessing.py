@@ -15,12 +15,12 @@ import click
 
 from flsd.assessment.as_json import as_json
 from flsd.assessment.levels import Choices
-from flsd.assessment.limits import GRADES, Grade
 from flsd.assessment.pairing import Pairing, Selection
 from flsd.assessment.reading.options import Progress, ReadOptions
 from flsd.assessment.reading.zones import parse_zone
-from flsd.errors import FlsdError, require_extra
-from flsd.times import parse_time
+from flsd.availability.limits import GRADES, Grade
+from flsd.core.errors import FlsdError, require_extra
+from flsd.core.times import parse_time
 
 if TYPE_CHECKING:
     from flsd.assessment.dataset import Dataset
@@ -223,7 +223,7 @@ def progress_bar(stages: int) -> Iterator[Callable[[str], Progress]]:
         bar.update(stages * _STEPS - bar.pos, "done")  # type: ignore[arg-type]
 
 
-def tell(given: Given, result: object, warnings: Iterable[str], paragraphs: Iterable[str]) -> None:
+def print_result(given: Given, result: object, warnings: Iterable[str], paragraphs: Iterable[str]) -> None:
     """Warnings go to standard error, so that standard output is only the summary or only JSON."""
     click.echo(json.dumps(as_json(result), indent=2) if given["json_output"] else "\n\n".join(paragraphs))
     for warning in warnings:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
+from flsd.commissioning.bundle import write_bundle
 from flsd.config.either import load_either
-from flsd.support.bundle import write_bundle
 
 
 @click.command("bundle")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 
 
 @click.command()

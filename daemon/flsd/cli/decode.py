@@ -13,11 +13,11 @@ from typing import Any, BinaryIO
 import click
 import numpy as np
 
-from flsd.config.files import blaming, read_toml
+from flsd.config.files import config_errors, read_toml
 from flsd.config.schema import KeyProblemError, as_table, build, part_for, suggestion
 from flsd.config.sensors import build_sensor
-from flsd.errors import BadInputError
-from flsd.times import format_time
+from flsd.core.errors import BadInputError
+from flsd.core.times import format_time
 from flsd_drivers.capture import CaptureReader, read_capture
 from flsd_drivers.driver import Driver
 from flsd_drivers.registry import DriverError, driver_names, load_driver
@@ -94,7 +94,7 @@ def _driver(name: str) -> Driver:
 
 
 def _station_keys(path: Path, sensor: str | None, driver: Driver) -> dict[str, Any]:
-    with blaming(path):
+    with config_errors(path):
         sensors = as_table(read_toml(path).get("sensors", {}), "sensors")
         users = [n for n, t in sensors.items() if as_table(t, f"sensors.{n}").get("driver") == driver.name]
         if sensor is None and len(users) == 1:

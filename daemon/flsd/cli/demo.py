@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from flsd.cli.service import serve
-from flsd.errors import require_extra
+from flsd.core.errors import require_extra
 
 
 @click.command("demo")

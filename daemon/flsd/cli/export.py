@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from flsd.config.coordinates import parse_position
-from flsd.errors import BadInputError, require_extra
+from flsd.core.errors import BadInputError, require_extra
 from flsd.storage.csv_files import write_csv_files
 from flsd.storage.stored import open_stored
 

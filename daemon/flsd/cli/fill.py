@@ -14,7 +14,7 @@ from flsd.assessment.settings import load_settings
 from flsd.assessment.statistics.basics import SECTORS
 from flsd.cli import assessing
 from flsd.cli.assessing import FOLDER, SIDES
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 
 @click.command("fill", epilog=assessing.PAIRING_EPILOG)
@@ -51,5 +51,5 @@ def command(device: Path, reference: Path, out: Path | None, sectors: int, **giv
             for table in tables:
                 write_tables(out / f"fill_{table.name}.csv", [table])
     written = f"Filled data: {out / FILLED_FILE}" if out else "Nothing was written; name a folder with --out."
-    assessing.tell(given, result, result.warnings, (*map(plain_text, tables), written))
+    assessing.print_result(given, result, result.warnings, (*map(plain_text, tables), written))
     assessing.require(given, result.grade)

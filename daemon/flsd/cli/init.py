@@ -9,7 +9,7 @@ from string import Template
 import click
 
 from flsd.config.names import check_station_id
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd_drivers.settings import SettingError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 
 COMMANDS = {
     "demo": "Run a simulated buoy, a broker, a station and shore.",

@@ -13,8 +13,8 @@ from flsd.assessment.mooring.survey import drift_radius, survey_track
 from flsd.assessment.mooring.tracks import read_track
 from flsd.cli.assessing import PATH, Parsed, ranged
 from flsd.config.coordinates import Position, parse_position
-from flsd.errors import FlsdError
-from flsd.times import parse_time
+from flsd.core.errors import FlsdError
+from flsd.core.times import parse_time
 
 _TIME = Parsed("TIME", parse_time)
 _METRES = ranged("M", 0.001, 50000)

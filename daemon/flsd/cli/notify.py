@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from flsd.errors import BadInputError, FlsdError
+from flsd.core.errors import BadInputError, FlsdError
 
 
 @click.command()
@@ -24,8 +24,8 @@ def command(file: Path, recipients: tuple[str, ...]) -> None:
     """
     from flsd.config.schema import suggestion
     from flsd.config.shore import load_shore
-    from flsd.shore.notices.channel import open_channels
-    from flsd.shore.notices.wording import Message, clock_time
+    from flsd.shore.notifications.channel import open_channels
+    from flsd.shore.notifications.wording import NotificationText, clock_time
 
     config = load_shore(file)
     if not config.notify:
@@ -37,7 +37,7 @@ def command(file: Path, recipients: tuple[str, ...]) -> None:
 
     async def test(name: str) -> bool:
         body = f"{clock_time(time.time())}\nNotices for {name} arrive here. Nothing is wrong."
-        problem = await channels[name].send(Message("TEST from flsd shore", body, "info"))
+        problem = await channels[name].send(NotificationText("TEST from flsd shore", body, "info"))
         click.echo(f"{name}: not delivered: {problem}" if problem else f"{name}: sent")
         return not problem
 

@@ -10,7 +10,8 @@ import click
 
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig, load_station
-from flsd.errors import BadInputError, FlsdError
+from flsd.core.errors import BadInputError, FlsdError
+from flsd.core.times import format_duration, format_time
 from flsd.station.replay.captures import replay_captures
 from flsd.station.replay.dating import date_captures
 from flsd.station.replay.journal import replay_journal
@@ -19,7 +20,6 @@ from flsd.station.replay.reading import UNTIMED, Capture
 from flsd.storage.csv_files import write_csv_files
 from flsd.storage.journal.segments import FOLDER, list_segments
 from flsd.storage.station_database import Change, StationDatabase
-from flsd.times import format_duration, format_time
 
 _STAMPS_AGREE_S = 30.0
 

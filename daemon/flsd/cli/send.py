@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flsd.errors import BadInputError, FlsdError
-from flsd.times import format_time, parse_time
+from flsd.core.errors import BadInputError, FlsdError
+from flsd.core.times import format_time, parse_time
 
 if TYPE_CHECKING:
     from flsd.config.shore import ShoreConfig
@@ -46,9 +46,9 @@ class _Target:
 
     def load(self) -> tuple["ShoreConfig", float]:
         """The shore file, and shore's time."""
-        from flsd.clock import configured_clock
         from flsd.config.schema import suggestion
         from flsd.config.shore import load_shore
+        from flsd.runtime.clock import configured_clock
 
         config = load_shore(self.file)
         if self.station not in config.stations:
@@ -112,9 +112,9 @@ def _send(
     name: str, *, expires: float, wait: float, no_wait: bool, lasting: float | None = None, **arguments: Any
 ) -> None:
     from flsd.links.commands import Command
-    from flsd.shore.logbook import one_line
-    from flsd.shore.sending import await_result, hand_over
+    from flsd.shore.sending import await_result, submit_command
     from flsd.shore.snapshot import SNAPSHOT_FILE
+    from flsd.shore.throttled_log import one_line
 
     target: _Target = click.get_current_context().obj
     config, now = target.load()
@@ -125,7 +125,7 @@ def _send(
         )
     except ValueError as error:
         raise BadInputError(str(error)) from None
-    ticket = hand_over(config, target.station, order, now)
+    ticket = submit_command(config, target.station, order, now)
     kept = (
         f"it is kept until {format_time(order.expires)}; see `flsd send {target.file} {target.station} log`"
     )
@@ -212,8 +212,8 @@ def _power_cycle(sensor: str, **options: Any) -> None:
 @click.pass_obj
 def _log(target: _Target, last: int) -> None:
     """List the commands sent to the station, and their results."""
-    from flsd.shore.logbook import one_line
     from flsd.shore.sending import commands_of
+    from flsd.shore.throttled_log import one_line
 
     config, now = target.load()
     entries = commands_of(config, target.station, last)

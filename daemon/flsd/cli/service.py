@@ -7,7 +7,7 @@ import signal
 import time
 from collections.abc import Awaitable, Callable
 
-from flsd.lean import return_freed_memory
+from flsd.runtime.memory import return_freed_memory
 
 
 def serve(service: Callable[[asyncio.Event], Awaitable[None]], *, verbose: bool = False) -> None:

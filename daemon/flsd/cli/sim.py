@@ -67,7 +67,7 @@ def command(
     """
     from flsd.config.files import read_text
     from flsd.demo.scenarios import catalogue, find_scenario, load_scenario
-    from flsd.demo.session import Session, inject_into
+    from flsd.demo.session import RigSession, inject_into
     from flsd_sim.rig.folder import RigFolder
 
     folder = RigFolder(place)
@@ -87,7 +87,7 @@ def command(
         click.echo(read_text(path), nl=False)
         return
     loaded = load_scenario(path, changes, output)
-    session = Session(
+    session = RigSession(
         replace(loaded, duration_s=duration or loaded.duration_s), path, folder, speed, click.echo, start
     )
     if not check:

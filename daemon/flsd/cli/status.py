@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
+from flsd.commissioning.running import running_status
+from flsd.commissioning.status_text import status_text
 from flsd.config.either import load_either
-from flsd.support.running import running_status
-from flsd.support.status_text import status_text
 
 
 @click.command("status")

@@ -1,1 +1,1 @@
-"""Setting a station up. `flsd check`: does it work, and if not, why? `flsd align`: where does it point?"""
+"""Tools for field engineers: `flsd check`, `align`, `status` and `bundle`."""

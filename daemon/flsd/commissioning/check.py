@@ -3,9 +3,8 @@
 import asyncio
 from collections.abc import Iterator
 
-from flsd.clock import Clock, configured_clock
 from flsd.commissioning.diagnosis import diagnose
-from flsd.commissioning.findings import Finding
+from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.listening import listen
 from flsd.commissioning.masts import unheard_instruments
 from flsd.commissioning.settings import clashes, places, read_secrets
@@ -13,26 +12,27 @@ from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.probe import probe_link
 from flsd.processing.scanning.geometry import geometry_warnings
+from flsd.runtime.clock import Clock, configured_clock
 from flsd.station import status_socket
 
 
-def inspect(config: StationConfig | ShoreConfig) -> Iterator[Finding]:
+def inspect(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
     """Everything that needs no hardware. Raises BadInputError for an unusable key or certificate."""
     read_secrets(config)
     if isinstance(config, ShoreConfig):
         counts = f"{_count(len(config.stations), 'station')}, {_count(len(config.links), 'link')}"
-        yield Finding("ok", config.path.name, f"a valid shore file: {counts}")
+        yield CheckFinding("ok", config.path.name, f"a valid shore file: {counts}")
         return
     counts = f"{_count(len(config.sensors), 'sensor')}, {_count(len(config.links), 'link')}"
-    yield Finding("ok", config.path.name, f"a valid station file for {config.station.id}: {counts}")
+    yield CheckFinding("ok", config.path.name, f"a valid station file for {config.station.id}: {counts}")
     yield from clashes(config)
     for warning in geometry_warnings(config):
-        yield Finding("warn", "geometry", warning)
+        yield CheckFinding("warn", "geometry", warning)
     if config.mooring and not config.links:
-        yield Finding("warn", "links", "there is none, so a drift alert would reach nobody")
+        yield CheckFinding("warn", "links", "there is none, so a drift alert would reach nobody")
 
 
-async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[Finding]:
+async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[CheckFinding]:
     """Listen to every sensor and try every link, all at once, but take no port from a running station."""
     clock = configured_clock(config.clock)
     if isinstance(config, StationConfig) and status_socket.ask(config.station.data_dir):
@@ -42,7 +42,7 @@ async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[Fin
             "it is running and holds the ports, so no sensor or modem was tried; "
             f"see them with `flsd status {config.path}`, or stop it and check again"
         )
-        return [Finding("warn", "station", text), *links]
+        return [CheckFinding("warn", "station", text), *links]
     sensors, links = await asyncio.gather(
         _sensors(config, clock, seconds),
         asyncio.gather(*(_link(name, config, clock) for name in config.links)),
@@ -50,20 +50,22 @@ async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[Fin
     return [*places(config), *sensors, *links]
 
 
-async def _sensors(config: StationConfig | ShoreConfig, clock: Clock, seconds: float) -> list[Finding]:
+async def _sensors(config: StationConfig | ShoreConfig, clock: Clock, seconds: float) -> list[CheckFinding]:
     if isinstance(config, ShoreConfig):
         return []
     heard = await listen(config, clock, seconds)
     findings = [diagnose(name, each, config) for name, each in heard.items()]
     findings += unheard_instruments(config, heard)
     if config.mooring and not any("fix" in each.counts for each in heard.values()):
-        findings.append(Finding("FAIL", "mooring", "no sensor gave a position, so the watch circle is blind"))
+        findings.append(
+            CheckFinding("FAIL", "mooring", "no sensor gave a position, so the watch circle is blind")
+        )
     return findings
 
 
-async def _link(name: str, config: StationConfig | ShoreConfig, clock: Clock) -> Finding:
+async def _link(name: str, config: StationConfig | ShoreConfig, clock: Clock) -> CheckFinding:
     result = await probe_link(name, config, clock)
-    return Finding("ok" if result.ok else "FAIL", f"links.{name}", result.text)
+    return CheckFinding("ok" if result.ok else "FAIL", f"links.{name}", result.text)
 
 
 def _count(number: int, noun: str) -> str:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from flsd.commissioning.findings import Finding
-from flsd.commissioning.heard import Heard
+from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.plausibility import Doubt, doubts
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.commissioning.protocols import identify, is_text
 from flsd.commissioning.values import sample_values
 from flsd.config.station import StationConfig
+from flsd.core.times import format_duration
 from flsd.processing.stage import LEAD_S
-from flsd.times import format_duration
 
 NOISY_SHARE = 0.05
 BROKEN_SHARE = 0.5
@@ -23,7 +23,7 @@ _HARMLESS = ("no_fix", "noise", "status", "frozen")
 """Reasons that say nothing of the cable: binary messages between sentences count as noise."""
 
 
-def diagnose(name: str, heard: Heard, config: StationConfig) -> Finding:
+def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFinding:
     subject = f"sensors.{name}"
     details = (*sample_values(heard), *_rejects(heard))
     if not (heard.byte_count or heard.problem or heard.file) and heard.seconds < (wait_s := _patience(heard)):
@@ -31,24 +31,24 @@ def diagnose(name: str, heard: Heard, config: StationConfig) -> Finding:
             f"nothing heard in {format_duration(heard.seconds)}, but it may report only every "
             f"{format_duration(wait_s / _PERIODS_TO_WAIT)}; to prove it, give --seconds {wait_s:.0f}"
         )
-        return Finding("warn", subject, text)
+        return CheckFinding("warn", subject, text)
     if not heard.counts:
-        return Finding("FAIL", subject, _why_nothing(heard), details)
+        return CheckFinding("FAIL", subject, _why_nothing(heard), details)
     found = sorted([*_faults(heard), *doubts(heard, config)], key=lambda doubt: doubt[0] != "FAIL")
     if not found:
-        return Finding("ok", subject, _rate(heard), details)
+        return CheckFinding("ok", subject, _rate(heard), details)
     (verdict, text), *others = found
-    return Finding(verdict, subject, text, (*(other for _, other in others), _rate(heard), *details))
+    return CheckFinding(verdict, subject, text, (*(other for _, other in others), _rate(heard), *details))
 
 
-def _patience(heard: Heard) -> float:
+def _patience(heard: ProbeCapture) -> float:
     """How long to listen before silence is a fault, for an instrument that sends statistics of a period."""
     options = heard.settings.options
     period_s = getattr(options, "duration_s", None) or getattr(options, "period_s", None)
     return _PERIODS_TO_WAIT * (period_s or 0.0)
 
 
-def _rate(heard: Heard) -> str:
+def _rate(heard: ProbeCapture) -> str:
     tally = heard.tally
     frames = f"{tally.accepted} accepted, {sum(tally.rejected.values())} rejected"
     if heard.file:
@@ -58,7 +58,7 @@ def _rate(heard: Heard) -> str:
     return f"{kinds}; {frames}"
 
 
-def _rejects(heard: Heard) -> Iterator[str]:
+def _rejects(heard: ProbeCapture) -> Iterator[str]:
     tally = heard.tally
     for reason, count in tally.rejected.most_common(4):
         yield f"rejected {count} as {reason}" + (
@@ -66,7 +66,7 @@ def _rejects(heard: Heard) -> Iterator[str]:
         )
 
 
-def _faults(heard: Heard) -> Iterator[Doubt]:
+def _faults(heard: ProbeCapture) -> Iterator[Doubt]:
     tally = heard.tally
     if heard.problem:
         yield "FAIL", heard.problem
@@ -93,7 +93,7 @@ def _faults(heard: Heard) -> Iterator[Doubt]:
         yield "FAIL" if share > BROKEN_SHARE else "warn", f"{share:.0%} of its frames are rejected{advice}"
 
 
-def _why_nothing(heard: Heard) -> str:
+def _why_nothing(heard: ProbeCapture) -> str:
     if heard.problem:
         return heard.problem
     if heard.byte_count:
@@ -106,7 +106,7 @@ def _why_nothing(heard: Heard) -> str:
     return f"nothing heard in {format_duration(heard.seconds)}; check its power and cable{wires}{patience}"
 
 
-def _why_unreadable(heard: Heard) -> str:
+def _why_unreadable(heard: ProbeCapture) -> str:
     tally, driver = heard.tally, heard.settings.driver
     if tally.rejected["no_fix"]:
         return _NO_FIX
@@ -135,7 +135,7 @@ def _why_unreadable(heard: Heard) -> str:
     return f"only noise: probably the wrong baud rate or parity, or A and B swapped; {start}"
 
 
-def _has_no_line_ends(heard: Heard) -> bool:
+def _has_no_line_ends(heard: ProbeCapture) -> bool:
     """Usual over UDP, where a sender takes the end of a datagram for the end of a line."""
     raw = heard.raw
     if heard.file or heard.tally.accepted or b"\n" in raw or b"\r" in raw:

@@ -7,7 +7,7 @@ Verdict = Literal["ok", "warn", "FAIL"]
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class CheckFinding:
     verdict: Verdict
     subject: str
     """The key of the settings file that it is about."""

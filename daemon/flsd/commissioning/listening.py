@@ -10,10 +10,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from flsd.clock import Clock
-from flsd.commissioning.heard import Heard
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.commissioning.protocols import identify, is_text
 from flsd.config.station import StationConfig
+from flsd.runtime.clock import Clock
 from flsd_drivers.sources.address import MODBUS, FilesAddress, SerialAddress, parse_source
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import in_thread
@@ -27,10 +27,10 @@ LARGEST_FILE = 64 << 20
 _SLOW_DISK_S = 30.0
 
 
-async def listen(config: StationConfig, clock: Clock, seconds: float) -> dict[str, Heard]:
+async def listen(config: StationConfig, clock: Clock, seconds: float) -> dict[str, ProbeCapture]:
     """Listen for `seconds` of real time. Of followed files, only the newest is read."""
-    heard = {name: Heard(sensor) for name, sensor in config.sensors.items()}
-    wired: dict[str, Heard] = {}
+    heard = {name: ProbeCapture(sensor) for name, sensor in config.sensors.items()}
+    wired: dict[str, ProbeCapture] = {}
     async with asyncio.TaskGroup() as group:
         for name, sensor in config.sensors.items():
             address = parse_source(sensor.source, sensor.protocol) if sensor.source else None
@@ -45,7 +45,9 @@ async def listen(config: StationConfig, clock: Clock, seconds: float) -> dict[st
     return heard
 
 
-async def _listen_to_wires(heard: dict[str, Heard], folder: Path, clock: Clock, seconds: float) -> None:
+async def _listen_to_wires(
+    heard: dict[str, ProbeCapture], folder: Path, clock: Clock, seconds: float
+) -> None:
     async def deliver(name: str, chunk: Chunk) -> None:
         heard[name].take(chunk, clock.now())
 
@@ -65,7 +67,7 @@ async def _listen_to_wires(heard: dict[str, Heard], folder: Path, clock: Clock, 
         )
 
 
-async def _try_other_rates(heard: Heard, folder: Path, clock: Clock) -> None:
+async def _try_other_rates(heard: ProbeCapture, folder: Path, clock: Clock) -> None:
     """Only listens: nothing is sent to an instrument at a rate that it would misread."""
     sensor = heard.settings
     if not heard.byte_count or heard.counts or heard.tally.accepted or sensor.driver == MODBUS:
@@ -74,7 +76,7 @@ async def _try_other_rates(heard: Heard, folder: Path, clock: Clock) -> None:
     if not isinstance(address, SerialAddress) or is_text(heard.raw) or identify(heard.raw):
         return
     for baud in (rate for rate in BAUD_RATES if rate != address.baud):
-        trial = Heard(sensor)
+        trial = ProbeCapture(sensor)
         with suppress(OSError):  # which a timeout is too
             wire = await open_wire(replace(address, baud=baud), folder)
             try:
@@ -92,7 +94,7 @@ async def _try_other_rates(heard: Heard, folder: Path, clock: Clock) -> None:
 
 
 async def _await_file(
-    heard: Heard, address: FilesAddress, folder: Path, clock: Clock, seconds: float
+    heard: ProbeCapture, address: FilesAddress, folder: Path, clock: Clock, seconds: float
 ) -> None:
     base, pattern = split_pattern(address.pattern, folder)
     deadline = time.monotonic() + seconds
@@ -110,7 +112,7 @@ async def _await_file(
         await asyncio.sleep(min(1.0, seconds))
 
 
-def _read_newest(heard: Heard, base: Path, pattern: str, clock: Clock) -> None:
+def _read_newest(heard: ProbeCapture, base: Path, pattern: str, clock: Clock) -> None:
     """The very newest file may hold no more than a header yet, so the one before it is tried too."""
     check_folder(base)
     paths = (base / name for name in glob.iglob(pattern, root_dir=base, recursive=True))  # noqa: PTH207

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
-from flsd.commissioning.findings import Finding
-from flsd.commissioning.heard import Heard
+from flsd.commissioning.findings import CheckFinding
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.config.schema import shown, suggestion
 from flsd.config.station import StationConfig
 
 
-def unheard_instruments(config: StationConfig, heard: Mapping[str, Heard]) -> Iterator[Finding]:
+def unheard_instruments(config: StationConfig, heard: Mapping[str, ProbeCapture]) -> Iterator[CheckFinding]:
     """A sensor that gave no values at all has a finding of its own."""
     for name, mast in config.masts.items():
         for each in (*mast.cups, *mast.vanes):
@@ -16,4 +16,4 @@ def unheard_instruments(config: StationConfig, heard: Mapping[str, Heard]) -> It
             values = list(heard[sensor].values) if sensor in heard else []
             if values and each.value not in values:
                 text = f"{sensor} gave no value {shown(each.value)}; {suggestion(each.value, values)}"
-                yield Finding("FAIL", f"masts.{name}", text)
+                yield CheckFinding("FAIL", f"masts.{name}", text)

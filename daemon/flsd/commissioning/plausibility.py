@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from flsd.commissioning.findings import Verdict
-from flsd.commissioning.heard import Heard
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.config.mooring import MooringSettings
 from flsd.config.station import StationConfig
-from flsd.geodesy import distance_m, offset_m
-from flsd.processing.entries import Orders
+from flsd.core.geodesy import distance_m, offset_m
+from flsd.model.entries import OperatorOverrides
 from flsd.processing.mooring.area import watch_area
 from flsd.processing.motion.frames import GRAVITY, down_in_body, rotation, tilt_of
 from flsd_drivers.samples import Beam, Fix, Motion, Wind
@@ -20,7 +20,7 @@ UPSIDE_DOWN_DEG = 135.0
 ON_ITS_SIDE_DEG = 45.0
 
 
-def doubts(heard: Heard, config: StationConfig) -> Iterator[Doubt]:
+def doubts(heard: ProbeCapture, config: StationConfig) -> Iterator[Doubt]:
     samples = [sample for latest in heard.latest.values() for sample in latest]
     fixes = [sample for sample in samples if isinstance(sample, Fix)]
     if fixes and config.mooring:
@@ -33,7 +33,7 @@ def doubts(heard: Heard, config: StationConfig) -> Iterator[Doubt]:
 
 
 def _position(fix: Fix, mooring: MooringSettings) -> Iterator[Doubt]:
-    area, position = watch_area(mooring, Orders()), (fix.latitude, fix.longitude)
+    area, position = watch_area(mooring, OperatorOverrides()), (fix.latitude, fix.longitude)
     if area.outside_m(offset_m(area.anchor, position)) <= 0:
         return
     latitude, longitude = area.anchor
@@ -48,7 +48,7 @@ def _position(fix: Fix, mooring: MooringSettings) -> Iterator[Doubt]:
     yield "FAIL", f"position outside the watch circle, {distance:,.0f} m from the anchor: {cause}"
 
 
-def _attitude(samples: list[Motion], heard: Heard) -> Iterator[Doubt]:
+def _attitude(samples: list[Motion], heard: ProbeCapture) -> Iterator[Doubt]:
     """The platform is taken to be upright on average, so `down` should be the platform's own z axis."""
     mounting = heard.settings.mounting
     to_platform = rotation(mounting.roll_deg, mounting.pitch_deg, mounting.yaw_deg)

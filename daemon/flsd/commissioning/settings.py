@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from flsd.commissioning.findings import Finding
-from flsd.config.files import blaming, read_key
+from flsd.commissioning.findings import CheckFinding
+from flsd.config.files import config_errors, read_key
 from flsd.config.secrets import read_secret
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.access import read_access
-from flsd.shore.notices.channel import open_channels
+from flsd.shore.notifications.channel import open_channels
 from flsd_drivers.sources.address import MODBUS, NetworkAddress, SerialAddress, WireAddress, parse_source
 
 
@@ -34,12 +34,12 @@ def read_secrets(config: StationConfig | ShoreConfig) -> None:
 def _read_shore_secrets(config: ShoreConfig) -> None:
     open_channels(config)
     if gateway := config.iridium:
-        with blaming(config.path):
+        with config_errors(config.path):
             for key in ("rockblock_secret", "rockblock_password"):
                 read_secret(f"iridium.{key}", getattr(gateway, f"{key}_file"), getattr(gateway, f"{key}_env"))
 
 
-def clashes(config: StationConfig) -> Iterator[Finding]:
+def clashes(config: StationConfig) -> Iterator[CheckFinding]:
     """A port has one owner, except that Modbus devices may share a bus."""
     owners: dict[object, tuple[str, WireAddress | None, bool]] = {
         _port(config, link.modem_port): (f"links.{name}", None, False)
@@ -57,12 +57,16 @@ def clashes(config: StationConfig) -> Iterator[Finding]:
         key, polled = f"sensors.{name}", sensor.driver == MODBUS
         owner, first_address, bus = owners.setdefault(port, (key, address, polled))
         if owner != key and not (bus and polled):
-            yield Finding("FAIL", key, f"{owner} uses {address} too; only Modbus devices can share a port")
+            yield CheckFinding(
+                "FAIL", key, f"{owner} uses {address} too; only Modbus devices can share a port"
+            )
         elif address != first_address:
-            yield Finding("FAIL", key, f"it shares a bus with {owner}, so give both the very same source")
+            yield CheckFinding(
+                "FAIL", key, f"it shares a bus with {owner}, so give both the very same source"
+            )
 
 
-def places(config: StationConfig | ShoreConfig) -> Iterator[Finding]:
+def places(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
     """Folders and GPIO are looked at, and neither written nor switched."""
     if isinstance(config, ShoreConfig):
         yield from _folder("shore.data_dir", config.shore.data_dir)
@@ -79,15 +83,15 @@ def _port(config: StationConfig, path: str) -> str:
     return os.path.realpath(config.folder / path)
 
 
-def _folder(key: str, folder: Path) -> Iterator[Finding]:
+def _folder(key: str, folder: Path) -> Iterator[CheckFinding]:
     nearest = next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK))
     if nearest.is_dir():
         yield from _writable(key, nearest)
     else:
-        yield Finding("FAIL", key, f"{nearest} is not a folder")
+        yield CheckFinding("FAIL", key, f"{nearest} is not a folder")
 
 
-def _writable(key: str, path: Path) -> Iterator[Finding]:
+def _writable(key: str, path: Path) -> Iterator[CheckFinding]:
     if not os.access(path, os.W_OK):
         cause = "cannot be written by this user" if os.access(path, os.F_OK) else "does not exist"
-        yield Finding("FAIL", key, f"{path} {cause}")
+        yield CheckFinding("FAIL", key, f"{path} {cause}")

@@ -6,13 +6,13 @@ from dataclasses import fields
 
 import numpy as np
 
-from flsd.commissioning.heard import Heard
+from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.config.coordinates import format_position
-from flsd.times import format_time
+from flsd.core.times import format_time
 from flsd_drivers.samples import Beam, Fix, Floats, HeaveBurst, Measurement, Motion, Sample, Spectrum, Wind
 
 
-def sample_values(heard: Heard) -> Iterator[str]:
+def sample_values(heard: ProbeCapture) -> Iterator[str]:
     """A line for each kind of sample."""
     for kind, samples in heard.latest.items():
         newest = samples[-1]

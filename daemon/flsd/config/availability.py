@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flsd.times import parse_time
+from flsd.core.times import parse_time
 from flsd_drivers.settings import setting
 
 

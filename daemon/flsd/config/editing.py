@@ -8,7 +8,7 @@ from pathlib import Path
 
 from flsd.config.files import read_text, read_toml
 from flsd.config.station import station_from_table
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 
 
 def set_sensor_keys(path: Path, sensor: str, values: Mapping[str, float]) -> None:

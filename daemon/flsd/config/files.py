@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flsd.config.schema import KeyProblemError
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 MAX_BYTES = 1 << 20
 
@@ -90,7 +90,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def config_errors(path: Path) -> Iterator[None]:
     """Name the file in any problem with one of its keys."""
     try:
         yield

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flsd.config.coordinates import Position, parse_position
-from flsd.geodesy import offset_m, outside_polygon_m
+from flsd.core.geodesy import offset_m, outside_polygon_m
 from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 

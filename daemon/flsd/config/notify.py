@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import get_args
 
-from flsd.alerts import CODES, Alert, Severity
 from flsd.config.names import check_names
 from flsd.config.schema import suggestion
+from flsd.model.alerts import CODES, Alert, Severity
 from flsd_drivers.settings import SettingError, setting
 
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)

@@ -103,7 +103,7 @@ class Siting:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Place:
+class SitePosition:
     """Where a point or a hard target is."""
 
     location: Position | None = setting(
@@ -124,7 +124,7 @@ class Place:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PointSettings(Place):
+class PointSettings(SitePosition):
     """[points.NAME]"""
 
     lidars: tuple[str, ...] = setting(REQUIRED, "One sensor for sector scans, or two whose beams cross here")

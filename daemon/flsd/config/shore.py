@@ -6,7 +6,7 @@ from typing import Any
 
 from flsd.config.availability import AvailabilitySettings, parse_start
 from flsd.config.clock import ClockSettings
-from flsd.config.files import blaming, read_toml
+from flsd.config.files import config_errors, read_toml
 from flsd.config.iridium import GatewaySettings, StationModem
 from flsd.config.links import LinkSettings
 from flsd.config.misplaced import placing
@@ -82,7 +82,7 @@ def load_shore(path: Path) -> ShoreConfig:
 
 def shore_from_table(table: dict[str, Any], path: Path) -> ShoreConfig:
     """Check the parsed content of the shore file at `path`."""
-    with blaming(path), placing(ShoreConfig):
+    with config_errors(path), placing(ShoreConfig):
         if "station" in table and "shore" not in table:
             raise KeyProblemError("", "this is a station file; a shore file has a [shore] table")
         shore = {"data_dir": "shore-data", **as_table(table.get("shore", {}), "shore")}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flsd.config.clock import ClockSettings
-from flsd.config.files import blaming, read_toml
+from flsd.config.files import config_errors, read_toml
 from flsd.config.health import HealthSettings
 from flsd.config.links import LinkSettings
 from flsd.config.masts import MastSettings, check_masts
@@ -85,7 +85,7 @@ def load_station(path: Path) -> StationConfig:
 def station_from_table(table: dict[str, Any], path: Path) -> StationConfig:
     """Check the parsed content of the station file at `path`."""
     folder = path.absolute().parent
-    with blaming(path), placing(StationConfig):
+    with config_errors(path), placing(StationConfig):
         if "shore" in table and "station" not in table:
             raise KeyProblemError("", "this is a shore file; a station file has a [station] table")
         refuse_unknown(table, keys_of(StationConfig), "")

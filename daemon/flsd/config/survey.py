@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from flsd.config.files import blaming, read_toml
+from flsd.config.files import config_errors, read_toml
 from flsd.config.names import check_names
-from flsd.config.scanning import SCANNING_DRIVERS, Place
+from flsd.config.scanning import SCANNING_DRIVERS, SitePosition
 from flsd.config.schema import KeyProblemError, build, shown, suggestion
 from flsd.config.station import StationConfig
 from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class TargetSettings(Place):
+class TargetSettings(SitePosition):
     """[targets.NAME]"""
 
     height_m: float = setting(REQUIRED, "Surveyed height above the sea", low=-100, high=9000)
@@ -49,7 +49,7 @@ class Survey:
 
 def load_survey(path: Path, config: StationConfig) -> Survey:
     """Read a survey file, and check it against the station's. Raises BadInputError."""
-    with blaming(path):
+    with config_errors(path):
         survey = build(Survey, read_toml(path), "", path.absolute().parent)
         scanners = [name for name, sensor in config.sensors.items() if sensor.driver in SCANNING_DRIVERS]
         if survey.sensor not in scanners:

@@ -4,10 +4,10 @@ import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime
 
-from flsd.alerts import BY_SATELLITE, Alert
+from flsd.core.errors import FlsdError
 from flsd.demo.session import Say
-from flsd.errors import FlsdError
-from flsd.records.record import Record
+from flsd.model.alerts import BY_SATELLITE, Alert
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_readonly
 from flsd_sim.rig.events import Event
@@ -34,7 +34,7 @@ class Narrator:
     def event(self, event: Event, now: float) -> None:
         self._say(f"{_clock(now)}  at sea  {_EVENTS.get((event.fault or '', event.mend), event)}")
 
-    def look_ashore(self, now: float) -> None:
+    def report_arrivals(self, now: float) -> None:
         if not self._database.exists():
             return
         try:

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from flsd.alerts import CODES
-from flsd.config.files import blaming, read_toml
+from flsd.config.files import config_errors, read_toml
 from flsd.config.schema import KeyProblemError, as_table, build, join, keys_of, refuse_unknown, suggestion
-from flsd.errors import BadInputError
-from flsd.records.record import TABLES
-from flsd.storage.csv_files import RECORD_COLUMNS, Layout
+from flsd.core.errors import BadInputError
+from flsd.model.alerts import CODES
+from flsd.model.records.record import TABLES
+from flsd.storage.csv_files import RECORD_COLUMNS, CsvLayout
 from flsd_sim.instruments.base import Fitting
 from flsd_sim.instruments.models import MODELS
 from flsd_sim.rig.events import Event, typed_event
@@ -26,9 +26,9 @@ from flsd_sim.world.conditions import Weather
 
 
 @contextmanager
-def blaming_scenario(path: Path) -> Iterator[None]:
+def scenario_errors(path: Path) -> Iterator[None]:
     """Name the file in any problem with one of its keys, whoever finds it."""
-    with blaming(path):
+    with config_errors(path):
         try:
             yield
         except ScenarioError as error:
@@ -51,7 +51,7 @@ def load_scenario(path: Path, changes: Sequence[str] = (), output: str | None = 
     table, folder = read_toml(path), path.absolute().parent
     for change in changes:
         _change(table, change)
-    with blaming_scenario(path):
+    with scenario_errors(path):
         if "sensors" in table:
             raise KeyProblemError("", "this is a station file; a scenario has [instruments.NAME] tables")
         refuse_unknown(table, keys_of(Scenario), "")
@@ -154,7 +154,7 @@ def check_sensors(scenario: Scenario, station_file: Path) -> None:
 
 
 def _check_columns(scenario: Scenario) -> None:
-    files = {each.name: Layout(each.row).header for each in TABLES} | {"records": list(RECORD_COLUMNS)}
+    files = {each.name: CsvLayout(each.row).header for each in TABLES} | {"records": list(RECORD_COLUMNS)}
     for number, value in enumerate(scenario.expect.value, 1):
         key = f"expect.value[{number}]"
         if value.file not in files:

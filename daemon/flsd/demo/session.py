@@ -9,9 +9,9 @@ from pathlib import Path
 
 from flsd.config.shore import load_shore
 from flsd.config.station import load_station
-from flsd.demo.scenarios import blaming_scenario, check_sensors, read_event
-from flsd.errors import BadInputError, FlsdError, require_extra
-from flsd.times import format_time
+from flsd.core.errors import BadInputError, FlsdError, require_extra
+from flsd.core.times import format_time
+from flsd.demo.scenarios import check_sensors, read_event, scenario_errors
 from flsd_sim.lockstep.conductor import Conductor
 from flsd_sim.lockstep.held import timing_the_loop
 from flsd_sim.rig import control, services
@@ -32,7 +32,7 @@ Job = Callable[[asyncio.Event], Awaitable[None]]
 
 
 @dataclass(frozen=True)
-class Session:
+class RigSession:
     scenario: Scenario
     path: Path
     """The scenario's file."""
@@ -68,7 +68,7 @@ class Session:
             require_extra("demo", "amqtt")
         if any(each.model == "windcube-scan" for each in self.scenario.instruments.values()):
             require_extra("scanning", "netCDF4")
-        with _reported(FlsdError), blaming_scenario(self.path):
+        with _reported(FlsdError), scenario_errors(self.path):
             rig = Rig(self.scenario, self.folder, self.speed, tell, conductor, zero if conductor else None)
             with self.folder.claimed():
                 async with rig.opened(), control.listening(self.folder.path, lambda line: _inject(rig, line)):

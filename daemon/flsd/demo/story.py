@@ -11,10 +11,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from flsd.core.errors import FlsdError
 from flsd.demo.narrator import Narrator
 from flsd.demo.scenarios import find_scenario, load_scenario
-from flsd.demo.session import Job, Say, Session
-from flsd.errors import FlsdError
+from flsd.demo.session import Job, RigSession, Say
 from flsd_sim.lockstep.conductor import Conductor
 from flsd_sim.rig.events import Event
 from flsd_sim.rig.folder import RigFolder
@@ -44,12 +44,12 @@ def tell_story(
     with contextlib.ExitStack() as stack:
         listen = f"{LOOPBACK}:{_reserve(port, stack)}"
         scenario, folder = _retimed(load_scenario(path), calm_s, listen), stack.enter_context(_folder(keep))
-        session = Session(scenario, path, folder, speed, say, start=True)
+        session = RigSession(scenario, path, folder, speed, say, start=True)
         session.run(serve, partial(_narrate, session, listen, end))
 
 
 async def _narrate(
-    session: Session, listen: str, end: float, stop: asyncio.Event, conductor: Conductor | None
+    session: RigSession, listen: str, end: float, stop: asyncio.Event, conductor: Conductor | None
 ) -> None:
     say, interval_s = session.say, session.scenario.interval_s
     narrator = Narrator(session.folder, say)
@@ -65,7 +65,7 @@ async def _narrate(
             playing = asyncio.create_task(rig.play(stop))
             try:
                 while not (await asyncio.wait([playing], timeout=_POLL_S))[0]:
-                    narrator.look_ashore(rig.clock.now())
+                    narrator.report_arrivals(rig.clock.now())
             finally:
                 stop.set()
                 await playing

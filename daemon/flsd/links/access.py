@@ -4,7 +4,7 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from flsd.config.files import blaming, read_text
+from flsd.config.files import config_errors, read_text
 from flsd.config.iridium import Endpoint
 from flsd.config.links import LinkSettings
 from flsd.config.schema import KeyProblemError
@@ -12,19 +12,19 @@ from flsd.config.secrets import read_secret
 
 
 @dataclass(frozen=True, slots=True)
-class Access:
+class BrokerAccess:
     broker: Endpoint
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
 
 
-def read_access(name: str, link: LinkSettings, settings_file: Path) -> Access:
+def read_access(name: str, link: LinkSettings, settings_file: Path) -> BrokerAccess:
     """Read the files that a link's table names. Raises BadInputError."""
     key = f"links.{name}"
-    with blaming(settings_file):
+    with config_errors(settings_file):
         password = read_secret(f"{key}.password", link.password_file, link.password_env)
-        return Access(link.broker, link.username, password, _tls(key, link) if link.tls else None)
+        return BrokerAccess(link.broker, link.username, password, _tls(key, link) if link.tls else None)
 
 
 def _tls(key: str, link: LinkSettings) -> ssl.SSLContext:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from flsd.config.coordinates import format_position
-from flsd.records.codec import columns
-from flsd.records.columns import column
-from flsd.times import format_time
+from flsd.core.times import format_time
+from flsd.model.records.codec import columns
+from flsd.model.records.columns import column
 
 MAX_RADIUS_M = 50000.0
 MAX_NAME = 64

@@ -12,7 +12,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import MQTTMessage
 
-from flsd.links.access import Access
+from flsd.links.access import BrokerAccess
 from flsd.links.dial import LinkError, dial
 
 Receiver = Callable[[str, bytes], None]
@@ -124,7 +124,7 @@ class Connection:
 
 @contextlib.asynccontextmanager
 async def connect(
-    access: Access,
+    access: BrokerAccess,
     client_id: str,
     receive: Receiver,
     *,
@@ -157,7 +157,7 @@ async def connect(
         sock.close()
 
 
-async def _greet(beginning: Awaitable[None], access: Access, timeout_s: float) -> None:
+async def _greet(beginning: Awaitable[None], access: BrokerAccess, timeout_s: float) -> None:
     try:
         async with asyncio.timeout(timeout_s):
             await beginning

@@ -9,14 +9,14 @@ import os
 import socket
 import ssl
 
-from flsd.links.access import Access
+from flsd.links.access import BrokerAccess
 
 
 class LinkError(Exception):
     """The broker cannot be used now. The message is for an operator."""
 
 
-async def dial(access: Access, timeout_s: float) -> socket.socket:
+async def dial(access: BrokerAccess, timeout_s: float) -> socket.socket:
     """A connected, non-blocking socket, with TLS if the link has it. Raises LinkError."""
     sock = await _connect(access, timeout_s)
     try:
@@ -34,7 +34,7 @@ async def dial(access: Access, timeout_s: float) -> socket.socket:
     return sock
 
 
-async def _connect(access: Access, timeout_s: float) -> socket.socket:
+async def _connect(access: BrokerAccess, timeout_s: float) -> socket.socket:
     loop = asyncio.get_running_loop()
     try:
         async with asyncio.timeout(timeout_s):

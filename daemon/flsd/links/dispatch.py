@@ -5,14 +5,14 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
 
-from flsd.clock import Clock
-from flsd.links.command_desk import CommandDesk
+from flsd.links.ack_tracker import Outgoing
+from flsd.links.command_executor import CommandExecutor
 from flsd.links.commands import Command
-from flsd.links.envelope import Numbering, Seal
-from flsd.links.ledger import Outgoing
+from flsd.links.envelope import MessageSigner, Numbering
 from flsd.links.timing import ShoreTime, real_seconds
-from flsd.messages import Kind, MessageId, Outbox
-from flsd.status import Status
+from flsd.model.messages import Kind, MessageId, Outbox
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
 
 _PARKED_S = 3600.0
 _MOST_PARKED = 500
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class Dispatch:
     def __init__(
         self,
-        seal: Seal,
+        seal: MessageSigner,
         outbox: Outbox,
         clock: Clock,
         status: Callable[[], Status],
@@ -39,7 +39,7 @@ class Dispatch:
         """Has every link look again at what it should send."""
         self.numbering = Numbering()
         self.shore_time = ShoreTime(clock)
-        self.desk = CommandDesk(outbox, self.shore_time.now, execute, wake)
+        self.desk = CommandExecutor(outbox, self.shore_time.now, execute, wake)
         self._outbox = outbox
         self._retiring: set[MessageId] = set()
         self._acknowledged = asyncio.Event()

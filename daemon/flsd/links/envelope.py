@@ -12,9 +12,9 @@ import secrets
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
-from flsd.messages import MessageId
-from flsd.records.codec import from_json, tidy, to_json
-from flsd.records.columns import column
+from flsd.model.messages import MessageId
+from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.columns import column
 
 T = TypeVar("T")
 Topic = Literal["record", "alert", "event", "status", "result", "ping", "ack", "command"]
@@ -68,7 +68,7 @@ class BadMessageError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Opened:
+class VerifiedMessage:
     """A message whose signature is right."""
 
     envelope: Envelope
@@ -99,7 +99,7 @@ class Numbering:
 
 
 @dataclass(frozen=True, slots=True, repr=False)
-class Seal:
+class MessageSigner:
     """Signs and verifies the messages of one station."""
 
     station: str
@@ -118,7 +118,7 @@ class Seal:
         _check_size(len(head) + _SIGNATURE_BYTES)
         return head + self._signature(name, head)
 
-    def open(self, name: Topic, payload: bytes) -> Opened:
+    def open(self, name: Topic, payload: bytes) -> VerifiedMessage:
         """Verify, and only then parse. Raises BadMessageError."""
         _check_size(len(payload))
         head, signature = payload[:-_SIGNATURE_BYTES], payload[-_SIGNATURE_BYTES:]
@@ -135,7 +135,7 @@ class Seal:
         envelope = _read(Envelope, members)
         if envelope.station != self.station:
             raise BadMessageError("malformed", "it names another station than its topic does")
-        return Opened(envelope, members)
+        return VerifiedMessage(envelope, members)
 
     def _signature(self, name: Topic, head: bytes) -> bytes:
         digest = hmac.new(self.key, self.topic(name).encode() + b"\n" + head, hashlib.sha256).hexdigest()

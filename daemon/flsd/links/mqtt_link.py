@@ -9,18 +9,18 @@ from collections.abc import Callable
 
 from flsd.config.links import LinkSettings
 from flsd.config.routing import RoutingSettings
-from flsd.links.access import Access
+from flsd.links.access import BrokerAccess
+from flsd.links.ack_tracker import AckTracker, Outgoing
 from flsd.links.commands import Command, CommandResult
 from flsd.links.connection import Connection, connect
 from flsd.links.dial import LinkError
 from flsd.links.dispatch import Dispatch
-from flsd.links.envelope import Ack, BadMessageError, Opened, Presence
-from flsd.links.ledger import Ledger, Outgoing
+from flsd.links.envelope import Ack, BadMessageError, Presence, VerifiedMessage
 from flsd.links.sender import Pace, Sender
-from flsd.links.tasks import together
 from flsd.links.timing import real_seconds, retry_pause, wait
-from flsd.messages import MessageId
-from flsd.status import LinkStatus
+from flsd.model.messages import MessageId
+from flsd.model.status import LinkStatus
+from flsd.runtime.tasks import together
 
 _WAITING = "waiting for shore to answer"
 _SHORE_SILENT = "the broker answers but shore does not"
@@ -38,7 +38,7 @@ class MqttLink:
         self,
         name: str,
         settings: LinkSettings,
-        access: Access,
+        access: BrokerAccess,
         routing: RoutingSettings,
         dispatch: Dispatch,
         duties: Callable[["MqttLink"], tuple[bool, bool]],
@@ -53,7 +53,7 @@ class MqttLink:
             status_s=real_seconds(clock, routing.status_s, 1),
             status_gap_s=real_seconds(clock, min(routing.status_s, 10), 0.5),
         )
-        self.ledger = Ledger(self.pace.ack_timeout_s)
+        self.acks = AckTracker(self.pace.ack_timeout_s)
         self.judged = False
         """Whether it has yet been found up or down since the start."""
         self._rejected = 0
@@ -73,15 +73,15 @@ class MqttLink:
 
     @property
     def problem(self) -> str:
-        if self.ledger.up:
+        if self.acks.up:
             return ""
-        if self.ledger.answering:
-            topic = self._dispatch.seal.topic(next(iter(self.ledger.owed)))
+        if self.acks.answering:
+            topic = self._dispatch.seal.topic(next(iter(self.acks.pending)))
             return f"shore answers, but not on {topic}; check the broker's ACL and shore's log"
         return self._problem
 
     def link_status(self) -> LinkStatus:
-        up = self.ledger.up
+        up = self.acks.up
         active = up and all(self._duties(self))
         return LinkStatus(
             name=self.name,
@@ -97,7 +97,7 @@ class MqttLink:
     def wake(self) -> None:
         self._wake.set()
 
-    def hurry(self) -> None:
+    def retry_now(self) -> None:
         """Do not sit out the pause between attempts: there is an alert."""
         self._hurry.set()
 
@@ -113,9 +113,9 @@ class MqttLink:
             except Exception as error:
                 log.exception("link %s failed", self.name)
                 self._problem = f"failed: {error!r}"
-            if self.ledger.last_answer > began:
+            if self.acks.last_answer > began:
                 failing_since = time.monotonic()
-            self.ledger.disconnected()
+            self.acks.disconnected()
             self.judged = True
             self._take_stock()
             await wait(self._hurry, retry_pause(self._dispatch.clock, time.monotonic() - failing_since))
@@ -137,9 +137,7 @@ class MqttLink:
         ) as connection:
             refused = await connection.subscribe([seal.topic("ack"), seal.topic("command")], qos=0)
             self._problem = f"the broker's ACL refuses {refused[0]}" if refused else _WAITING
-            self.sender = sender = Sender(
-                dispatch, self.ledger, self.pace, lambda m: self._send(connection, m)
-            )
+            self.sender = sender = Sender(dispatch, self.acks, self.pace, lambda m: self._send(connection, m))
             try:
                 await together(self._talk(sender), connection.failure())
             except asyncio.CancelledError:
@@ -151,7 +149,7 @@ class MqttLink:
     async def _talk(self, sender: Sender) -> None:
         while True:
             self._wake.clear()
-            if self.ledger.expire(time.monotonic()):
+            if self.acks.expire(time.monotonic()):
                 self.judged = True
                 if self._problem == _WAITING:
                     self._problem = _SHORE_SILENT
@@ -166,13 +164,13 @@ class MqttLink:
 
     def _take_stock(self) -> None:
         """Tell the log and the other links when this one changes."""
-        was, self._seen = self._seen, (self.ledger.up, self.ledger.answering, self.problem)
+        was, self._seen = self._seen, (self.acks.up, self.acks.answering, self.problem)
         if was == self._seen or not self.judged:
             self._seen = was
             return
-        if self.ledger.up:
+        if self.acks.up:
             log.info("link %s is up", self.name)
-        elif self.problem != _WAITING and (not self.ledger.answering or self.ledger.retry_at > -math.inf):
+        elif self.problem != _WAITING and (not self.acks.answering or self.acks.retry_at > -math.inf):
             log.warning("link %s is down: %s", self.name, self.problem)
         self._dispatch.wake()
 
@@ -189,7 +187,7 @@ class MqttLink:
                 self._wake.set()
             return
         connection.post(dispatch.seal.topic(topic), payload, retain=topic == "status")
-        self.ledger.sent(message, time.monotonic())
+        self.acks.sent(message, time.monotonic())
         self._bytes_sent += len(payload)
 
     def _receive(self, topic: str, payload: bytes) -> None:
@@ -204,7 +202,7 @@ class MqttLink:
             if self._rejected.bit_count() == 1:  # the 1st, 2nd, 4th and so on
                 log.warning("link %s dropped a message (%d so far): %s", self.name, self._rejected, error)
 
-    def _take_ack(self, opened: Opened) -> None:
+    def _take_ack(self, opened: VerifiedMessage) -> None:
         ack, shore_time = opened.read(Ack), opened.envelope.sent
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)
@@ -215,14 +213,14 @@ class MqttLink:
                 self._dispatch.park(message, "shore cannot read it; see shore's log")
         if ack.hello and shore_time > self._last_hello and self.sender:
             self._last_hello = shore_time
-            self.ledger.write_off()
+            self.acks.forget_in_flight()
             self.sender.start_over()
             self.sender.ask_status()
         self._wake.set()
 
     def _answered(self, number: MessageId, shore_time: float) -> Outgoing | None:
-        dispatch, was_answering = self._dispatch, self.ledger.answering
-        message = self.ledger.answered(number, time.monotonic())
+        dispatch, was_answering = self._dispatch, self.acks.answering
+        message = self.acks.answered(number, time.monotonic())
         if message is None or self.sender is None:
             return None
         self.judged, self._last_ack = True, dispatch.clock.now()
@@ -236,7 +234,7 @@ class MqttLink:
             dispatch.shore_time.set(shore_time)
         return message
 
-    def _take_command(self, opened: Opened) -> None:
+    def _take_command(self, opened: VerifiedMessage) -> None:
         try:
             self._dispatch.take(opened.read_whole(Command))
         except BadMessageError as error:

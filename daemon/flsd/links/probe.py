@@ -6,18 +6,18 @@ import secrets
 import time
 from dataclasses import dataclass
 
-from flsd.clock import Clock
 from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError
-from flsd.links.access import Access, read_access
+from flsd.core.errors import BadInputError
+from flsd.links.access import BrokerAccess, read_access
 from flsd.links.connection import connect
 from flsd.links.dial import LinkError
-from flsd.links.envelope import Ack, BadMessageError, Numbering, Ping, Seal
+from flsd.links.envelope import Ack, BadMessageError, MessageSigner, Numbering, Ping
 from flsd.links.mqtt_link import station_client_id
-from flsd.links.tasks import together
 from flsd.links.timing import wait
+from flsd.runtime.clock import Clock
+from flsd.runtime.tasks import together
 
 _TIMEOUT_S = 5.0
 _CLOCK_TOLERANCE_S = 60.0
@@ -41,7 +41,7 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
         if isinstance(config, ShoreConfig):
             return await _from_shore(access, f"{settings.client_id or 'flsd-shore'}-check", config)
         assert config.station.key_file is not None
-        seal = Seal(config.station.id, read_key(config.station.key_file))
+        seal = MessageSigner(config.station.id, read_key(config.station.key_file))
         client_id = f"{station_client_id(seal.station, name, settings)}-check"
         timeout_s = max(_TIMEOUT_S, config.routing.ack_timeout_s / 3)
         return await _from_station(access, client_id, seal, clock, timeout_s)
@@ -49,16 +49,18 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
         return ProbeResult(False, str(error))
 
 
-def _reached(access: Access) -> str:
+def _reached(access: BrokerAccess) -> str:
     return f"the broker at {access.broker} answers" + (" over TLS" if access.tls else "")
 
 
-async def _from_shore(access: Access, client_id: str, config: ShoreConfig) -> ProbeResult:
+async def _from_shore(access: BrokerAccess, client_id: str, config: ShoreConfig) -> ProbeResult:
     client_id += secrets.token_hex(2)
     async with connect(
         access, client_id, lambda *_: None, timeout_s=_TIMEOUT_S, keepalive_s=60
     ) as connection:
-        refused = await connection.subscribe([Seal(name, b"").topic("alert") for name in config.stations], 0)
+        refused = await connection.subscribe(
+            [MessageSigner(name, b"").topic("alert") for name in config.stations], 0
+        )
         await connection.leave()
     if refused:
         return ProbeResult(False, f"{_reached(access)}, but its ACL refuses {refused[0]}")
@@ -66,7 +68,7 @@ async def _from_shore(access: Access, client_id: str, config: ShoreConfig) -> Pr
 
 
 async def _from_station(
-    access: Access, client_id: str, seal: Seal, clock: Clock, timeout_s: float
+    access: BrokerAccess, client_id: str, seal: MessageSigner, clock: Clock, timeout_s: float
 ) -> ProbeResult:
     number, answered, ahead_s = Numbering().next(), asyncio.Event(), 0.0
 

@@ -5,11 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from flsd.links.ack_tracker import MAX_WINDOW, AckTracker, Outgoing
 from flsd.links.dispatch import Dispatch
 from flsd.links.envelope import Ping
-from flsd.links.ledger import MAX_WINDOW, Ledger, Outgoing
-from flsd.messages import MessageId
-from flsd.records.record import Record
+from flsd.model.messages import MessageId
+from flsd.model.records.record import Record
 
 _ALERTS_AT_ONCE = 32
 _LONGEST_REPEAT = 40
@@ -30,7 +30,7 @@ class Pace:
 
 class Sender:
     def __init__(
-        self, dispatch: Dispatch, ledger: Ledger, pace: Pace, send: Callable[[Outgoing], None]
+        self, dispatch: Dispatch, ledger: AckTracker, pace: Pace, send: Callable[[Outgoing], None]
     ) -> None:
         self._dispatch = dispatch
         self._ledger = ledger
@@ -76,7 +76,7 @@ class Sender:
             await self._newest_record()
         ledger = self._ledger
         for kind in ("event", "record") if records else ("event",):
-            if carrying and ledger.answering and kind not in ledger.owed:
+            if carrying and ledger.answering and kind not in ledger.pending:
                 for message in await self._dispatch.waiting(kind, ledger.room, set(ledger.flights)):
                     self._send(message)
         due.append(self._probe(carrying))
@@ -99,7 +99,7 @@ class Sender:
 
     def _owed(self) -> float:
         ledger = self._ledger
-        idle = [message for topic, message in ledger.owed.items() if not ledger.flying(topic)]
+        idle = [message for topic, message in ledger.pending.items() if not ledger.count_in_flight(topic)]
         if not (idle and ledger.answering):
             return math.inf
         if time.monotonic() < ledger.retry_at:
@@ -113,7 +113,7 @@ class Sender:
 
     def _results(self) -> None:
         ledger = self._ledger
-        if ledger.answering and "result" not in ledger.owed and not ledger.flying("result"):
+        if ledger.answering and "result" not in ledger.pending and not ledger.count_in_flight("result"):
             for result in list(self._dispatch.desk.unreported.values()):
                 self._send(Outgoing("result", self._dispatch.numbering.next(), result))
 
@@ -150,7 +150,11 @@ class Sender:
             due = math.inf if ledger.flights else ledger.last_answer + usual
         else:
             gap = min(self._unanswered_probes * pace.ack_timeout_s, max(usual, pace.ack_timeout_s))
-            due = math.inf if ledger.flying("ping") or ledger.flying("status") else self._probed + gap
+            due = (
+                math.inf
+                if ledger.count_in_flight("ping") or ledger.count_in_flight("status")
+                else self._probed + gap
+            )
         now = time.monotonic()
         if now < due and not (self._probe_asked and not ledger.flights):
             self._probe_asked = False

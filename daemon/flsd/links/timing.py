@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import random
 
-from flsd.clock import Clock
+from flsd.runtime.clock import Clock
 
 _LONGEST_PAUSE_S = 60.0
 

@@ -5,19 +5,19 @@ import logging
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
-from flsd.clock import Clock
 from flsd.config.files import read_key
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig
 from flsd.links.access import read_access
 from flsd.links.commands import Command
 from flsd.links.dispatch import Dispatch
-from flsd.links.envelope import Seal
+from flsd.links.envelope import MessageSigner
 from flsd.links.mqtt_link import MqttLink
-from flsd.links.tasks import together
-from flsd.messages import MessageId, Outbox
-from flsd.status import LinkStatus, Status
-from flsd.supervision import keep_running
+from flsd.model.messages import MessageId, Outbox
+from flsd.model.status import LinkStatus, Status
+from flsd.runtime.clock import Clock
+from flsd.runtime.supervision import keep_running
+from flsd.runtime.tasks import together
 
 _PREFERENCE = "preferred_link"
 
@@ -51,7 +51,9 @@ class Uplink:
         self._added = asyncio.Event()
         self._in_use: MqttLink | None = None
         key = read_key(config.station.key_file) if config.links and config.station.key_file else b""
-        self._dispatch = Dispatch(Seal(config.station.id, key), outbox, clock, status, execute, self._wake)
+        self._dispatch = Dispatch(
+            MessageSigner(config.station.id, key), outbox, clock, status, execute, self._wake
+        )
         for name, settings in config.links.items():
             if settings.kind == "mqtt":
                 access = read_access(name, settings, config.path)
@@ -101,8 +103,8 @@ class Uplink:
         """The best link that is up or still being tried; failing that, the one that gets furthest."""
         links = sorted(self._wide, key=lambda link: link.name != self._preferred)
         for fit in (
-            [link for link in links if link.ledger.up or not link.judged],
-            [link for link in links if link.ledger.answering],
+            [link for link in links if link.acks.up or not link.judged],
+            [link for link in links if link.acks.answering],
             [link for link in links if link.sender],
         ):
             if fit:
@@ -117,11 +119,11 @@ class Uplink:
 
     def _hand_over(self, chosen: MqttLink | None) -> None:
         previous, self._in_use = self._in_use, chosen
-        if previous and chosen and chosen.ledger.up:
+        if previous and chosen and chosen.acks.up:
             log.info("link %s is now in use", chosen.name)
         for link in self._wide:
             # What failed one link may have failed the next, so learn now which of them still work.
-            if link.sender and link.ledger.up and previous:
+            if link.sender and link.acks.up and previous:
                 link.sender.ask_probe()
             link.wake()
         if previous:
@@ -135,7 +137,7 @@ class Uplink:
         """Whether the satellite may leave records alone. At the start, links get the benefit of the doubt."""
         if self._preferred is not None and not isinstance(self._links[self._preferred], MqttLink):
             return False
-        return any(link.ledger.up or not link.judged for link in self._wide)
+        return any(link.acks.up or not link.judged for link in self._wide)
 
     def _wake(self) -> None:
         for link in self._wide:
@@ -159,7 +161,7 @@ class Uplink:
                 if alert.id != newest:
                     newest = alert.id
                     for link in self._wide:
-                        link.hurry()
+                        link.retry_now()
 
     async def _keep_preference(self) -> None:
         while True:

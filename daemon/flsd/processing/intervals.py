@@ -4,19 +4,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from flsd.records.measurements import SensorRow
-from flsd.records.record import CLOCK_QUALITIES, Record
-
-_RANK = {quality: rank for rank, quality in enumerate(CLOCK_QUALITIES)}
-
-
-def better_clock(one: str, other: str) -> bool:
-    """Whether quality `one` is better than `other`. No quality at all is the worst."""
-    return _RANK.get(one, len(_RANK)) < _RANK.get(other, len(_RANK))
+from flsd.model.records.measurements import SensorRow
+from flsd.model.records.record import Record, better_clock
 
 
 @dataclass(slots=True)
-class Page:
+class IntervalCounts:
     samples: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)
     flags: set[str] = field(default_factory=set)
@@ -27,20 +20,20 @@ class Page:
             self.clock = quality
 
 
-class Ledger:
+class OpenIntervals:
     def __init__(self, interval_s: int, sensors: Iterable[str]) -> None:
         self._interval_s = interval_s
         self._sensors = tuple(sensors)
-        self._pages: dict[float, Page] = {}
+        self._pages: dict[float, IntervalCounts] = {}
 
     def start_of(self, time: float) -> float:
         return time // self._interval_s * self._interval_s
 
-    def page(self, time: float) -> Page:
+    def counts(self, time: float) -> IntervalCounts:
         start = time // self._interval_s * self._interval_s
         page = self._pages.get(start)
         if page is None:
-            page = self._pages[start] = Page()
+            page = self._pages[start] = IntervalCounts()
         return page
 
     def is_blank(self, start: float) -> bool:
@@ -51,7 +44,7 @@ class Ledger:
 
     def close(self, start: float, clock: str = "") -> Record:
         """The record before any stage has added to it. `clock` stands in if the station was not running."""
-        page = self._pages.pop(start, None) or Page()
+        page = self._pages.pop(start, None) or IntervalCounts()
         if not (page.clock or clock):
             page.flags.add("downtime")
         if not page.samples.total():

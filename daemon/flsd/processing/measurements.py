@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from flsd.config.station import StationConfig
+from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.record import Record
 from flsd.processing.stage import Stage
 from flsd.processing.wind.statistics import direction_std
-from flsd.records.measurements import MeasurementRow
-from flsd.records.record import Record
 from flsd_drivers.samples import Floats, Measurement
 
 MAX_NAMES = 512

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from flsd.alerts import Alert
 from flsd.config.sensors import SensorSettings
 from flsd.config.station import StationConfig
-from flsd.processing.entries import Facts
-from flsd.processing.intervals import Ledger
+from flsd.model.alerts import Alert
+from flsd.model.entries import SystemState
+from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.record import Record
+from flsd.processing.intervals import OpenIntervals
 from flsd.processing.stage import HISTORY_S, LEAD_S, Refusals
 from flsd.processing.stages import Stages
-from flsd.records.codec import from_json, tidy, to_json
-from flsd.records.record import Record
 from flsd_drivers.samples import Beam, MotionBlock, Sample, Wind
 
 log = logging.getLogger(__name__)
@@ -44,15 +44,15 @@ class Pipeline:
         self.interval_s = config.station.interval_s
         self.grace_s = live_grace_s(self.interval_s) if grace_s is None else grace_s
         self.outputs: list[Record | Alert] = []
-        self.standing: dict[tuple[str, str], Alert] = {}
-        self.facts = Facts()
+        self.active: dict[tuple[str, str], Alert] = {}
+        self.facts = SystemState()
         self.now = -math.inf
         self.next_start = math.inf
         """Start of the oldest open interval; infinite until time has begun."""
         self.refilling = False
         """Samples that an earlier process had are coming again. No interval is closed or passed over."""
         self.stages = Stages(config, self.emit)
-        self.ledger = Ledger(self.interval_s, config.sensors)
+        self.intervals = OpenIntervals(self.interval_s, config.sensors)
         self._offsets = {name: fixed_offset_s(sensor) for name, sensor in config.sensors.items()}
         self._next_tick = -math.inf
         self._dated = False
@@ -63,10 +63,10 @@ class Pipeline:
             return
         self._next_tick = now // 1 + 1
         if self.next_start == math.inf:
-            self.next_start = self.ledger.start_of(now)
+            self.next_start = self.intervals.start_of(now)
         if self.next_start + self.interval_s <= now - self.grace_s and not self.refilling:
             self.close_until(now - self.grace_s)
-        page = self.ledger.page(now)
+        page = self.intervals.counts(now)
         if page.clock != self.facts.clock:
             page.note_clock(self.facts.clock)
         if self.facts.orders.in_maintenance(now):
@@ -90,15 +90,15 @@ class Pipeline:
         if isinstance(sample, MotionBlock):
             self._count_block(sensor, sample)
         elif time >= self.next_start:
-            self.ledger.page(time).samples[sensor] += 1
+            self.intervals.counts(time).samples[sensor] += 1
         return True
 
     def heard(self, sensor: str, samples: int, refused: Refusals) -> None:
         if refused and self.now >= self.next_start:
-            self.ledger.page(self.now).rejected[sensor] += sum(refused.values())
+            self.intervals.counts(self.now).rejected[sensor] += sum(refused.values())
         self.stages.heard(sensor, self.now, samples, refused)
 
-    def inform(self, facts: Facts) -> None:
+    def inform(self, facts: SystemState) -> None:
         self.facts = facts
         self.stages.tell("inform", facts, self.now)
 
@@ -107,33 +107,33 @@ class Pipeline:
         self.stages.tell("resume", now)
         if not (self._dated or self.refilling) and self.next_start < now - self.interval_s:
             # Time had never been right, so the gap is no outage: it never was.
-            self.close_until(self.ledger.start_of(self.now) + self.interval_s)
+            self.close_until(self.intervals.start_of(self.now) + self.interval_s)
             self.skip_to(now)
         if restarted:
             for time in (self.now, now):
                 if math.isfinite(time):
-                    self.ledger.page(time).flags.add("downtime")
+                    self.intervals.counts(time).flags.add("downtime")
         self.facts = replace(self.facts, clock=clock)
         self._next_tick = -math.inf
 
     def skip_to(self, time: float) -> None:
         """Make the interval that holds `time` the oldest open one, with no record for any before it."""
-        start = self.ledger.start_of(time)
+        start = self.intervals.start_of(time)
         self.next_start = start if self.next_start == math.inf else max(start, self.next_start)
-        self.ledger.forget(self.next_start)
+        self.intervals.forget(self.next_start)
 
     def close_until(self, time: float) -> None:
         """Close every interval that ends by `time`."""
         blanks = 0
         stand_in = "capture" if self.facts.clock == "capture" else ""
         while self.next_start + self.interval_s <= time:
-            blanks += self.ledger.is_blank(self.next_start)
+            blanks += self.intervals.is_blank(self.next_start)
             if blanks > _STAGED_BLANKS and time - self.next_start > _LONGEST_GAP_INTERVALS * self.interval_s:
                 days = (time - self.next_start) / 86400
                 log.warning("a gap of %.0f days is too long to fill with empty records, and has none", days)
                 self.skip_to(time)
                 return
-            record = self.ledger.close(self.next_start, stand_in)
+            record = self.intervals.close(self.next_start, stand_in)
             staged = blanks <= _STAGED_BLANKS or "no_data" not in record.flags
             self.outputs.append(self.stages.close(record) if staged else record)
             self.next_start += self.interval_s
@@ -144,34 +144,34 @@ class Pipeline:
             alert = replace(alert, latitude=fix.latitude, longitude=fix.longitude)
         alert = tidy(replace(alert, time=alert.time // 1))
         if alert.state == "cleared":
-            self.standing.pop((alert.code, alert.subject), None)
+            self.active.pop((alert.code, alert.subject), None)
         else:
-            self.standing[alert.code, alert.subject] = alert
+            self.active[alert.code, alert.subject] = alert
         self.outputs.append(alert)
 
     def snapshot(self) -> dict[str, Any]:
         return {
             "dated": self._dated,
             "facts": to_json(self.facts),
-            "standing": [to_json(alert) for alert in self.standing.values()],
+            "standing": [to_json(alert) for alert in self.active.values()],
             "stages": self.stages.snapshot(),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._dated = snapshot["dated"]
-        self.inform(from_json(Facts, snapshot["facts"]))
+        self.inform(from_json(SystemState, snapshot["facts"]))
         self.stages.restore(snapshot["stages"])
         alerts = (from_json(Alert, each) for each in snapshot["standing"])
-        self.standing = {(alert.code, alert.subject): alert for alert in alerts}
+        self.active = {(alert.code, alert.subject): alert for alert in alerts}
 
     def _count_block(self, sensor: str, block: MotionBlock) -> None:
         times = block.rows[:, MotionBlock.TIME]
-        first = self.ledger.start_of(float(times[0]))
-        if first == self.ledger.start_of(block.time):
+        first = self.intervals.start_of(float(times[0]))
+        if first == self.intervals.start_of(block.time):
             shares = [(first, len(times))]
         else:
             starts, counts = np.unique(times // self.interval_s * self.interval_s, return_counts=True)
             shares = list(zip(starts.tolist(), counts.tolist(), strict=True))
         for start, count in shares:
             if self.next_start <= start <= self.now + LEAD_S:
-                self.ledger.page(start).samples[sensor] += count
+                self.intervals.counts(start).samples[sensor] += count

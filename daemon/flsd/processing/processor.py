@@ -5,14 +5,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from flsd.alerts import Alert, Event
 from flsd.config.station import StationConfig
+from flsd.model.alerts import Alert, Event
+from flsd.model.entries import Content, Received, Resume, Review, SystemState
+from flsd.model.records.columns import column
+from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
-from flsd.processing.entries import Content, Facts, Received, Resume, Review
 from flsd.processing.pipeline import Pipeline, fixed_offset_s
 from flsd.processing.timebase import Timebase
-from flsd.records.columns import column
-from flsd.records.record import Record
 from flsd_drivers.samples import Fix, Measurement, MotionBlock, Sample
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class ReceivedSample:
     """A sample that the live station wants to see, with the stamp that its instrument gave it."""
 
     sensor: str
@@ -61,7 +61,7 @@ class Processor:
         self.last_sample: dict[str, float] = {}
         self.marks: dict[tuple[str, str], str] = {}
         """Where each followed file has got to, since the caller last emptied this."""
-        self.sightings: list[Sighting] = []
+        self.sightings: list[ReceivedSample] = []
         self.era = 0
         self._live = live
         self._timebases = {name: Timebase(fixed_offset_s(sensor)) for name, sensor in config.sensors.items()}
@@ -94,7 +94,7 @@ class Processor:
             self._revise()
         if isinstance(content, Received):
             self._receive(time, content)
-        elif isinstance(content, Facts):
+        elif isinstance(content, SystemState):
             self.pipeline.inform(content)
         elif isinstance(content, Review):
             self.pipeline.stages.record_rules.review(content, time)
@@ -158,7 +158,7 @@ class Processor:
     def _set_back(self) -> None:
         """The buffers hold times that are now in the future: close what they have, and start afresh."""
         old = self.pipeline
-        old.close_until(old.ledger.start_of(old.now) + old.interval_s)
+        old.close_until(old.intervals.start_of(old.now) + old.interval_s)
         self._revise()
         self._outputs.extend(old.outputs)
         self.pipeline = Pipeline(old.config)
@@ -193,7 +193,9 @@ class Processor:
                 self._note_if_late(sensor, sample, arrival)
             if self._live and (sample is samples[-1] or isinstance(sample, (Fix, Measurement))):
                 # A file's fixes may be old, and so say nothing about the time.
-                self.sightings.append(Sighting(sensor, arrival, None if chunk.stream else own_time, sample))
+                self.sightings.append(
+                    ReceivedSample(sensor, arrival, None if chunk.stream else own_time, sample)
+                )
         if taken:
             self.last_sample[sensor] = arrival
         if taken or refused:
@@ -205,7 +207,7 @@ class Processor:
             times = sample.rows[:, MotionBlock.TIME].tolist()
         else:
             times = [pipeline.time_of(sensor, sample)]
-        if late := {pipeline.ledger.start_of(time) for time in times if time < pipeline.next_start}:
+        if late := {pipeline.intervals.start_of(time) for time in times if time < pipeline.next_start}:
             if not self._late:
                 self._late_since = arrival
             self._late_last = arrival

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from flsd.alerts import Alert
-from flsd.processing.entries import Facts
-from flsd.records.record import Record
+from flsd.model.alerts import Alert
+from flsd.model.entries import SystemState
+from flsd.model.records.record import Record
 
 Emit = Callable[[Alert], None]
 """Sends an alert. The pipeline adds the last known position where the alert has none."""
@@ -49,7 +49,7 @@ class Stage:
     def resume(self, now: float) -> None:
         """The station has just started, or its time has been stepped: begin any time-outs afresh."""
 
-    def inform(self, facts: Facts, now: float) -> None:
+    def inform(self, facts: SystemState, now: float) -> None:
         """Take what the station knows beyond its sensors. It is told on each change, and often besides."""
 
     def snapshot(self) -> Any:

@@ -6,15 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 from flsd.config.station import StationConfig
+from flsd.model.records.codec import tidy
+from flsd.model.records.record import Record
 from flsd.processing.health.records import RecordRules
 from flsd.processing.health.stages import health_stages
 from flsd.processing.measurements import Measurements
-from flsd.processing.mooring.positions import Positions
+from flsd.processing.mooring.positions import PositionStage
 from flsd.processing.scanning.stages import scanning_stages
 from flsd.processing.stage import Emit, Refusals, Stage
 from flsd.processing.wind.stages import wind_stages
-from flsd.records.codec import tidy
-from flsd.records.record import Record
 from flsd_drivers.samples import Sample
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ class Stages:
     """A fault in one stage is logged and flagged, and never stops another."""
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
-        self.positions = Positions(config, emit)
+        self.positions = PositionStage(config, emit)
         self.record_rules = RecordRules(config, emit)
         self._all: list[Stage] = [
             self.positions,

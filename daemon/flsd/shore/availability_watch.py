@@ -7,16 +7,16 @@ import sqlite3
 from collections.abc import Sequence
 from pathlib import Path
 
-from flsd.alerts import CODES, Alert, State
-from flsd.assessment.availability import Outlook
-from flsd.assessment.board import Board, Standing
-from flsd.clock import Clock
-from flsd.errors import FlsdError
+from flsd.availability.cache import AvailabilityCache, CurrentAvailability
+from flsd.availability.periods import Outlook
+from flsd.core.errors import FlsdError
+from flsd.core.times import format_duration, format_time
+from flsd.incidents import store as incidents
 from flsd.links.timing import real_seconds
+from flsd.model.alerts import CODES, Alert, State
+from flsd.runtime.clock import Clock
 from flsd.shore.inbox import Inbox
-from flsd.shore.notices import incidents
 from flsd.storage.database import open_readonly
-from flsd.times import format_duration, format_time
 
 CODE = "availability_risk"
 
@@ -29,7 +29,7 @@ _LOST = "The month can no longer be saved"
 
 
 class AvailabilityWatch:
-    def __init__(self, database: Path, board: Board, inbox: Inbox, clock: Clock) -> None:
+    def __init__(self, database: Path, board: AvailabilityCache, inbox: Inbox, clock: Clock) -> None:
         self._database = database
         self._board = board
         self._inbox = inbox
@@ -42,7 +42,7 @@ class AvailabilityWatch:
                     await self.check(station)
                 except (FlsdError, sqlite3.Error) as error:
                     self._inbox.suspect.set()
-                    self._inbox.logbook.complain("shore", CODE, f"availability cannot be judged: {error}")
+                    self._inbox.logbook.warning("shore", CODE, f"availability cannot be judged: {error}")
             await asyncio.sleep(real_seconds(self._clock, _EVERY_S, 5))
 
     async def check(self, station: str) -> None:
@@ -61,10 +61,10 @@ class AvailabilityWatch:
         report = self._inbox.reports.get(station)
         return report is not None and report.status.backlog > _BACKLOG
 
-    def _read(self, station: str, now: float) -> tuple[Standing | None, Alert | None]:
+    def _read(self, station: str, now: float) -> tuple[CurrentAvailability | None, Alert | None]:
         with contextlib.closing(open_readonly(self._database)) as db:
-            raised = [each.alert for each in incidents.standing(db, station) if each.alert.code == CODE]
-            return self._board.standing(db.conn, station, now), next(iter(raised), None)
+            raised = [each.alert for each in incidents.active(db, station) if each.alert.code == CODE]
+            return self._board.current(db.conn, station, now), next(iter(raised), None)
 
     def _watched(self, outlooks: Sequence[Outlook]) -> list[Outlook]:
         measured = [each.height_m for each in outlooks if each.height_m is not None]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from sqlite_utils import Database
 
 from flsd.links.commands import Command, CommandResult
-from flsd.records.codec import from_json, to_json
-from flsd.records.columns import column
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.records.columns import column
 
 
 @dataclass(frozen=True, slots=True)

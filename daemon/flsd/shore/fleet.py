@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from sqlite_utils import Database
 
-from flsd.records.codec import from_json, to_json
-from flsd.status import Status
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.status import Status
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,20 +9,20 @@ from typing import Any, Literal
 
 from sqlite_utils import Database
 
-from flsd.alerts import Alert, Event
-from flsd.clock import Clock
 from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.links.commands import Command, CommandResult
 from flsd.links.iridium.subjects import abridged
-from flsd.records.record import Record
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.record import Record
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
 from flsd.shore import command_log, fleet
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.fleet import Contact, Report
-from flsd.shore.logbook import Logbook
 from flsd.shore.subjects import with_whole_subject
+from flsd.shore.throttled_log import ThrottledLog
 from flsd.shore.writer import StoreError, Writer
-from flsd.status import Status
 from flsd.storage.archive import Archive
 
 Item = Record | Alert | Event | CommandResult
@@ -49,7 +49,7 @@ class Inbox:
         """By station, code and subject: the latest critical alert that the database has yet to take."""
         self.suspect = asyncio.Event()
         """Set it when the database could not be read, to have the whole file checked."""
-        self.logbook = Logbook()
+        self.logbook = ThrottledLog()
         self._refusal = ""
         self._clock = clock
         self._hooks: list[AlertHook] = []
@@ -111,7 +111,7 @@ class Inbox:
     def _note_failure(self, station: str, item: Item, link: str, why: str) -> None:
         self.counts["store_failed"] += 1
         self._refusal = why
-        self.logbook.complain(link, "store", f"a message from {station} is not stored: {why}")
+        self.logbook.warning(link, "store", f"a message from {station} is not stored: {why}")
         if isinstance(item, Alert):
             self.logbook.arrived(station, link, item)
             self._note_alert(station, item, stored=False)
@@ -178,7 +178,7 @@ class Inbox:
     def reject(self, link: str, reason: Reason, detail: str) -> None:
         """Count a message that was not taken, and say so in the log without flooding it."""
         self.rejected[link, reason] += 1
-        self.logbook.complain(link, reason, f"message dropped ({reason.replace('_', ' ')}): {detail}")
+        self.logbook.warning(link, reason, f"message dropped ({reason.replace('_', ' ')}): {detail}")
 
     async def issue(self, order: Order) -> LoggedCommand:
         """Number a command, log it, and have the transports deliver it."""

@@ -13,30 +13,31 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
-from flsd.alerts import CODES, Alert, Event, State
-from flsd.clock import Clock
 from flsd.config.shore import ShoreConfig
-from flsd.links.tasks import together
+from flsd.core.times import format_time
+from flsd.incidents import store as incidents
 from flsd.links.timing import wait
-from flsd.records.record import Record
+from flsd.model.alerts import CODES, Alert, Event, State
+from flsd.model.records.record import Record
+from flsd.runtime.clock import Clock
+from flsd.runtime.tasks import together
+from flsd.runtime.worker import Worker
 from flsd.shore.inbox import Inbox
-from flsd.shore.notices import incidents, queue
+from flsd.shore.notifications import queue
 from flsd.shore.remains import (
-    Hole,
+    Gap,
+    corrupt_tables,
     history,
     note_copied,
-    remains_of,
+    open_damaged,
     set_aside_files,
     stations_in,
-    unsound_tables,
     was_copied,
 )
 from flsd.shore.writer import StoreError
 from flsd.storage.archive import Archive
 from flsd.storage.database import DamagedRowError
 from flsd.storage.salvage import is_corrupt
-from flsd.storage.worker import Worker
-from flsd.times import format_time
 from flsd_drivers.dates import DAY_S
 
 log = logging.getLogger(__name__)
@@ -57,8 +58,8 @@ class _Tally:
     lost_from: float | None = None
     lost_until: float = math.inf
 
-    def add(self, item: Record | Alert | Event | Hole) -> None:
-        if isinstance(item, Hole):
+    def add(self, item: Record | Alert | Event | Gap) -> None:
+        if isinstance(item, Gap):
             self.lost_from = (self.last_end or 0.0) if self.lost_from is None else self.lost_from
             self.lost_until = math.inf
             self.records += item.rest is not None
@@ -67,7 +68,7 @@ class _Tally:
             self.lost_until = min(self.lost_until, item.start)
 
 
-class Rebuilding:
+class DatabaseRebuilder:
     def __init__(self, config: ShoreConfig, inbox: Inbox, clock: Clock) -> None:
         self._config = config
         self._inbox = inbox
@@ -131,15 +132,15 @@ class Rebuilding:
         stack = ExitStack()
         with closing(Worker("shore-salvage")) as thread:
             try:
-                old = await thread.run(lambda: stack.enter_context(remains_of(path)))
-                unsound = await thread.run(lambda: unsound_tables(old))
+                old = await thread.run(lambda: stack.enter_context(open_damaged(path)))
+                unsound = await thread.run(lambda: corrupt_tables(old))
                 for station in dict.fromkeys([*config.stations, *await thread.run(lambda: stations_in(old))]):
                     if station not in stations:
                         tally = await self._copy(thread, station, history(old, station, unsound))
                         if self._keeper.openings != openings:
                             raise StoreError("the new database was damaged too")
                         if outdated:
-                            tally.add(Hole())
+                            tally.add(Gap())
                         await self._report(station, path, tally)
                         stations.append(station)
                         await inbox.save_state(key, {"stations": stations})
@@ -149,7 +150,7 @@ class Rebuilding:
         await inbox.save_state(key, {"whole": True})
 
     async def _copy(
-        self, thread: Worker, station: str, items: Iterator[Record | Alert | Event | Hole]
+        self, thread: Worker, station: str, items: Iterator[Record | Alert | Event | Gap]
     ) -> _Tally:
         tally = _Tally()
         while batch := await thread.run(lambda: list(islice(items, _BATCH))):
@@ -183,20 +184,20 @@ class Rebuilding:
 
 
 def _put(
-    station: str, items: Sequence[Record | Alert | Event | Hole], db: Database
-) -> list[Record | Alert | Event | Hole]:
+    station: str, items: Sequence[Record | Alert | Event | Gap], db: Database
+) -> list[Record | Alert | Event | Gap]:
     """Past the inbox, since none of it is news. Returns the items, with a hole for a garbled record."""
     archive, kept = Archive(db), list(items)
     for place, item in enumerate(items):
         try:
             if isinstance(item, Record):
                 archive.put_record(station, item)
-            elif isinstance(item, Hole) and item.rest:
+            elif isinstance(item, Gap) and item.rest:
                 archive.put_record(station, item.rest)
             elif isinstance(item, Alert):
                 archive.put_alert(station, item)
             elif isinstance(item, Event):
                 archive.put_event(station, item)
         except (sqlite3.IntegrityError, ValueError, TypeError, AttributeError, OverflowError):
-            kept[place] = Hole() if isinstance(item, Record) else item
+            kept[place] = Gap() if isinstance(item, Record) else item
     return kept

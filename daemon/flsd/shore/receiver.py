@@ -10,20 +10,29 @@ from collections.abc import Coroutine
 from contextlib import AsyncExitStack, suppress
 from typing import Any
 
-from flsd.alerts import Alert, Event
-from flsd.clock import Clock
-from flsd.links.access import Access
+from flsd.links.access import BrokerAccess
 from flsd.links.commands import CommandResult
 from flsd.links.connection import Connection, connect
 from flsd.links.dial import LinkError
-from flsd.links.envelope import Ack, BadMessageError, Numbering, Opened, Ping, Presence, Seal, Topic
-from flsd.links.tasks import together
+from flsd.links.envelope import (
+    Ack,
+    BadMessageError,
+    MessageSigner,
+    Numbering,
+    Ping,
+    Presence,
+    Topic,
+    VerifiedMessage,
+)
 from flsd.links.timing import real_seconds, retry_pause
-from flsd.messages import MessageId
-from flsd.records.record import Record
+from flsd.model.alerts import Alert, Event
+from flsd.model.messages import MessageId
+from flsd.model.records.record import Record
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
+from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox, Item
 from flsd.shore.writer import StoreError
-from flsd.status import Status
 
 # A broker queues for each connection in order of arrival, so alerts have one that no backlog shares.
 _LANES: dict[str, tuple[Topic, ...]] = {
@@ -41,7 +50,9 @@ log = logging.getLogger(__name__)
 
 
 class Receiver:
-    def __init__(self, name: str, access: Access, client_id: str | None, inbox: Inbox, clock: Clock) -> None:
+    def __init__(
+        self, name: str, access: BrokerAccess, client_id: str | None, inbox: Inbox, clock: Clock
+    ) -> None:
         self.name = name
         self.problem = "connecting"
         """Empty while it is connected and subscribed."""
@@ -52,7 +63,7 @@ class Receiver:
         self._client_id = client_id or f"flsd-shore-{secrets.token_hex(3)}"
         self._inbox = inbox
         self._clock = clock
-        self._seals = {station: Seal(station, key) for station, key in inbox.keys.items()}
+        self._seals = {station: MessageSigner(station, key) for station, key in inbox.keys.items()}
         self._topics = {
             seal.topic(topic): (seal, topic)
             for seal in self._seals.values()
@@ -132,7 +143,7 @@ class Receiver:
             if opened is not None:
                 self._post(seal.station, "ack", Ack(refused=(opened.envelope.id,)))
 
-    def _take(self, station: str, name: Topic, opened: Opened) -> None:
+    def _take(self, station: str, name: Topic, opened: VerifiedMessage) -> None:
         number = opened.envelope.id
         if name == "ping":
             self._post(station, "ack", Ack(stored=(number,)))
@@ -165,7 +176,9 @@ class Receiver:
         await self._inbox.store(station, item, self.name)
         self._acknowledge(station, number)
 
-    async def _store_status(self, station: str, opened: Opened, status: Status, online: bool) -> None:
+    async def _store_status(
+        self, station: str, opened: VerifiedMessage, status: Status, online: bool
+    ) -> None:
         await self._inbox.store_status(station, status, opened.envelope.sent, online=online)
         self._acknowledge(station, opened.envelope.id)
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from flsd.alerts import Alert, Event
-from flsd.records.record import TABLES, Record
-from flsd.shore.notices import incidents
+from flsd.incidents import store as incidents
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.record import TABLES, Record
 from flsd.shore.schema import open_shore_database
 from flsd.storage.archive import Archive
 
@@ -25,7 +25,7 @@ _PAGE_BYTES = 4096
 
 
 @dataclass(frozen=True, slots=True)
-class Hole:
+class Gap:
     """Records are missing here: after the one that came before, and before the one that comes next."""
 
     rest: Record | None = None
@@ -52,7 +52,7 @@ def was_copied(path: Path) -> bool:
 
 
 @contextmanager
-def remains_of(path: Path) -> Iterator[Database]:
+def open_damaged(path: Path) -> Iterator[Database]:
     """The file, or a mended copy if it will not open. If neither does, every query fails."""
     with ExitStack() as stack:
         db = None
@@ -95,7 +95,7 @@ def _mended(path: Path, folder: Path) -> Path:
     return copy
 
 
-def carry_state(path: Path, db: Database, now: float) -> None:
+def copy_state(path: Path, db: Database, now: float) -> None:
     """Give a new database what shore needs at once: who was heard, commands, incidents and their notices."""
     if db.execute("SELECT 1 FROM sqlite_sequence WHERE name = 'incidents'").fetchone():
         return  # it is not new
@@ -103,7 +103,7 @@ def carry_state(path: Path, db: Database, now: float) -> None:
     db.conn.execute("INSERT INTO sqlite_sequence VALUES ('incidents', ?)", [int(now)])
     if was_copied(path):
         return
-    with remains_of(path) as old:
+    with open_damaged(path) as old:
         old.conn.text_factory = lambda text: text.decode(errors="replace")
         for table in _STATE_TABLES:
             names = [column.name for column in db.table(table).columns]
@@ -129,15 +129,15 @@ def stations_in(db: Database) -> list[str]:
     return []
 
 
-def history(db: Database, station: str, unsound: Collection[str]) -> Iterator[Record | Alert | Event | Hole]:
+def history(db: Database, station: str, unsound: Collection[str]) -> Iterator[Record | Alert | Event | Gap]:
     """A station's alerts and events, and then its records, the oldest first."""
     archive = Archive(db)
     for table, read in (("alerts", archive.alerts), ("events", archive.events)):
-        yield from (each for each in _walk(db, table, "time", station, read) if not isinstance(each, Hole))
+        yield from (each for each in _walk(db, table, "time", station, read) if not isinstance(each, Gap))
     yield from _with_quiet_holes(_walk(db, "records", "start", station, archive.records), unsound)
 
 
-def unsound_tables(db: Database) -> set[str]:
+def corrupt_tables(db: Database) -> set[str]:
     """Those of a record's tables that fail SQLite's check."""
     unsound = {"records", *(table.name for table in TABLES)}
     for name in list(unsound):
@@ -147,17 +147,17 @@ def unsound_tables(db: Database) -> set[str]:
     return unsound
 
 
-def _with_quiet_holes(items: Iterator[Record | Hole], unsound: Collection[str]) -> Iterator[Record | Hole]:
+def _with_quiet_holes(items: Iterator[Record | Gap], unsound: Collection[str]) -> Iterator[Record | Gap]:
     """A garbled key hides rows without any error, so in an unsound table what is absent counts as lost."""
     tables = [table for table in TABLES if table.name in unsound]
     before = None
     for item in items:
         if isinstance(item, Record):
             if before and any(len(table.rows(item)) < len(table.rows(before)) for table in tables):
-                yield Hole(item)
+                yield Gap(item)
                 continue
             if before and "records" in unsound and item.start > before.end:
-                yield Hole()
+                yield Gap()
             before = item
         yield item
 
@@ -179,13 +179,13 @@ def _walk(
     low = 0.0
     while (time := first_from(low)) != math.inf and low < _LAST_TIME:
         if time is None:
-            yield Hole()
+            yield Gap()
             low = _past_damage(low, lambda at: first_from(at) is not None)
             continue
         low, found = math.nextafter(time, math.inf), []
         with suppress(*_UNREADABLE):
             found = list(read(station, time, low))
-        yield from found or [Hole()]
+        yield from found or [Gap()]
 
 
 def _past_damage(bad: float, readable: Callable[[float], bool]) -> float:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlite_utils import Database, Migrations
 
-from flsd.shore.notices.schema import NOTICES
+from flsd.shore.notifications.schema import NOTICES
 from flsd.storage.database import open_database
 
 MIGRATIONS = Migrations("shore")

@@ -12,7 +12,7 @@ from typing import TypeVar
 from sqlite_utils import Database
 
 from flsd.config.shore import ShoreConfig
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 from flsd.links.commands import Command
 from flsd.shore import command_log
 from flsd.shore.command_log import LoggedCommand, Order
@@ -24,7 +24,7 @@ T = TypeVar("T")
 _POLL_S = 0.1
 
 
-def hand_over(config: ShoreConfig, station: str, command: Command, now: float) -> Order:
+def submit_command(config: ShoreConfig, station: str, command: Command, now: float) -> Order:
     """Leave a command for shore, running or not."""
     order = Order(f"{time.time_ns()}-{secrets.token_hex(4)}", station, now, user_name(), command)
     put_order(config.shore.data_dir, order)

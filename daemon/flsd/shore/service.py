@@ -7,28 +7,28 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from functools import partial
 from typing import Any
 
-from flsd.assessment.board import Board
-from flsd.clock import Clock, configured_clock
+from flsd.availability.cache import AvailabilityCache
 from flsd.config.shore import ShoreConfig
 from flsd.links.access import read_access
-from flsd.links.tasks import together
 from flsd.links.timing import wait
+from flsd.runtime.clock import Clock, configured_clock
+from flsd.runtime.supervision import Job, keep_running
+from flsd.runtime.systemd import notify, watchdog_interval_s
+from flsd.runtime.tasks import together
+from flsd.shore.alert_reconciler import AlertReconciler
 from flsd.shore.availability_watch import AvailabilityWatch
+from flsd.shore.database_manager import DatabaseManager
 from flsd.shore.inbox import Inbox
-from flsd.shore.keeper import Keeper
-from flsd.shore.notices.service import Notices
-from flsd.shore.rebuilding import Rebuilding
+from flsd.shore.notifications.service import NotificationService
+from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.receiver import Receiver
 from flsd.shore.silence import SilenceWatch
 from flsd.shore.snapshot import SNAPSHOT_FILE, Snapshot
 from flsd.shore.spool import take_orders
-from flsd.shore.standing_watch import StandingWatch
 from flsd.shore.writer import StoreError, Writer
 from flsd.storage import service_socket
-from flsd.storage.data_folder import sole_user, write_atomically
+from flsd.storage.data_folder import lock_folder, write_atomically
 from flsd.storage.database import SHORE_DATABASE
-from flsd.supervision import Job, keep_running
-from flsd.systemd import notify, watchdog_interval_s
 
 _HOUSEKEEPING_S = 1.0
 
@@ -38,9 +38,9 @@ log = logging.getLogger(__name__)
 @contextlib.asynccontextmanager
 async def open_inbox(config: ShoreConfig, clock: Clock) -> AsyncIterator[Inbox]:
     """Shore's database, open for writing, which one process at a time may have."""
-    writer = Writer(Keeper(config.shore.data_dir / SHORE_DATABASE, clock))
+    writer = Writer(DatabaseManager(config.shore.data_dir / SHORE_DATABASE, clock))
     inbox = Inbox(config, clock, writer)
-    with sole_user(config.shore.data_dir):
+    with lock_folder(config.shore.data_dir):
         async with writer:
             await inbox.load()
             try:
@@ -63,7 +63,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
         ]
         silence = SilenceWatch(config, inbox, clock, lambda: [r.name for r in receivers if not r.connected])
         await silence.load()
-        jobs = await jobs_for_people(config, inbox, clock, receivers)
+        jobs = await operator_jobs(config, inbox, clock, receivers)
         if config.iridium is not None:
             from flsd.shore.satellite.service import SatelliteService
 
@@ -85,20 +85,20 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
     log.info("shore has stopped")
 
 
-async def jobs_for_people(
+async def operator_jobs(
     config: ShoreConfig, inbox: Inbox, clock: Clock, receivers: Sequence[Receiver]
 ) -> list[Callable[[], Coroutine[Any, Any, None]]]:
     """Notices, shore's watches, and the pages. No fault in one stops the receiving."""
-    notices = Notices(config, inbox, clock)
+    notices = NotificationService(config, inbox, clock)
     await notices.load()
     starts = {name: station.campaign_start for name, station in config.stations.items()}
-    board = Board(config.availability, starts)
+    board = AvailabilityCache(config.availability, starts)
     watch = AvailabilityWatch(config.shore.data_dir / SHORE_DATABASE, board, inbox, clock)
-    rebuilding, standing = Rebuilding(config, inbox, clock), StandingWatch(config, inbox, clock)
+    rebuilding, standing = DatabaseRebuilder(config, inbox, clock), AlertReconciler(config, inbox, clock)
     jobs: list[Job] = [notices.run, watch.run, rebuilding.run, standing.run]
     if config.web is not None:
+        from flsd.shore.web import ShoreSite
         from flsd.web.server import Pages
-        from flsd.web.shore import ShoreSite
 
         site = ShoreSite(config, clock, inbox, notices, board, receivers)
         jobs.append(Pages(config.web, config.path, site).serve)
@@ -119,11 +119,11 @@ async def _keep_house(
             await inbox.writer.run(lambda db: None, urgent=True)  # a hung writer starves the watchdog
             await inbox.save_contacts()
         except StoreError as error:
-            inbox.logbook.complain("shore", "store", str(error))
+            inbox.logbook.warning("shore", "store", str(error))
         try:
             await asyncio.to_thread(write_atomically, path, snapshot.render(clock.now()))
         except OSError as error:
-            inbox.logbook.complain("shore", "snapshot", f"{path} cannot be written: {error.strerror}")
+            inbox.logbook.warning("shore", "snapshot", f"{path} cannot be written: {error.strerror}")
         inbox.logbook.summarise()
         notify("WATCHDOG=1")
         await asyncio.sleep(min(_HOUSEKEEPING_S, watchdog_interval_s() or _HOUSEKEEPING_S))

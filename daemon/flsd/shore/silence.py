@@ -8,14 +8,14 @@ from collections.abc import Callable
 
 from sqlite_utils import Database
 
-from flsd.alerts import CODES, Alert, State
-from flsd.clock import Clock
 from flsd.config.shore import ShoreConfig
+from flsd.core.times import format_time
 from flsd.links.timing import real_seconds
+from flsd.model.alerts import CODES, Alert, State
+from flsd.runtime.clock import Clock
 from flsd.shore.fleet import Contact
 from flsd.shore.inbox import Inbox
 from flsd.shore.writer import StoreError
-from flsd.times import format_time
 
 SILENT, UNHEARD = "station_silent", "station_unheard"
 

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from flsd.records.codec import to_json
+from flsd.core.times import format_time
+from flsd.model.records.codec import to_json
 from flsd.shore.fleet import Report
 from flsd.shore.inbox import Inbox
 from flsd.shore.receiver import Receiver
-from flsd.times import format_time
 
 SNAPSHOT_FILE = "status.json"
 

@@ -6,10 +6,10 @@ import json
 import logging
 from pathlib import Path
 
-from flsd.records.codec import from_json, to_json
+from flsd.model.records.codec import from_json, to_json
 from flsd.shore.command_log import Order
 from flsd.shore.inbox import Inbox
-from flsd.shore.logbook import one_line
+from flsd.shore.throttled_log import one_line
 from flsd.shore.writer import StoreError
 from flsd.storage.data_folder import write_atomically
 
@@ -46,7 +46,7 @@ async def take_orders(data_dir: Path, inbox: Inbox) -> None:
             for path in sorted(folder.glob("*.json")):
                 await _take(path, inbox)
         except (OSError, StoreError) as error:
-            inbox.logbook.complain(_FOLDER, "spool", f"a command cannot be taken yet: {error}")
+            inbox.logbook.warning(_FOLDER, "spool", f"a command cannot be taken yet: {error}")
         await asyncio.sleep(_POLL_S)
 
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from sqlite_utils import Database
 
-from flsd.alerts import Alert
 from flsd.links.iridium.subjects import abridged, looks_abridged
+from flsd.model.alerts import Alert
 
 
 def with_whole_subject(db: Database, station: str, alert: Alert) -> Alert:

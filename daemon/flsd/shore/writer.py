@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 from sqlite_utils import Database
 
-from flsd.errors import FlsdError
-from flsd.shore.keeper import Keeper, is_damage
+from flsd.core.errors import FlsdError
+from flsd.shore.database_manager import DatabaseManager, is_damage
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ class _Job:
 class Writer:
     """Runs jobs in shared transactions. A job's caller resumes only after the commit."""
 
-    def __init__(self, keeper: Keeper) -> None:
+    def __init__(self, keeper: DatabaseManager) -> None:
         self.keeper = keeper
         self._jobs: queue.PriorityQueue[_Job] = queue.PriorityQueue()
         self._turns = itertools.count()

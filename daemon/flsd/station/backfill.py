@@ -10,12 +10,13 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from flsd.alerts import Alert, Event
-from flsd.clock import Clock
 from flsd.config.station import StationConfig
-from flsd.processing.entries import Received, Review, WindFinding
+from flsd.model.alerts import Alert, Event
+from flsd.model.entries import Received, Review, WindFinding
+from flsd.model.records.codec import from_json
 from flsd.processing.processor import Checkpoint, Processor, Revision
-from flsd.records.codec import from_json
+from flsd.runtime.clock import Clock
+from flsd.runtime.worker import Worker
 from flsd.station.recorder import REVISIONS, Recorder
 from flsd.station.recovery import Rebuild, stored_checkpoint
 from flsd.station.replay.journal import batches, changes
@@ -24,7 +25,6 @@ from flsd.storage.journal.reader import Moment, read_journal
 from flsd.storage.salvage import salvage
 from flsd.storage.station_database import Change, Marks
 from flsd.storage.station_store import OVERFLOWED, SET_ASIDE, StationStore
-from flsd.storage.worker import Worker
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Backfill:
         self._rebuild_due = asyncio.Event()
 
     @property
-    def mending_corruption(self) -> bool:
+    def repairing_corruption(self) -> bool:
         return bool(self._store.state(CORRUPT))
 
     @property
@@ -72,11 +72,11 @@ class Backfill:
     async def order(self, job: Rebuild, **state: Any) -> None:
         if earlier := self._ordered():
             job = replace(job, since=job.since and earlier.since, corrupt=job.corrupt or earlier.corrupt)
-        state |= {REBUILD: asdict(job), CORRUPT: self.mending_corruption or bool(job.corrupt)}
+        state |= {REBUILD: asdict(job), CORRUPT: self.repairing_corruption or bool(job.corrupt)}
         self._rebuild_due.set()
         await self._store.apply(Change(state=state))
 
-    async def see_to_losses(self) -> None:
+    async def rebuild_if_needed(self) -> None:
         """Order a rebuild if the database was set aside, or was away for longer than memory lasted."""
         corrupt = self._store.set_aside
         if not (corrupt or (self._store.state(OVERFLOWED) and not self._store.problem)):

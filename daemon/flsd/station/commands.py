@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from flsd.alerts import Event
 from flsd.config.coordinates import format_position
 from flsd.config.schema import suggestion
+from flsd.core.times import format_time
 from flsd.links.commands import Command
+from flsd.model.alerts import Event
 from flsd.processing.mooring.area import fingerprint, watch_area
-from flsd.times import format_time
 
 if TYPE_CHECKING:
     from flsd.station.service import Station
@@ -44,7 +44,7 @@ async def _watch_circle(station: "Station", command: Command) -> str:
     if mooring is None:
         raise ValueError("the station file has no [mooring]")
     if command.latitude is None and command.radius_m is None:
-        station.give(replace(station.orders, circle=(), replaces=""))
+        station.set_overrides(replace(station.orders, circle=(), replaces=""))
         return "the station file's watch area is in force"
     area = watch_area(mooring, station.orders)
     if area.polygon and command.radius_m is None:
@@ -53,7 +53,7 @@ async def _watch_circle(station: "Station", command: Command) -> str:
     if command.latitude is not None and command.longitude is not None:
         latitude, longitude = command.latitude, command.longitude
     radius_m = command.radius_m or area.radius_m
-    station.give(
+    station.set_overrides(
         replace(station.orders, circle=(latitude, longitude, radius_m), replaces=fingerprint(mooring))
     )
     return f"watching {radius_m:g} m around {format_position(latitude, longitude)}"
@@ -65,7 +65,7 @@ async def _maintenance(station: "Station", command: Command) -> str:
         raise ValueError(f"{format_time(until)} has passed")
     if until is not None and until > now + LONGEST_MAINTENANCE_S:
         raise ValueError(f"maintenance lasts {LONGEST_MAINTENANCE_S // 86400} days at most")
-    station.give(replace(station.orders, maintenance_until=until))
+    station.set_overrides(replace(station.orders, maintenance_until=until))
     result = "mooring alerts are on" if until is None else f"no mooring alerts until {format_time(until)}"
     station.recorder.add(Event(now, "maintenance", f"{'Ended' if until is None else 'Began'}: {result}"))
     return result

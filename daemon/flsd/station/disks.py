@@ -4,9 +4,9 @@ from contextlib import suppress
 from datetime import UTC, datetime, time
 from functools import partial
 
-from flsd.alerts import Event
-from flsd.clock import Clock
 from flsd.config.station import StationConfig
+from flsd.model.alerts import Event
+from flsd.runtime.clock import Clock
 from flsd.station.backfill import Backfill
 from flsd.station.recorder import Recorder
 from flsd.storage.disk_thread import DiskThread
@@ -59,8 +59,8 @@ class Disks:
 
     async def keep_database(self) -> None:
         while True:
-            await self._store.mend()
-            await self._backfill.see_to_losses()
+            await self._store.retry_writes()
+            await self._backfill.rebuild_if_needed()
             await self._pause()
 
     async def keep_mirrored(self) -> None:
@@ -95,8 +95,8 @@ class Disks:
         if self._checked_at is None or self._clock.monotonic() - self._checked_at >= _DAY_S:
             replaced = self._store.replaced
             if await self._first.call(partial(is_corrupt, self._store.path), lengthy=True):
-                await self._store.condemn(replaced)
-                await self._backfill.see_to_losses()
+                await self._store.quarantine(replaced)
+                await self._backfill.rebuild_if_needed()
             self._checked_at = self._clock.monotonic()
 
     async def _pause(self) -> None:

@@ -2,9 +2,9 @@
 
 from collections.abc import Awaitable, Callable
 
-from flsd.clock import Clock
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
+from flsd.runtime.clock import Clock
 from flsd.storage.station_database import Marks
 from flsd_drivers.sources.address import FilesAddress, parse_source
 from flsd_drivers.sources.feed import Deliver

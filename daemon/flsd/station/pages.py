@@ -4,12 +4,12 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from flsd.clock import Clock
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError
-from flsd.lean import import_aiohttp_for_serving
-from flsd.status import Status
-from flsd.supervision import Job
+from flsd.core.errors import BadInputError
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
+from flsd.runtime.memory import import_aiohttp_for_serving
+from flsd.runtime.supervision import Job
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 async def serve_pages(config: StationConfig, clock: Clock, status: Callable[[], Status]) -> None:
     def load() -> Job:
         import_aiohttp_for_serving()
-        from flsd.web.station import station_pages
+        from flsd.station.web import station_pages
 
         return station_pages(config, clock, status)
 

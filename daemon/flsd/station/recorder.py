@@ -9,12 +9,14 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from flsd.alerts import Alert, Event
 from flsd.config.station import StationConfig
-from flsd.processing.entries import Content, Entry, Received
-from flsd.processing.processor import Checkpoint, Output, Processor, Revision, Sighting
-from flsd.records.codec import tidy, to_json
-from flsd.records.record import Record
+from flsd.core.times import format_time
+from flsd.model.alerts import Alert, Event
+from flsd.model.entries import Content, Entry, Received
+from flsd.model.records.codec import tidy, to_json
+from flsd.model.records.record import Record
+from flsd.processing.processor import Checkpoint, Output, Processor, ReceivedSample, Revision
+from flsd.runtime.worker import Worker
 from flsd.station.replay.journal import batches
 from flsd.station.timekeeping import StationClock
 from flsd.storage.disk_thread import DiskThread
@@ -23,8 +25,6 @@ from flsd.storage.journal.segments import FOLDER
 from flsd.storage.journal.writer import JournalWriter, weight
 from flsd.storage.station_database import Change, Item, Marks
 from flsd.storage.station_store import StationStore
-from flsd.storage.worker import Worker
-from flsd.times import format_time
 from flsd_drivers.sources.chunk import Chunk
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,11 @@ _STORED_AT_ONCE = 200
 
 class Recorder:
     def __init__(
-        self, config: StationConfig, clock: StationClock, store: StationStore, see: Callable[[Sighting], None]
+        self,
+        config: StationConfig,
+        clock: StationClock,
+        store: StationStore,
+        see: Callable[[ReceivedSample], None],
     ) -> None:
         self.journal = JournalWriter(config.station.data_dir / FOLDER)
         self.processor = Processor(config, live=True)
@@ -167,7 +171,7 @@ class Recorder:
                 self._see(sighting)
             self.rounds += 1
 
-    def _feed(self, entries: list[Entry]) -> tuple[list[Output], list[Sighting]]:
+    def _feed(self, entries: list[Entry]) -> tuple[list[Output], list[ReceivedSample]]:
         for entry in entries:
             self.processor.feed(*entry)
         sightings, self.processor.sightings = self.processor.sightings, []

@@ -9,8 +9,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from flsd.alerts import Event
 from flsd.config.station import StationConfig
+from flsd.model.alerts import Event
 from flsd.processing.pipeline import live_grace_s
 from flsd.processing.processor import Checkpoint
 from flsd.station.recorder import CHECKPOINT
@@ -38,7 +38,7 @@ class Rebuild:
 
 
 @dataclass(frozen=True, slots=True)
-class Past:
+class RecoveryState:
     """What the disk says of the run before this one."""
 
     end: Moment | None
@@ -63,7 +63,7 @@ def stored_checkpoint(saved: Any) -> Checkpoint | None:
     return None
 
 
-async def read_past(config: StationConfig, store: StationStore) -> Past:
+async def read_recovery_state(config: StationConfig, store: StationStore) -> RecoveryState:
     journal = config.station.data_dir / FOLDER
     checkpoint = stored_checkpoint(store.state(CHECKPOINT))
     end = Moment(checkpoint.era, checkpoint.time) if checkpoint else None
@@ -77,16 +77,16 @@ async def read_past(config: StationConfig, store: StationStore) -> Past:
                 )
     except OSError as error:
         log.error("%s: cannot be read: %s", journal, error.strerror or error)
-        return Past(end, False, checkpoint, None, readable=False)
+        return RecoveryState(end, False, checkpoint, None, readable=False)
     if last is None:
-        return Past(end, False, checkpoint, None)
+        return RecoveryState(end, False, checkpoint, None)
     era, (time, content) = last
     clean = isinstance(content, Event) and content.kind == "stop"
     if end and short:
-        return Past(max(end, Moment(era, time)), clean, checkpoint, None)
+        return RecoveryState(max(end, Moment(era, time)), clean, checkpoint, None)
     interval_s = config.station.interval_s
     fresh = Checkpoint(era, time, (time - live_grace_s(interval_s)) // interval_s * interval_s)
-    return Past(Moment(era, time), clean, fresh, Rebuild(checkpoint, fresh))
+    return RecoveryState(Moment(era, time), clean, fresh, Rebuild(checkpoint, fresh))
 
 
 def _little_lies_between(journal: Path, first: Moment, last: Moment) -> bool:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from flsd.geodesy import distance_m
-from flsd.records.codec import tidy
-from flsd.station.logbook import VERSION
-from flsd.status import SensorStatus, Status
+from flsd.core.geodesy import distance_m
+from flsd.model.records.codec import tidy
+from flsd.model.status import SensorStatus, Status
+from flsd.station.start_events import VERSION
 
 if TYPE_CHECKING:
     from flsd.station.service import Station
@@ -27,7 +27,7 @@ def station_status(station: "Station") -> Status:
         disk_days_left=disk.days_left,
         last_record=station.recorder.last_record,
         backlog=station.backlog,
-        alerts=tuple(pipeline.standing.copy().values()),
+        alerts=tuple(pipeline.active.copy().values()),
         sensors=tuple(_sensor(station, name) for name in station.config.sensors),
         links=station.uplink.link_status(),
     )

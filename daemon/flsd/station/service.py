@@ -7,15 +7,17 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
-from flsd import systemd
-from flsd.alerts import Event
-from flsd.clock import Clock, configured_clock
 from flsd.config.station import StationConfig
 from flsd.links.uplink import Uplink
-from flsd.processing.entries import Facts, Orders, Resume
-from flsd.processing.processor import Checkpoint, Sighting
-from flsd.records.codec import tidy
-from flsd.station import logbook, status_socket
+from flsd.model.alerts import Event
+from flsd.model.entries import OperatorOverrides, Resume, SystemState
+from flsd.model.records.codec import tidy
+from flsd.model.status import Status
+from flsd.processing.processor import Checkpoint, ReceivedSample
+from flsd.runtime import systemd
+from flsd.runtime.clock import Clock, configured_clock
+from flsd.runtime.supervision import Job, keep_running
+from flsd.station import start_events, status_socket
 from flsd.station.backfill import Backfill, journal_marks
 from flsd.station.commands import execute
 from flsd.station.disks import Disks
@@ -23,14 +25,12 @@ from flsd.station.inputs import Inputs, require_sources
 from flsd.station.pages import serve_pages
 from flsd.station.power.manager import PowerManager
 from flsd.station.recorder import Recorder
-from flsd.station.recovery import Past, Rebuild, read_past
+from flsd.station.recovery import Rebuild, RecoveryState, read_recovery_state
 from flsd.station.report import station_status
 from flsd.station.timekeeping import StationClock, Step
-from flsd.status import Status
 from flsd.storage.journal.reader import Moment
 from flsd.storage.station_database import Change, Marks
 from flsd.storage.station_store import StationStore
-from flsd.supervision import Job, keep_running
 from flsd_drivers.samples import Fix
 from flsd_drivers.sources.feed import in_thread
 
@@ -47,7 +47,7 @@ async def run_station(config: StationConfig, stop: asyncio.Event, clock: Clock |
         store = StationStore(config.station.data_dir, config.station.id)
         try:
             await store.open()
-            past = await read_past(config, store)
+            past = await read_recovery_state(config, store)
             station = Station(config, clock or configured_clock(config.clock), store, past)
             await station.run(stop, partial(status_socket.answer, listener, station.status))
         finally:
@@ -61,7 +61,7 @@ async def _cancel(*tasks: asyncio.Task[None]) -> None:
 
 
 class Station:
-    def __init__(self, config: StationConfig, base: Clock, store: StationStore, past: Past) -> None:
+    def __init__(self, config: StationConfig, base: Clock, store: StationStore, past: RecoveryState) -> None:
         self.config = config
         self.store = store
         self._past = past
@@ -69,7 +69,7 @@ class Station:
         self.clock = StationClock(base, end.era, end.time, simulated=config.clock.simulated is not None)
         self.started_at = base.monotonic()
         self.ready = asyncio.Event()
-        self.orders = Orders()
+        self.orders = OperatorOverrides()
         self.backlog = 0
         self.recorder = Recorder(config, self.clock, store, self._see)
         self.inputs = Inputs(config, self.recorder.deliver, self.clock)
@@ -80,7 +80,7 @@ class Station:
         self.power = PowerManager(
             config, self.clock, self.inputs.wires, add, add, store.load_state, store.save_state
         )
-        self._told: tuple[float, Facts | None] = (-math.inf, None)
+        self._told: tuple[float, SystemState | None] = (-math.inf, None)
 
     async def run(self, stop: asyncio.Event, *more: Job) -> None:
         self.recorder.add(Resume(self.clock.era, True, self.clock.quality))
@@ -125,7 +125,7 @@ class Station:
     def log_event(self, kind: str, detail: str) -> None:
         self.recorder.add(Event(self.clock.now(), kind, detail))
 
-    def give(self, orders: Orders) -> None:
+    def set_overrides(self, orders: OperatorOverrides) -> None:
         self.orders = orders
         self._tell_facts()
 
@@ -139,13 +139,15 @@ class Station:
             await self._backfill.order(past.rebuild)
         await self.recorder.recover(past.checkpoint, past.end if past.readable else None)
         pipeline = self.recorder.processor.pipeline
-        self.give(pipeline.facts.orders)
-        keys, before = logbook.digests(config), self.store.state(logbook.CONFIGURATION)
-        for kind, detail in logbook.start_events(past, now, quality, before, keys):
+        self.set_overrides(pipeline.facts.orders)
+        keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
+        for kind, detail in start_events.start_events(past, now, quality, before, keys):
             self.log_event(kind, detail)
         # With no checkpoint there is no knowing whether shore was told, and a rebuild can take hours.
-        urgent = [alert for alert in pipeline.standing.values() if alert.severity == "critical"]
-        await self.store.apply(Change(urgent if past.rebuild else (), state={logbook.CONFIGURATION: keys}))
+        urgent = [alert for alert in pipeline.active.values() if alert.severity == "critical"]
+        await self.store.apply(
+            Change(urgent if past.rebuild else (), state={start_events.CONFIGURATION: keys})
+        )
         self.ready.set()
 
     async def _once_ready(self, job: Job) -> None:
@@ -182,10 +184,10 @@ class Station:
                 systemd.notify("WATCHDOG=1")
             await asyncio.sleep(interval_s / 2)
 
-    def _see(self, sighting: Sighting) -> None:
+    def _see(self, sighting: ReceivedSample) -> None:
         sample = sighting.sample
         if isinstance(sample, Fix) and sample.dated and sighting.own_time and self.config.clock.gnss:
-            self._step(self.clock.sight(sighting.sensor, sighting.own_time, sighting.arrival))
+            self._step(self.clock.note_fix(sighting.sensor, sighting.own_time, sighting.arrival))
         self.power.observe(sighting.sensor, sample)
 
     def _step(self, step: Step | None) -> None:
@@ -197,7 +199,7 @@ class Station:
 
     def _tell_facts(self) -> None:
         facts = tidy(
-            Facts(
+            SystemState(
                 clock=self.clock.quality,
                 orders=self.orders,
                 switched_off=tuple(sorted(self.power.switched_off())),
@@ -209,7 +211,7 @@ class Station:
                 disk_full=self.disks.full,
                 storage_problem=self.store.problem or self.recorder.problem,
                 mirror_problem=self.disks.mirror_problem,
-                rebuilding=self._backfill.mending_corruption,
+                rebuilding=self._backfill.repairing_corruption,
             )
         )
         told_at, told = self._told

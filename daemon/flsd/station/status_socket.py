@@ -5,9 +5,9 @@ import socket
 from collections.abc import Callable
 from pathlib import Path
 
-from flsd.errors import FlsdError
-from flsd.records.codec import from_json, tidy, to_json
-from flsd.status import Status
+from flsd.core.errors import FlsdError
+from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.status import Status
 from flsd.storage import service_socket
 
 

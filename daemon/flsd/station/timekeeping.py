@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from flsd.clock import Clock
+from flsd.runtime.clock import Clock
 
 EARLIEST = 1_796_083_200.0
 """2026-12-01: no true date is before this release."""
@@ -84,7 +84,7 @@ class StationClock:
             return "system" if self._set else "unset"
         return "gnss" if self.monotonic() - self._locked_at < _HOLDOVER_S else "holdover"
 
-    def sight(self, receiver: str, gnss_time: float, arrival: float) -> Step | None:
+    def note_fix(self, receiver: str, gnss_time: float, arrival: float) -> Step | None:
         """Take the date and time of a valid fix, and the station time at which it arrived."""
         if self.quality == "unset" and gnss_time < self._earliest:
             gnss_time += math.ceil((self._earliest - gnss_time) / _ROLLOVER_S) * _ROLLOVER_S

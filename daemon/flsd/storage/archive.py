@@ -9,9 +9,9 @@ from typing import Any, get_origin
 
 from sqlite_utils import Database
 
-from flsd.alerts import BY_SATELLITE, Alert, Event
-from flsd.records.codec import columns, to_json
-from flsd.records.record import TABLES, Record
+from flsd.model.alerts import BY_SATELLITE, Alert, Event
+from flsd.model.records.codec import columns, to_json
+from flsd.model.records.record import TABLES, Record
 
 _PAGE = 144
 _STATE_ORDER = "CASE state WHEN 'raised' THEN 0 WHEN 'update' THEN 1 ELSE 2 END"

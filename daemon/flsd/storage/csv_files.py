@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, get_origin
 
-from flsd.alerts import Alert, Event
-from flsd.records.codec import Column, columns
-from flsd.records.record import TABLES, Record
-from flsd.times import format_time
+from flsd.core.times import format_time
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.codec import ColumnSpec, columns
+from flsd.model.records.record import TABLES, Record
 
 RECORD_COLUMNS = ("duration_s", "revision", "clock", "flags")
 """Of records.csv, after `start`."""
@@ -27,7 +27,7 @@ def _number(value: float | None) -> str:
     return f"{value:.10f}".rstrip("0").removesuffix(".") if "e" in text else text.removesuffix(".0")
 
 
-def _formatter(spec: Column) -> Callable[[Any], str]:
+def _formatter(spec: ColumnSpec) -> Callable[[Any], str]:
     if spec.time:
         return format_time
     if spec.type == tuple[str, ...]:
@@ -39,7 +39,7 @@ def _formatter(spec: Column) -> Callable[[Any], str]:
     return _number if spec.type in (float, int) else text_cell
 
 
-class Layout:
+class CsvLayout:
     """The columns of one file."""
 
     def __init__(self, row: type, only: tuple[str, ...] = ()) -> None:
@@ -67,11 +67,11 @@ def write_csv_files(
             return rows
 
         for name, row, items in (("alerts", Alert, alerts), ("events", Event, events)):
-            layout = Layout(row)
+            layout = CsvLayout(row)
             writer(name, layout.header).writerows(map(layout.cells, items))
-        head = Layout(Record, RECORD_COLUMNS)
+        head = CsvLayout(Record, RECORD_COLUMNS)
         heads = writer("records", ["start", *head.header])
-        layouts = {table: Layout(table.row) for table in TABLES}
+        layouts = {table: CsvLayout(table.row) for table in TABLES}
         writers = {table: writer(table.name, ["start", *layouts[table].header]) for table in TABLES}
         count = 0
         for record in records:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlite_utils import Database, Migrations
 
-from flsd.errors import BadInputError, FlsdError
+from flsd.core.errors import BadInputError, FlsdError
 from flsd.storage.schema import ARCHIVE
 
 log = logging.getLogger(__name__)

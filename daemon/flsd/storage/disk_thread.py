@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from flsd.storage.worker import Worker
+from flsd.runtime.worker import Worker
 
 T = TypeVar("T")
 
-PATIENCE_S = 8.0
-LONG_PATIENCE_S = 900.0
+TIMEOUT_S = 8.0
+LONG_TIMEOUT_S = 900.0
 
 
 class DiskThread:
@@ -25,7 +25,7 @@ class DiskThread:
 
         Work that is `lengthy` by nature is given longer.
         """
-        since, patience_s = self._busy_since, LONG_PATIENCE_S if lengthy else PATIENCE_S
+        since, patience_s = self._busy_since, LONG_TIMEOUT_S if lengthy else TIMEOUT_S
         if since is not None and time.monotonic() - since > patience_s:
             raise TimeoutError("the disk does not answer")
         try:

@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from flsd.errors import FlsdError
-from flsd.records.record import Record
+from flsd.core.errors import FlsdError
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
 from flsd.storage.database import is_corruption, open_readonly
 from flsd.storage.station_database import Change, Item

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 
 Service = Literal["run", "shore"]
 

@@ -12,11 +12,10 @@ from typing import Any, TypeVar
 
 from sqlite_utils import Database, Migrations
 
-from flsd.alerts import Alert, Event
-from flsd.messages import Kind, Message, MessageId
-from flsd.processing.intervals import better_clock
-from flsd.records.codec import from_json, tidy, to_json
-from flsd.records.record import TABLES, Record
+from flsd.model.alerts import Alert, Event
+from flsd.model.messages import Kind, Message, MessageId
+from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.record import TABLES, Record, better_clock
 from flsd.storage.archive import Archive
 from flsd.storage.database import DamagedRowError, open_database
 from flsd_drivers.sources.places import MOVED

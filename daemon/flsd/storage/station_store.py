@@ -9,11 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from flsd.messages import Kind, Message, MessageId
+from flsd.model.messages import Kind, Message, MessageId
 from flsd.storage.database import STATION_DATABASE, is_corruption, is_unlinked, primary_code
 from flsd.storage.disk_thread import DiskThread
+from flsd.storage.memory_outbox import MemoryOutbox, time_of
 from flsd.storage.salvage import salvage_state, set_aside
-from flsd.storage.spare import Spare, time_of
 from flsd.storage.station_database import Change, Marks, StationDatabase
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class StationStore:
         self._disk: StationDatabase | None = None
         self._inode = 0
         self._read_only = False
-        self._spare = Spare()
+        self._spare = MemoryOutbox()
         self._behind = False
         self._state: dict[str, Any] = {}
         self._acknowledged: set[MessageId] = set()
@@ -65,7 +65,7 @@ class StationStore:
             self._state.update(state)
 
     async def close(self) -> None:
-        await self.mend()
+        await self.retry_writes()
         with suppress(OSError, sqlite3.Error):
             await self._thread.call(self._disconnect)
         self._thread.close()
@@ -81,7 +81,7 @@ class StationStore:
         if change.items or change.revised:
             self._wake()
 
-    async def mend(self) -> None:
+    async def retry_writes(self) -> None:
         """Try the disk again, and give it what it is owed."""
         try:
             await self._thread.call(self._put_back)
@@ -90,17 +90,17 @@ class StationStore:
         except (OSError, sqlite3.Error) as error:
             self._fail(error)
             if is_corruption(error):
-                await self.condemn(self.replaced)
+                await self.quarantine(self.replaced)
             return
         async with self._writing:
             owing = self._behind or self.problem
-            if owing and await self._write(replace(self._spare.owed(), state=self._state.copy())):
+            if owing and await self._write(replace(self._spare.unwritten(), state=self._state.copy())):
                 log.info("%s: can be written again", self.path)
-                self._spare, self._behind, self.problem = Spare(), False, ""
+                self._spare, self._behind, self.problem = MemoryOutbox(), False, ""
                 self._wake()
         await self.acknowledge(())
 
-    async def condemn(self, replaced: int) -> None:
+    async def quarantine(self, replaced: int) -> None:
         """A check has found the database corrupt. It began when `self.replaced` had this value."""
         try:
             await self._thread.call(lambda: self._replace() if replaced == self.replaced else None)

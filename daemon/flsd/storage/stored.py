@@ -8,7 +8,7 @@ from pathlib import Path
 from flsd.config.either import load_either
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError, FlsdError
+from flsd.core.errors import BadInputError, FlsdError
 from flsd.storage.archive import Archive
 from flsd.storage.database import SHORE_DATABASE, STATION_DATABASE, open_readonly
 

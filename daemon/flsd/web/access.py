@@ -20,7 +20,7 @@ _TRIES_EACH, _TRIES_IN_ALL = 5, 50
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="flsd", charset="UTF-8"'}
 
 
-class Access:
+class WebAccess:
     def __init__(
         self, password: str | None, public_url: str | None, monotonic: Callable[[], float] = time.monotonic
     ) -> None:

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from flsd.records.codec import to_json
+from flsd.core.times import format_time
+from flsd.model.records.codec import to_json
 from flsd.storage.archive import Archive
-from flsd.times import format_time
 from flsd.web import history
 from flsd.web.tabs import View, wind_series
 
@@ -51,7 +51,7 @@ def events(view: View) -> dict[str, Any]:
 
 
 def availability(view: View) -> dict[str, Any]:
-    standing = view.site.board.standing(view.db.conn, view.live.station, view.now)
+    standing = view.site.board.current(view.db.conn, view.live.station, view.now)
     return {"availability": standing and asdict(standing, dict_factory=_with_times)}
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
-from flsd.assessment.availability import month_edges
-from flsd.web.history import Series
-from flsd.web.spans import Span
+from flsd.availability.periods import month_edges
+from flsd.web.history import BucketedSeries
+from flsd.web.spans import TimeSpan
 from flsd_drivers.dates import DAY_S
 
 SIDE = 1000
@@ -17,7 +17,7 @@ _TIME_TICKS = 5
 
 
 @dataclass(frozen=True, slots=True)
-class Trace:
+class ChartLine:
     label: str
     path: str
     kind: str = "line"
@@ -40,7 +40,7 @@ class Chart:
     unit: str
     x: Axis
     y: Axis
-    traces: Sequence[Trace]
+    traces: Sequence[ChartLine]
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +74,7 @@ def value_axis(values: Iterable[float | None], from_zero: bool) -> Axis:
     return Axis(first * step, last * step, [(n * step, f"{n * step:g}") for n in range(first, last + 1)])
 
 
-def time_axis(span: Span) -> Axis:
+def time_axis(span: TimeSpan) -> Axis:
     step_s = next((step for step in _TIME_STEPS_S if span.length_s / step <= _TIME_TICKS), None)
     if step_s is None:
         months = [
@@ -90,8 +90,8 @@ def time_axis(span: Span) -> Axis:
 
 def time_chart(
     plot: Plot,
-    series: Series,
-    span: Span,
+    series: BucketedSeries,
+    span: TimeSpan,
     limit: tuple[str, float] | None = None,
     fixes: Sequence[tuple[float, float]] = (),
 ) -> Chart:
@@ -110,16 +110,18 @@ def time_chart(
         runs = _runs(zip(times, *extremes, strict=True), gap_s)
         outlines = ([(t, low) for t, low, _ in run] + [(t, high) for t, _, high in run[::-1]] for run in runs)
         traces.append(
-            Trace("Lowest to highest", "".join(path(x, y, each) + "z" for each in outlines), "band")
+            ChartLine("Lowest to highest", "".join(path(x, y, each) + "z" for each in outlines), "band")
         )
     for (name, line), kind in zip(lines.items(), ("line", "second"), strict=False):
         runs = _runs(zip(times, line, strict=True), 0 if plot.compass else gap_s)
         shape = "".join(path(x, y, run) for run in runs)
-        traces.append(Trace(plot.labels[name], shape, "dots" if plot.compass else kind))
-    traces.append(Trace("Alerts", "".join(path(x, y, [fix]) for fix in fixes), "fixes"))
+        traces.append(ChartLine(plot.labels[name], shape, "dots" if plot.compass else kind))
+    traces.append(ChartLine("Alerts", "".join(path(x, y, [fix]) for fix in fixes), "fixes"))
     traces = [trace for trace in traces if trace.path]
     if limit and traces:
-        traces.append(Trace(limit[0], path(x, y, [(span.start, limit[1]), (span.end, limit[1])]), "limit"))
+        traces.append(
+            ChartLine(limit[0], path(x, y, [(span.start, limit[1]), (span.end, limit[1])]), "limit")
+        )
     return Chart(plot.title, plot.unit, x, y, traces)
 
 
@@ -129,9 +131,9 @@ def xy_chart(
     """One or two lines, on axes from zero."""
     x, y = (value_axis((point[i] for line in lines.values() for point in line), True) for i in (0, 1))
     kinds = zip(lines.items(), ("line", "second"), strict=False)
-    traces = [Trace(label, path(x, y, line), kind) for (label, line), kind in kinds if line]
+    traces = [ChartLine(label, path(x, y, line), kind) for (label, line), kind in kinds if line]
     if dots and (first := next(iter(lines.values()))):
-        traces.append(Trace("", "".join(path(x, y, [point]) for point in first), "marks"))
+        traces.append(ChartLine("", "".join(path(x, y, [point]) for point in first), "marks"))
     return Chart(title, unit, x, y, traces)
 
 

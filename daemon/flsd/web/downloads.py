@@ -11,14 +11,14 @@ from html import escape
 from aiohttp import web
 from sqlite_utils import Database
 
-from flsd.alerts import Alert, Event
-from flsd.records.record import TABLES, Record, Table
-from flsd.shore.notices.reading import DRIFT_CODES
+from flsd.core.times import format_time
+from flsd.incidents.meaning import DRIFT_CODES
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.record import TABLES, Record, Table
 from flsd.storage.archive import Archive
-from flsd.storage.csv_files import RECORD_COLUMNS, Layout
-from flsd.times import format_time
-from flsd.web.reader import Reader, UnreadableError
-from flsd.web.spans import Span
+from flsd.storage.csv_files import RECORD_COLUMNS, CsvLayout
+from flsd.web.reader import DatabaseUnreadableError, Reader
+from flsd.web.spans import TimeSpan
 
 _RECORDS_AT_ONCE = 143
 """Just short of the archive's page, which it then reads in one go."""
@@ -46,7 +46,7 @@ def _csv(rows: Iterable[Iterable[str]]) -> str:
     return text.getvalue()
 
 
-def _record_file(about: str, layout: Layout, rows: Callable[[Record], Iterable[object]]) -> File:
+def _record_file(about: str, layout: CsvLayout, rows: Callable[[Record], Iterable[object]]) -> File:
     def stretch(archive: Archive, station: str, start: float, end: float) -> str:
         records = archive.records(station, start, end)
         return _csv([format_time(each.start), *layout.cells(row)] for each in records for row in rows(each))
@@ -55,11 +55,11 @@ def _record_file(about: str, layout: Layout, rows: Callable[[Record], Iterable[o
 
 
 def _table_file(table: Table) -> File:
-    return _record_file(_ABOUT.get(table.name, ""), Layout(table.row), table.rows)
+    return _record_file(_ABOUT.get(table.name, ""), CsvLayout(table.row), table.rows)
 
 
 def _log_file(about: str, row: type, read: Callable[[Archive, str, float, float], Iterator[object]]) -> File:
-    layout = Layout(row)
+    layout = CsvLayout(row)
     return File(about, _CSV, _csv([layout.header]), lambda *where: _csv(map(layout.cells, read(*where))))
 
 
@@ -91,7 +91,7 @@ _ABOUT = {
 FILES = {
     **{f"{table.name}.csv": _table_file(table) for table in TABLES},
     "records.csv": _record_file(
-        "Each record's clock and flags", Layout(Record, RECORD_COLUMNS), lambda r: [r]
+        "Each record's clock and flags", CsvLayout(Record, RECORD_COLUMNS), lambda r: [r]
     ),
     "alerts.csv": _log_file("Alerts", Alert, Archive.alerts),
     "events.csv": _log_file("The event log", Event, Archive.events),
@@ -106,7 +106,7 @@ FILES = {
 
 
 async def stream(
-    request: web.Request, reader: Reader, name: str, station: str, span: Span, interval_s: int
+    request: web.Request, reader: Reader, name: str, station: str, span: TimeSpan, interval_s: int
 ) -> web.StreamResponse:
     file, step_s = FILES[name], _RECORDS_AT_ONCE * interval_s
 
@@ -133,7 +133,7 @@ async def stream(
             text, start = await reader.read(partial(read, start))
             await _write(response, text)
         await _write(response, file.tail)
-    except (UnreadableError, TimeoutError):
+    except (DatabaseUnreadableError, TimeoutError):
         if request.transport:
             request.transport.abort()  # a clean end would pass half a file off as the whole
     return response

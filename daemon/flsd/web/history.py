@@ -12,11 +12,11 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from flsd.alerts import Alert, Event
-from flsd.records.codec import columns
-from flsd.records.record import Record
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.codec import columns
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
-from flsd.web.spans import Span
+from flsd.web.spans import TimeSpan
 
 BUCKETS = 400
 _PROFILE_RECORDS = 2000
@@ -25,7 +25,7 @@ _SPAN = "station = :station AND start >= :start AND start < :end"
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class BucketedSeries:
     """Each row is the start of a bucket's first record, and then the values that were asked for."""
 
     names: Sequence[str]
@@ -69,12 +69,12 @@ def series(
     db: Database,
     table: str,
     station: str,
-    span: Span,
+    span: TimeSpan,
     interval_s: int,
     values: dict[str, str],
     place: int | None = None,
     **only: Any,
-) -> Series:
+) -> BucketedSeries:
     """`values` are names and their SQL aggregates; `only` picks rows. Only its values may be outside text.
 
     `place` is where the row usually stands in its record. Looking there first spares reading the others.
@@ -102,7 +102,7 @@ def series(
         rows = [row for _, whole, *row in found if whole]
         edges = [edge for edge, whole, *_ in found if not whole]
     rows += [row for _, _, *row in reduce(f"{table} AS r", picked, edges)]
-    return Series(["start", *values], sorted(row for row in rows if row[0] is not None), step_s)
+    return BucketedSeries(["start", *values], sorted(row for row in rows if row[0] is not None), step_s)
 
 
 def nested(value: Any) -> Any:
@@ -110,7 +110,7 @@ def nested(value: Any) -> Any:
     return json.loads(value) if isinstance(value, str) else value
 
 
-def mean_profile(db: Database, station: str, span: Span, interval_s: int, sensor: str) -> Profile:
+def mean_profile(db: Database, station: str, span: TimeSpan, interval_s: int, sensor: str) -> Profile:
     every = math.ceil(span.length_s / interval_s / _PROFILE_RECORDS)
     while math.gcd(every, 30) != 1:  # or the same hours of each day would be picked
         every += 1
@@ -123,7 +123,7 @@ def mean_profile(db: Database, station: str, span: Span, interval_s: int, sensor
     return Profile(sorted((height, speed) for height, speed in rows if speed is not None), every)
 
 
-def track(db: Database, station: str, span: Span) -> list[tuple[float, float, float]]:
+def track(db: Database, station: str, span: TimeSpan) -> list[tuple[float, float, float]]:
     """Times and positions. A bucket keeps its farthest from the anchor, so no excursion is lost."""
     query = (
         "SELECT start, latitude, longitude, max(ifnull(distance_m, 0)) FROM position"
@@ -148,17 +148,17 @@ def count_ahead(db: Database, station: str, after: float) -> int:
     return int(db.execute(query, (station, after)).fetchone()[0])
 
 
-def alerts(db: Database, station: str, span: Span, limit: int, where: str = "1") -> list[Alert]:
+def alerts(db: Database, station: str, span: TimeSpan, limit: int, where: str = "1") -> list[Alert]:
     """The newest first."""
     return [Alert(*row) for row in _latest(db, "alerts", Alert, station, span, limit, where)]
 
 
-def events(db: Database, station: str, span: Span, limit: int) -> list[Event]:
+def events(db: Database, station: str, span: TimeSpan, limit: int) -> list[Event]:
     return [Event(*row) for row in _latest(db, "events", Event, station, span, limit, "1")]
 
 
 def _latest(
-    db: Database, table: str, row: type, station: str, span: Span, limit: int, where: str
+    db: Database, table: str, row: type, station: str, span: TimeSpan, limit: int, where: str
 ) -> list[list[Any]]:
     names = [f'"{each.name}"' for each in columns(row)]
     query = (
@@ -168,5 +168,5 @@ def _latest(
     return sorted(json_rows(db, query, len(names), _keys(station, span)), key=lambda each: -each[0])
 
 
-def _keys(station: str, span: Span) -> dict[str, Any]:
+def _keys(station: str, span: TimeSpan) -> dict[str, Any]:
     return {"station": station, "start": span.start, "end": span.end}

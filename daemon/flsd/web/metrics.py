@@ -4,18 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from flsd.status import Status
-from flsd.web.glance import Glance
-from flsd.web.site import Live, Workings
+from flsd.model.status import Status
+from flsd.web.site import LiveStation, ShoreHealth
+from flsd.web.summary import StationSummary
 
 Samples = Iterable[tuple[dict[str, str], float | None]]
 
 
 @dataclass(frozen=True, slots=True)
-class Facts:
-    fleet: Sequence[Live]
-    glances: Sequence[Glance]
-    workings: Workings
+class MetricInputs:
+    fleet: Sequence[LiveStation]
+    glances: Sequence[StationSummary]
+    workings: ShoreHealth
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,18 +23,18 @@ class Metric:
     name: str
     """One that ends in `_total` is a counter; the rest are gauges."""
     meaning: str
-    samples: Callable[[Facts], Samples]
+    samples: Callable[[MetricInputs], Samples]
 
 
-def _glance(field: str) -> Callable[[Facts], Samples]:
+def _glance(field: str) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (({"station": each.station}, getattr(each, field)) for each in facts.glances)
 
 
-def _statuses(facts: Facts) -> Iterator[tuple[Live, Status]]:
+def _statuses(facts: MetricInputs) -> Iterator[tuple[LiveStation, Status]]:
     return ((live, live.status) for live in facts.fleet if live.status)
 
 
-def _status(field: str, scale: float = 1) -> Callable[[Facts], Samples]:
+def _status(field: str, scale: float = 1) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (
         ({"station": live.station}, value * scale)
         for live, status in _statuses(facts)
@@ -42,7 +42,7 @@ def _status(field: str, scale: float = 1) -> Callable[[Facts], Samples]:
     )
 
 
-def _part(label: str, field: str) -> Callable[[Facts], Samples]:
+def _part(label: str, field: str) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (
         ({"station": live.station, label: part.name}, getattr(part, field))
         for live, status in _statuses(facts)
@@ -50,13 +50,13 @@ def _part(label: str, field: str) -> Callable[[Facts], Samples]:
     )
 
 
-def _delivery(field: str) -> Callable[[Facts], Samples]:
+def _delivery(field: str) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (
         ({"recipient": each.recipient}, getattr(each, field)) for each in facts.workings.deliveries
     )
 
 
-def _alerts(facts: Facts) -> Samples:
+def _alerts(facts: MetricInputs) -> Samples:
     counts = Counter((g.station, i.alert.code, i.alert.severity) for g in facts.glances for i in g.incidents)
     return ((dict(zip(("station", "code", "severity"), key, strict=True)), n) for key, n in counts.items())
 
@@ -103,7 +103,7 @@ METRICS = (
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n", "\r": " "})
 
 
-def exposition(facts: Facts, readable: bool) -> str:
+def exposition(facts: MetricInputs, readable: bool) -> str:
     lines = [*_head("flsd_database_readable", "Whether the database can be read")]
     lines.append(f"flsd_database_readable {readable:d}")
     for metric in METRICS:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flsd.geodesy import Point, offset_m
-from flsd.status import Status
+from flsd.core.geodesy import Point, offset_m
+from flsd.model.status import Status
 from flsd.web.charts import round_step
 
 WIDTH, HEIGHT = 440, 340

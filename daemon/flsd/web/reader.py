@@ -9,9 +9,9 @@ from typing import TypeVar
 
 from sqlite_utils import Database
 
-from flsd.errors import FlsdError
+from flsd.core.errors import FlsdError
 from flsd.storage.database import open_readonly, primary_code
-from flsd.storage.disk_thread import PATIENCE_S, DiskThread
+from flsd.storage.disk_thread import TIMEOUT_S, DiskThread
 from flsd.storage.schema import ARCHIVE
 
 T = TypeVar("T")
@@ -19,11 +19,11 @@ T = TypeVar("T")
 _STEPS_BETWEEN_CHECKS = 2_000_000
 
 
-class UnreadableError(FlsdError):
+class DatabaseUnreadableError(FlsdError):
     """The database is missing, broken or too slow."""
 
 
-class TooSlowError(UnreadableError):
+class TooSlowError(DatabaseUnreadableError):
     """Which is no sign of damage."""
 
 
@@ -40,12 +40,12 @@ class Reader:
         except (FlsdError, OSError, sqlite3.Error) as error:
             cause = str(error).removeprefix(f"{self._path}: ").removeprefix("cannot be read: ")
             slow = isinstance(error, TimeoutError) or primary_code(error) == sqlite3.SQLITE_INTERRUPT
-            raise (TooSlowError if slow else UnreadableError)(
+            raise (TooSlowError if slow else DatabaseUnreadableError)(
                 f"The database cannot be read: {cause}"
             ) from None
 
     def _read(self, work: Callable[[Database], T]) -> T:
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         with closing(open_readonly(self._path)) as db:
             db.execute("PRAGMA cache_size = -256")  # KiB; each page of the file is read once
             db.conn.set_progress_handler(lambda: time.monotonic() > deadline, _STEPS_BETWEEN_CHECKS)

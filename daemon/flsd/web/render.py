@@ -5,8 +5,8 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from flsd.config.coordinates import format_position
-from flsd.shore.notices.reading import DRIFT_CODES, KNOT, drift_ahead, meaning
-from flsd.times import format_ago, format_duration
+from flsd.core.times import format_ago, format_duration
+from flsd.incidents.meaning import DRIFT_CODES, KNOT, drift_ahead, meaning
 from flsd.web import charts, plan
 from flsd.web.spans import SPANS
 from flsd.web.tabs import TABS, unit_of

@@ -11,20 +11,20 @@ from typing import Any, TypeVar
 from aiohttp import web
 from sqlite_utils import Database
 
-from flsd.errors import FlsdError
-from flsd.records.codec import to_json
-from flsd.shore.notices.acknowledging import NAME_LENGTH
+from flsd.core.errors import FlsdError
+from flsd.core.times import format_time
+from flsd.incidents.acknowledging import NAME_LENGTH
+from flsd.model.records.codec import to_json
 from flsd.storage.disk_thread import DiskThread
-from flsd.times import format_time
 from flsd.web import downloads, history
-from flsd.web.access import Access
+from flsd.web.access import WebAccess
 from flsd.web.api import TOPICS
-from flsd.web.glance import Glance, glances
-from flsd.web.metrics import Facts, exposition
-from flsd.web.reader import Reader, TooSlowError, UnreadableError, without_database
+from flsd.web.metrics import MetricInputs, exposition
+from flsd.web.reader import DatabaseUnreadableError, Reader, TooSlowError, without_database
 from flsd.web.render import render
-from flsd.web.site import Live, Site
-from flsd.web.spans import Span, read_span
+from flsd.web.site import LiveStation, PageSource
+from flsd.web.spans import TimeSpan, read_span
+from flsd.web.summary import StationSummary, summarise_stations
 from flsd.web.tabs import TABS, View
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ _MOST_INCIDENTS = 200
 
 
 class Routes:
-    def __init__(self, site: Site, access: Access) -> None:
+    def __init__(self, site: PageSource, access: WebAccess) -> None:
         self._site = site
         self._access = access
         self._reader = Reader(site.database, "pages")
@@ -151,9 +151,9 @@ class Routes:
     async def _metrics(self, request: web.Request) -> web.Response:
         try:
             found, problem = await self._fleet()
-        except UnreadableError as error:
+        except DatabaseUnreadableError as error:
             found, problem = [], str(error)
-        facts = Facts(list(map(self._site.live, self._site.stations)), found, self._site.workings())
+        facts = MetricInputs(list(map(self._site.live, self._site.stations)), found, self._site.health())
         text = await self._drawing.call(lambda: exposition(facts, not problem), lengthy=True)
         return web.Response(body=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
@@ -163,12 +163,12 @@ class Routes:
         body = await self._drawing.call((files("flsd.web") / "static" / name).read_bytes, lengthy=True)
         return web.Response(body=body, content_type=_STATIC[name], charset="utf-8")
 
-    async def _fleet(self) -> tuple[list[Glance], str]:
+    async def _fleet(self) -> tuple[list[StationSummary], str]:
         fleet = list(map(self._site.live, self._site.stations))
         return await self._read(partial(self._glances, fleet, self._site.clock.now()))
 
-    def _glances(self, fleet: Sequence[Live], now: float, db: Database) -> list[Glance]:
-        return glances(db, fleet, self._site.standing(db, fleet), now)
+    def _glances(self, fleet: Sequence[LiveStation], now: float, db: Database) -> list[StationSummary]:
+        return summarise_stations(db, fleet, self._site.active(db, fleet), now)
 
     def _viewing(self, request: web.Request, gather: Callable[[View], T]) -> Callable[[Database], T]:
         site, station, query = self._site, request.match_info["station"], dict(request.query)
@@ -186,7 +186,7 @@ class Routes:
         """The result, and what is wrong with the database. Shore, whose alerts are in it, fails instead."""
         try:
             return await self._reader.read(work), ""
-        except UnreadableError as error:
+        except DatabaseUnreadableError as error:
             if not isinstance(error, TooSlowError):
                 self._site.suspect_database()
             if self._site.ashore:
@@ -201,7 +201,7 @@ class Routes:
             "ashore": site.ashore,
             "now": site.clock.now(),
             "hurried": site.clock.speed > 1,
-            "workings": site.workings(),
+            "workings": site.health(),
             "problem": problem,
             "token": self._access.form_token,
             "user": self._access.user(request),
@@ -217,7 +217,7 @@ class Routes:
         return web.Response(text=text, content_type="application/json")
 
 
-def _span(query: dict[str, str], now: float, glance: Glance) -> Span:
+def _span(query: dict[str, str], now: float, glance: StationSummary) -> TimeSpan:
     try:
         return read_span(query, now, glance.interval_s)
     except ValueError as error:

@@ -9,14 +9,14 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from flsd.config.files import blaming
+from flsd.config.files import config_errors
 from flsd.config.schema import KeyProblemError
 from flsd.config.secrets import read_secret
 from flsd.config.web import WebSettings
-from flsd.web.access import Access
-from flsd.web.reader import UnreadableError
+from flsd.web.access import WebAccess
+from flsd.web.reader import DatabaseUnreadableError
 from flsd.web.routes import Routes
-from flsd.web.site import Site
+from flsd.web.site import PageSource
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +40,11 @@ _HEADERS = {
 
 
 class Pages:
-    def __init__(self, settings: WebSettings, file: Path, site: Site) -> None:
+    def __init__(self, settings: WebSettings, file: Path, site: PageSource) -> None:
         """Reads the password and the certificate that `file` names. Raises BadInputError."""
         password, self._tls = read_web_secrets(settings, file)
         self._listen = settings.listen
-        self._access = Access(password, settings.public_url)
+        self._access = WebAccess(password, settings.public_url)
         self._routes = Routes(site, self._access)
         self._idle_since: dict[web.RequestHandler, float] = {}
         self._busy: set[web.RequestHandler] = set()
@@ -124,7 +124,7 @@ class Pages:
 async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
-    except UnreadableError as error:
+    except DatabaseUnreadableError as error:
         raise web.HTTPServiceUnavailable(text=str(error)) from None
     except (web.HTTPException, ConnectionError):
         raise
@@ -139,7 +139,7 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 def read_web_secrets(settings: WebSettings, file: Path) -> tuple[str | None, ssl.SSLContext | None]:
     """The password and the TLS context. Raises BadInputError."""
-    with blaming(file):
+    with config_errors(file):
         password = read_secret("web.password", settings.password_file, settings.password_env)
         if settings.tls_cert_file is None:
             return password, None

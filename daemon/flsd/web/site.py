@@ -3,23 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from sqlite_utils import Database
 
-from flsd.assessment.board import Board
-from flsd.clock import Clock
-from flsd.records.columns import column
-from flsd.shore.notices.incidents import Incident
-from flsd.status import Status
-from flsd.web.spans import Span
-
-if TYPE_CHECKING:
-    from flsd.shore.notices.courier import Delivery
+from flsd.availability.cache import AvailabilityCache
+from flsd.incidents.store import Incident
+from flsd.model.records.columns import column
+from flsd.model.status import DeliveryStatus, Status
+from flsd.runtime.clock import Clock
+from flsd.web.spans import TimeSpan
 
 
 @dataclass(frozen=True, slots=True)
-class Live:
+class LiveStation:
     """What the service holds in memory about one station. Times are on the service's clock."""
 
     station: str
@@ -45,34 +42,34 @@ class Broker:
 
 
 @dataclass(frozen=True, slots=True)
-class Workings:
+class ShoreHealth:
     """How shore itself is doing."""
 
     brokers: Sequence[Broker] = ()
-    deliveries: Sequence["Delivery"] = ()
+    deliveries: Sequence[DeliveryStatus] = ()
     counts: Mapping[str, int] = field(default_factory=dict)
     rejected: Mapping[tuple[str, str], int] = field(default_factory=dict)
     store_problem: str = ""
 
 
-class Site(Protocol):
+class PageSource(Protocol):
     ashore: bool
     clock: Clock
     database: Path
-    board: Board
+    board: AvailabilityCache
     stations: Sequence[str]
 
-    def live(self, station: str) -> Live: ...
+    def live(self, station: str) -> LiveStation: ...
 
-    def workings(self) -> Workings: ...
+    def health(self) -> ShoreHealth: ...
 
     def suspect_database(self) -> None:
         """A page could not read it."""
 
-    def standing(self, db: Database, fleet: Sequence[Live]) -> list[Incident]:
+    def active(self, db: Database, fleet: Sequence[LiveStation]) -> list[Incident]:
         """The incidents of these stations, the most urgent first. Runs off the event loop."""
 
-    def acknowledged(self, db: Database, station: str, span: Span, limit: int) -> list[Incident]:
+    def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
         """The incidents that were acknowledged in a span, the latest first. Runs off the event loop."""
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from flsd.times import format_time, parse_time
+from flsd.core.times import format_time, parse_time
 from flsd_drivers.dates import DAY_S
 
 SPANS = {"1h": 3600, "6h": 6 * 3600, "24h": DAY_S, "7d": 7 * DAY_S, "30d": 30 * DAY_S, "1y": 365 * DAY_S}
@@ -13,7 +13,7 @@ _LATEST = parse_time("9000-01-01")
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
+class TimeSpan:
     start: float
     end: float
     name: str = ""
@@ -30,20 +30,20 @@ class Span:
         return f"from={format_time(self.start // 1)}&to={format_time(math.ceil(self.end))}"
 
 
-def read_span(query: Mapping[str, str], now: float, interval_s: int) -> Span:
+def read_span(query: Mapping[str, str], now: float, interval_s: int) -> TimeSpan:
     """From `span`, or from `from` and `to`. No span reaches past `now`. Raises ValueError."""
     if not query.get("from") and not query.get("to"):
         name = query.get("span") or ("24h" if interval_s >= 300 else "1h")
         if name not in SPANS:
             raise ValueError(f"span: choose from {', '.join(SPANS)}")
-        return Span(now - SPANS[name], now, name)
+        return TimeSpan(now - SPANS[name], now, name)
     end = min(_time(query, "to"), now) if query.get("to") else now
     start = _time(query, "from") if query.get("from") else end - DAY_S
     if end - start < 1:
         raise ValueError("from: must be before `to`, and before now")
     if end - start > _LONGEST_DAYS * DAY_S:
         raise ValueError(f"from: a span is at most {_LONGEST_DAYS} days; `flsd export` has no limit")
-    return Span(start, end)
+    return TimeSpan(start, end)
 
 
 def _time(query: Mapping[str, str], key: str) -> float:

@@ -7,18 +7,18 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from flsd.records.record import Record
-from flsd.records.waves import SPECTRUM_EDGES_HZ
-from flsd.records.wind import WindRow
-from flsd.shore.notices.reading import DRIFT_CODES
+from flsd.incidents.meaning import DRIFT_CODES
+from flsd.model.records.record import Record
+from flsd.model.records.waves import SPECTRUM_EDGES_HZ
+from flsd.model.records.wind import WindRow
 from flsd.web import history
 from flsd.web.charts import Chart, Plot, time_chart, xy_chart
 from flsd.web.downloads import FILES
-from flsd.web.glance import HUB_HEIGHT_M, Glance
-from flsd.web.history import Series, spread, vector_mean
+from flsd.web.history import BucketedSeries, spread, vector_mean
 from flsd.web.plan import draw_plan
-from flsd.web.site import Live, Site
-from flsd.web.spans import Span
+from flsd.web.site import LiveStation, PageSource
+from flsd.web.spans import TimeSpan
+from flsd.web.summary import HUB_HEIGHT_M, StationSummary
 
 LOG_LINES = 200
 UNITS = {
@@ -45,14 +45,16 @@ class View:
     """One request for one station's page."""
 
     db: Database
-    live: Live
-    glance: Glance
-    span: Span
+    live: LiveStation
+    glance: StationSummary
+    span: TimeSpan
     now: float
     query: Mapping[str, str]
-    site: Site
+    site: PageSource
 
-    def series(self, table: str, values: dict[str, str], place: int | None = None, **only: Any) -> Series:
+    def series(
+        self, table: str, values: dict[str, str], place: int | None = None, **only: Any
+    ) -> BucketedSeries:
         station, interval_s = self.live.station, self.glance.interval_s
         return history.series(self.db, table, station, self.span, interval_s, values, place, **only)
 
@@ -94,7 +96,7 @@ def overview(view: View) -> dict[str, Any]:
     return {"plan": draw_plan(view.live.status, track, buoy if current else None, course), "charts": charts}
 
 
-def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, Series] | None:
+def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:
     _, rows, row = _wind_rows(view)
     if row is None:
         return None
@@ -180,7 +182,7 @@ def equipment(view: View) -> dict[str, Any]:
 
 def availability(view: View) -> dict[str, Any]:
     return {
-        "standing": view.site.board.standing(view.db.conn, view.live.station, view.now),
+        "standing": view.site.board.current(view.db.conn, view.live.station, view.now),
         "board": view.site.board,
     }
 

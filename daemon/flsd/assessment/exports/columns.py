@@ -11,7 +11,7 @@ import numpy as np
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.quantities import QUANTITIES, column_name
 from flsd.assessment.statistics.basics import Floats, mean_turn
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 _ROWS_AT_ONCE = 4096
 

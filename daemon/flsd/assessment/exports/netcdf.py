@@ -13,7 +13,7 @@ import numpy as np
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.exports.columns import exported_channels, known_position
 from flsd.assessment.quantities import QUANTITIES
-from flsd.errors import require_extra
+from flsd.core.errors import require_extra
 
 _UNITS = {"m/s": "m s-1", "deg": "degree", "deg_C": "degree_Celsius", "-": "1", "%": "percent"}
 _UNITS |= {"m/s^2": "m s-2", "deg/s": "degree s-1", "dB": "0.1 lg(re 1)"}  # UDUNITS has no word for a decibel

@@ -4,15 +4,15 @@ from dataclasses import asdict
 from typing import Any
 
 from flsd.assessment.mooring.occupied import Occupied
-from flsd.assessment.mooring.survey import Survey
+from flsd.assessment.mooring.survey import MooringSurvey
 from flsd.config.coordinates import format_position
-from flsd.times import format_time
+from flsd.core.times import format_time
 
 _TIMES = ("start", "end", "time")
 _DEGREES = ("latitude", "longitude")
 
 
-def as_lines(survey: Survey, occupied: Occupied | None, basis: str) -> list[str]:
+def as_lines(survey: MooringSurvey, occupied: Occupied | None, basis: str) -> list[str]:
     rows = [("Positions", f"{survey.positions}, {format_time(survey.start)} to {format_time(survey.end)}")]
     if anchor := survey.anchor:
         place = format_position(anchor.latitude, anchor.longitude)
@@ -44,7 +44,7 @@ def as_lines(survey: Survey, occupied: Occupied | None, basis: str) -> list[str]
     return [f"{label:<20}{text}" for label, text in rows]
 
 
-def as_object(survey: Survey, occupied: Occupied | None, basis: str) -> dict[str, Any]:
+def as_object(survey: MooringSurvey, occupied: Occupied | None, basis: str) -> dict[str, Any]:
     area = occupied and {**asdict(occupied, dict_factory=_tidy), "basis": basis}
     return {**asdict(survey, dict_factory=_tidy), "occupied": area}
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flsd.assessment.mooring.fit import Circle, fit_circle
-from flsd.geodesy import Point, bearing, distance_m, metres_per_degree, offset_m, travel
+from flsd.core.geodesy import Point, bearing, distance_m, metres_per_degree, offset_m, travel
 from flsd_drivers.samples import Floats
 
 _FEWEST_POSITIONS = 30
@@ -33,7 +33,7 @@ class Excursion:
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
+class MooringSurvey:
     positions: int
     start: float
     end: float
@@ -46,7 +46,9 @@ class Survey:
     from_configured: Excursion | None
 
 
-def survey_track(times: Floats, latitude: Floats, longitude: Floats, configured: Point | None) -> Survey:
+def survey_track(
+    times: Floats, latitude: Floats, longitude: Floats, configured: Point | None
+) -> MooringSurvey:
     """From positions in order of time, of which at least one is not NaN."""
     rows = np.column_stack((times, latitude, longitude))
     rows = rows[np.isfinite(rows).all(axis=1)]
@@ -62,7 +64,7 @@ def survey_track(times: Floats, latitude: Floats, longitude: Floats, configured:
         anchor = None
     if anchor:
         warnings += _warnings(anchor, is_short)
-    return Survey(
+    return MooringSurvey(
         len(rows),
         float(rows[0, 0]),
         float(rows[-1, 0]),
@@ -132,7 +134,7 @@ def _excursion(centre: Point, rows: Floats) -> Excursion:
     return Excursion(distance_m(centre, (place[0], place[1])), time)
 
 
-def drift_radius(survey: Survey, swing_m: float | None) -> tuple[float, str] | None:
+def drift_radius(survey: MooringSurvey, swing_m: float | None) -> tuple[float, str] | None:
     """The radius for the occupied area, and where it comes from. A design counts unless it was exceeded."""
     far, name = (
         (survey.from_fitted, "fitted") if survey.from_fitted else (survey.from_configured, "configured")

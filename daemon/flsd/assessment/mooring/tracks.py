@@ -10,7 +10,7 @@ from flsd.assessment.reading.text import read_texts
 from flsd.config.either import load_either
 from flsd.config.mooring import MooringSettings
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd.storage.stored import open_stored
 from flsd_drivers.samples import Fix, Floats
 from flsd_drivers.table import DRIVER

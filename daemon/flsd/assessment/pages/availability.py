@@ -5,29 +5,33 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from flsd.assessment.availability import Period, month_edges
 from flsd.assessment.levels import Level
-from flsd.assessment.limits import AvailabilityLimits
-from flsd.assessment.pages.charts import WIDE, Axis, Chart
+from flsd.assessment.pages.charts import WIDE, ReportChart, TitledAxis
 from flsd.assessment.pages.document import (
     Block,
     Card,
-    Column,
     Figures,
     Marked,
+    Paragraph,
+    ReportColumn,
+    ReportTable,
     Row,
     Section,
-    Table,
-    Text,
     passed,
 )
 from flsd.assessment.pages.setup import minute
 from flsd.assessment.reliability import Reliability
 from flsd.assessment.statistics.basics import Floats
-from flsd.times import format_time
+from flsd.availability.limits import AvailabilityLimits
+from flsd.availability.periods import Period, month_edges
+from flsd.core.times import format_time
 from flsd_drivers.dates import DAY_S
 
-_START, _END, _HOURS = Column("start", "Start"), Column("end", "End"), Column("hours", "Hours", 1)
+_START, _END, _HOURS = (
+    ReportColumn("start", "Start"),
+    ReportColumn("end", "End"),
+    ReportColumn("hours", "Hours", 1),
+)
 _SLICES = 400
 _SHADES = (
     ("90 % or more", "device", 90, 101),
@@ -51,7 +55,7 @@ def availability_section(
 ) -> Section:
     availability = reliability.availability
     blocks: list[Block] = [
-        Text(
+        Paragraph(
             "The system is available in an interval that has a valid wind speed at any height, and data are "
             "available at a height that has one. Both are counted against every interval, maintenance "
             "included (IEA RP 18, RP 100). Filled values never count."
@@ -65,7 +69,7 @@ def availability_section(
     return Section("Availability", blocks)
 
 
-def time_axis(start: float, end: float, most: int = 12) -> Axis:
+def time_axis(start: float, end: float, most: int = 12) -> TitledAxis:
     if end - start > 100 * DAY_S:
         marks, spelling = month_edges("calendar", start, end), "%b %Y"
     else:
@@ -77,7 +81,7 @@ def time_axis(start: float, end: float, most: int = 12) -> Axis:
         (mark, f"{datetime.fromtimestamp(mark, UTC):{spelling}}")
         for mark in marks[:: (len(marks) - 1) // most + 1 or 1]
     )
-    return Axis("UTC", start, end, tuple(ticks))
+    return TitledAxis("UTC", start, end, tuple(ticks))
 
 
 def slices(period: Period, interval_s: int) -> Floats:
@@ -91,7 +95,7 @@ def moment(time: float) -> Marked:
     return Marked(format_time(time), words=minute(time).replace(" ", "\u00a0").replace("-", "\u2011"))
 
 
-def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> Table:
+def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> ReportTable:
     criteria = limits.criteria
     rows = []
     for height in (None, *reliability.availability.heights_m):
@@ -100,10 +104,10 @@ def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> Table
         name = "System" if height is None else Marked(height, words=f"Data at {height:g} m")
         rows.append((name, figures.overall_pct, figures.worst_month_pct, *grades))
     columns = [
-        Column("height_m", ""),
-        Column("overall_pct", "Overall (%)", 2),
-        Column("worst_30_days_pct", "Worst 30 days (%)", 2),
-        *(Column(criterion.name, criterion.title) for criterion in criteria),
+        ReportColumn("height_m", ""),
+        ReportColumn("overall_pct", "Overall (%)", 2),
+        ReportColumn("worst_30_days_pct", "Worst 30 days (%)", 2),
+        *(ReportColumn(criterion.name, criterion.title) for criterion in criteria),
     ]
     stages = (
         f"{c.title}: system {c.system_monthly:g} / {c.system_overall:g} %, "
@@ -113,12 +117,12 @@ def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> Table
     note = f"Limits, for 30 days / overall. {' '.join(stages)} NEDO: data {limits.nedo_data_pct:g} % overall."
     if not any(period.whole for period in reliability.availability.thirty_day):
         note += " The period is shorter than 30 days, so only the overall limits apply."
-    return Table("availability", "Availability against the criteria", columns, rows, note)
+    return ReportTable("availability", "Availability against the criteria", columns, rows, note)
 
 
 def _months(
     name: str, title: str, periods: Sequence[Period], reliability: Reliability, limits: AvailabilityLimits
-) -> Table:
+) -> ReportTable:
     def marked(
         pct: float, stage_2: tuple[float, float], stage_3: tuple[float, float], overall: bool
     ) -> Marked:
@@ -138,21 +142,25 @@ def _months(
         )
         for period in (*periods, overall)
     ]
-    columns = [Column("period", "Period"), Column("days", "Days", 1), Column("system_pct", "System", 1)]
-    columns += [Column(f"data_{height:g}m_pct", f"{height:g}\u00a0m", 1) for height in heights]
+    columns = [
+        ReportColumn("period", "Period"),
+        ReportColumn("days", "Days", 1),
+        ReportColumn("system_pct", "System", 1),
+    ]
+    columns += [ReportColumn(f"data_{height:g}m_pct", f"{height:g}\u00a0m", 1) for height in heights]
     note = "Amber is below OWA stage 3, and red below stage 2. * Part of a period."
-    return Table(f"availability_{name}", f"Availability by {title} (%)", columns, rows, note)
+    return ReportTable(f"availability_{name}", f"Availability by {title} (%)", columns, rows, note)
 
 
-def _strips(levels: Sequence[Level], overall: Period) -> Chart:
+def _strips(levels: Sequence[Level], overall: Period) -> ReportChart:
     levels = [level for level in levels if level.speed]
     step = levels[0].dataset.interval_s if levels else 1
     edges = slices(overall, step)
     valid = (level.dataset.start[np.isfinite(level.values("speed"))] for level in levels)
     shares = [100 * np.diff(np.searchsorted(times, edges)) * step / np.diff(edges) for times in valid]
     ticks = tuple((float(i), f"{level.height_m:g}") for i, level in enumerate(levels))
-    rows = Axis("Height (m)", -0.5, max(len(levels), 1) - 0.5, ticks)
-    chart = Chart(time_axis(overall.start, overall.end), rows, WIDE, 76 + 14 * len(levels))
+    rows = TitledAxis("Height (m)", -0.5, max(len(levels), 1) - 0.5, ticks)
+    chart = ReportChart(time_axis(overall.start, overall.end), rows, WIDE, 76 + 14 * len(levels))
     for label, style, low, high in _SHADES:
         chart.strips(edges, [(each >= low) & (each < high) for each in shares], style, label)
     return chart
@@ -162,16 +170,16 @@ def _incidents(reliability: Reliability) -> Iterator[Block]:
     outages, visits = reliability.outages, reliability.visits
     unscheduled = [each.end - each.start for each in outages if not each.scheduled]
     planned = sum(visit.planned for visit in visits)
-    yield Text(
+    yield Paragraph(
         f"Outages, in which no height had a valid speed: {len(unscheduled)} unscheduled "
         f"({sum(unscheduled) / 3600:.1f} hours) and {len(outages) - len(unscheduled)} scheduled. "
         f"Maintenance visits on record: {planned} planned and {len(visits) - planned} unplanned (RP 101)."
         + ("" if reliability.links else " The source holds no record of communication links.")
     )
-    yield Table(
+    yield ReportTable(
         "outages",
         "Outages, longest first",
-        (_START, _END, _HOURS, Column("kind", "Kind"), Column("causes", "Logged at the time")),
+        (_START, _END, _HOURS, ReportColumn("kind", "Kind"), ReportColumn("causes", "Logged at the time")),
         [
             (
                 *_span(each.start, each.end),
@@ -182,23 +190,23 @@ def _incidents(reliability: Reliability) -> Iterator[Block]:
         ],
         shown=15,
     )
-    yield Table(
+    yield ReportTable(
         "visits",
         "Maintenance visits",
-        (_START, _END, _HOURS, Column("kind", "Kind"), Column("note", "Work")),
+        (_START, _END, _HOURS, ReportColumn("kind", "Kind"), ReportColumn("note", "Work")),
         [
             (*_span(each.start, each.end), "planned" if each.planned else "unplanned", each.note)
             for each in visits
         ],
     )
-    yield Table(
+    yield ReportTable(
         "links",
         "Uptime of the communication links",
         (
-            Column("link", "Link"),
-            Column("outages", "Outages", 0),
+            ReportColumn("link", "Link"),
+            ReportColumn("outages", "Outages", 0),
             _HOURS,
-            Column("uptime_pct", "Uptime (%)", 2),
+            ReportColumn("uptime_pct", "Uptime (%)", 2),
         ),
         [(each.link, each.outages, each.down_s / 3600, each.uptime_pct) for each in reliability.links],
         "A link counts as down while its link_down alert stands.",

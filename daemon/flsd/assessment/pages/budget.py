@@ -4,38 +4,46 @@ from collections.abc import Iterator
 from math import isfinite
 
 from flsd.assessment.pages import verification_plots as plots
-from flsd.assessment.pages.document import Block, Column, Figures, Marked, Section, Table, Text
+from flsd.assessment.pages.document import (
+    Block,
+    Figures,
+    Marked,
+    Paragraph,
+    ReportColumn,
+    ReportTable,
+    Section,
+)
 from flsd.assessment.pages.setup import HEIGHT, RECORDS
 from flsd.assessment.settings import CupSettings, UncertaintySettings
 from flsd.assessment.statistics import sensitivity
 from flsd.assessment.verification import Height, Verification
 
 _BUDGET = (
-    Column("speed", "Bin (m/s)", 1),
+    ReportColumn("speed", "Bin (m/s)", 1),
     RECORDS,
-    Column("reference_mean", "Reference (m/s)", 3),
-    Column("device_mean", "Device (m/s)", 3),
-    Column("error_mean", "Error (m/s)", 3),
-    Column("error_std", "Error SD (m/s)", 3),
-    Column("reference_pct", "Cup", 2),
-    Column("deviation_pct", "Mean deviation", 2),
-    Column("precision_pct", "Precision", 2),
-    Column("mounting_pct", "Mounting", 2),
-    Column("separation_pct", "Separation", 2),
-    Column("verification_pct", "Verification", 2),
-    Column("classification_pct", "Classification", 2),
-    Column("total_pct", "Total", 2),
+    ReportColumn("reference_mean", "Reference (m/s)", 3),
+    ReportColumn("device_mean", "Device (m/s)", 3),
+    ReportColumn("error_mean", "Error (m/s)", 3),
+    ReportColumn("error_std", "Error SD (m/s)", 3),
+    ReportColumn("reference_pct", "Cup", 2),
+    ReportColumn("deviation_pct", "Mean deviation", 2),
+    ReportColumn("precision_pct", "Precision", 2),
+    ReportColumn("mounting_pct", "Mounting", 2),
+    ReportColumn("separation_pct", "Separation", 2),
+    ReportColumn("verification_pct", "Verification", 2),
+    ReportColumn("classification_pct", "Classification", 2),
+    ReportColumn("total_pct", "Total", 2),
 )
 _SENSITIVITY = (
-    Column("variable", "Variable"),
+    ReportColumn("variable", "Variable"),
     RECORDS,
-    Column("mean", "Mean", 3),
-    Column("std", "Standard deviation", 3),
-    Column("slope_pct", "Speed slope (% per unit)", 3),
-    Column("r2", "R²", 3),
-    Column("sensitivity_pct", "Sensitivity (%)", 2),
-    Column("direction_slope", "Direction slope (° per unit)", 3),
-    Column("significant", "Significant"),
+    ReportColumn("mean", "Mean", 3),
+    ReportColumn("std", "Standard deviation", 3),
+    ReportColumn("slope_pct", "Speed slope (% per unit)", 3),
+    ReportColumn("r2", "R²", 3),
+    ReportColumn("sensitivity_pct", "Sensitivity (%)", 2),
+    ReportColumn("direction_slope", "Direction slope (° per unit)", 3),
+    ReportColumn("significant", "Significant"),
 )
 _VARIABLES = {variable.name: variable for variable in sensitivity.VARIABLES}
 
@@ -54,18 +62,21 @@ def uncertainty_section(result: Verification, main: Height, settings: Uncertaint
     columns = (
         *(
             HEIGHT,
-            Column("bins", "Bins with data, of 25", 0),
-            Column("verification_pct", "Verification (%)", 2),
+            ReportColumn("bins", "Bins with data, of 25", 0),
+            ReportColumn("verification_pct", "Verification (%)", 2),
         ),
-        *(Column("classification_pct", "Classification (%)", 2), Column("total_pct", "Total (%)", 2)),
+        *(
+            ReportColumn("classification_pct", "Classification (%)", 2),
+            ReportColumn("total_pct", "Total (%)", 2),
+        ),
     )
     rows = [
         (each.height_m, len(u.bins), u.verification_pct, u.bins[0].classification_pct, u.total_pct)
         for each, u in budgets
     ]
-    blocks: list[Block] = [Text(text), Table("uncertainty", "Weighted uncertainty", columns, rows)]
+    blocks: list[Block] = [Paragraph(text), ReportTable("uncertainty", "Weighted uncertainty", columns, rows)]
     blocks += [
-        Table(
+        ReportTable(
             "uncertainty_bins",
             f"Budget at {each.height_m:g} m (%)",
             _BUDGET,
@@ -95,7 +106,7 @@ def sensitivity_section(result: Verification, main: Height) -> Section:
         + (f" Not measured, or constant: {', '.join(absent)}." if absent else "")
     )
     tables = [_sensitivities(each, shown=None if each is main else 0) for each in result.heights]
-    return Section("Sensitivity", [Text(text), *tables, Figures(list(_plots(main)))])
+    return Section("Sensitivity", [Paragraph(text), *tables, Figures(list(_plots(main)))])
 
 
 def _cup(cup: CupSettings) -> str:
@@ -109,7 +120,7 @@ def _cup(cup: CupSettings) -> str:
     )
 
 
-def _sensitivities(height: Height, shown: int | None) -> Table:
+def _sensitivities(height: Height, shown: int | None) -> ReportTable:
     rows = []
     for each in height.sensitivity:
         variable, line = _VARIABLES[each.variable], each.speed
@@ -118,7 +129,9 @@ def _sensitivities(height: Height, shown: int | None) -> Table:
         speed = (line.slope, line.r2, line.slope * each.std)
         rows.append((name, line.n, each.mean, each.std, *speed, each.direction.slope, verdict))
     note = "Every height is in verification_sensitivity.csv."
-    return Table("sensitivity", f"At {height.height_m:g} m", _SENSITIVITY, rows, note, height.height_m, shown)
+    return ReportTable(
+        "sensitivity", f"At {height.height_m:g} m", _SENSITIVITY, rows, note, height.height_m, shown
+    )
 
 
 def _plots(height: Height) -> Iterator[plots.Plot]:

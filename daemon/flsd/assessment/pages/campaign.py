@@ -9,14 +9,14 @@ from flsd.assessment.pages.availability import availability_card, availability_s
 from flsd.assessment.pages.document import (
     Block,
     Card,
-    Column,
     Document,
     Figures,
     Marked,
+    Paragraph,
+    ReportColumn,
+    ReportTable,
     Row,
     Section,
-    Table,
-    Text,
 )
 from flsd.assessment.pages.scope import campaign_scope
 from flsd.assessment.pages.setup import (
@@ -34,11 +34,14 @@ from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.statistics import climate
 from flsd.assessment.statistics.basics import SECTORS
 
-_MEAN = Column("mean", "Mean (m/s)", 2)
-_WEIBULL = (Column("weibull_scale", "Weibull A (m/s)", 2), Column("weibull_shape", "Weibull k", 2))
-_ENERGY = Column("energy_w_m2", "Energy (W/m²)", 0)
-_TI = (Column("ti_mean_pct", "Mean TI (%)", 1), Column("ti_90_pct", "90 % TI (%)", 1))
-_RATE = Column("rate_pct", "Data rate (%)", 1)
+_MEAN = ReportColumn("mean", "Mean (m/s)", 2)
+_WEIBULL = (
+    ReportColumn("weibull_scale", "Weibull A (m/s)", 2),
+    ReportColumn("weibull_shape", "Weibull k", 2),
+)
+_ENERGY = ReportColumn("energy_w_m2", "Energy (W/m²)", 0)
+_TI = (ReportColumn("ti_mean_pct", "Mean TI (%)", 1), ReportColumn("ti_90_pct", "90 % TI (%)", 1))
+_RATE = ReportColumn("rate_pct", "Data rate (%)", 1)
 _LOG_ROWS = 150
 
 
@@ -69,7 +72,7 @@ def campaign_document(result: Campaign, settings: AssessmentSettings) -> Documen
     )
 
 
-def summary_table(result: Campaign) -> Table:
+def summary_table(result: Campaign) -> ReportTable:
     rows: list[Row] = [
         (
             *(each.height_m, each.overall.rate_pct, wind.mean, each.overall.highest),
@@ -78,7 +81,10 @@ def summary_table(result: Campaign) -> Table:
         for each in result.heights
         for wind in [each.all_directions]
     ]
-    highest, category = Column("highest", "Highest (m/s)", 2), Column("iec_category", "IEC category")
+    highest, category = (
+        ReportColumn("highest", "Highest (m/s)", 2),
+        ReportColumn("iec_category", "IEC category"),
+    )
     note = (
         f"Energy density is at {climate.STANDARD_DENSITY} kg/m³. Weibull fits are by maximum likelihood. "
         "Turbulence intensity (TI) is from 4 m/s up. The figures describe this period, not the long term."
@@ -86,7 +92,7 @@ def summary_table(result: Campaign) -> Table:
     if filled := max(each.overall.filled for each in result.heights):
         note += f" They include filled records: up to {filled:,} at a height."
     columns = (HEIGHT, _RATE, _MEAN, highest, *_WEIBULL, _ENERGY, _TI[0], category)
-    return Table("summary", "Wind at each height", columns, rows, note)
+    return ReportTable("summary", "Wind at each height", columns, rows, note)
 
 
 def _cards(result: Campaign) -> Iterator[Card]:
@@ -111,19 +117,19 @@ def _summary(result: Campaign) -> Iterator[Block]:
     yield Figures([(caption, plots.history(main, result.reliability.availability.overall))], across=1)
 
 
-def _columns(result: Campaign) -> Table:
+def _columns(result: Campaign) -> ReportTable:
     columns = (
         HEIGHT,
-        Column("speed", "Speed"),
-        Column("std", "Standard deviation"),
-        Column("direction", "Direction"),
+        ReportColumn("speed", "Speed"),
+        ReportColumn("std", "Standard deviation"),
+        ReportColumn("direction", "Direction"),
     )
     levels = [each.level for each in result.heights]
     rows: list[Row] = [
         (each.height_m, *map(column_of, (each.speed, each.std, each.direction))) for each in levels
     ]
     note = "A height without a direction takes that of the nearest height."
-    return Table(
+    return ReportTable(
         "columns", "Columns used", columns, rows, "" if all(each.direction for each in levels) else note
     )
 
@@ -131,29 +137,46 @@ def _columns(result: Campaign) -> Table:
 def _months(result: Campaign) -> Iterator[Block]:
     labels = [month.label for month in (*result.main.months, result.main.overall)]
     means = [[month.mean for month in (*each.months, each.overall)] for each in result.heights]
-    columns = [Column(f"mean_{each.height_m:g}m", f"{each.height_m:g}\u00a0m", 2) for each in result.heights]
+    columns = [
+        ReportColumn(f"mean_{each.height_m:g}m", f"{each.height_m:g}\u00a0m", 2) for each in result.heights
+    ]
     rows = list(zip(labels, *means, strict=True))
-    yield Table("monthly_means", "Mean wind speed (m/s)", [Column("month", "Month"), *columns], rows)
+    yield ReportTable(
+        "monthly_means", "Mean wind speed (m/s)", [ReportColumn("month", "Month"), *columns], rows
+    )
     yield _month_table(result.main)
 
 
-def _month_table(height: HeightClimate) -> Table:
+def _month_table(height: HeightClimate) -> ReportTable:
     columns = (
-        *(Column("month", "Month"), RECORDS, Column("filled", "Of which filled", 0), _RATE, _MEAN),
-        *(Column("lowest", "Lowest (m/s)", 2), Column("highest", "Highest (m/s)", 2)),
-        Column("gust", "Highest sample (m/s)", 2),
+        *(
+            ReportColumn("month", "Month"),
+            RECORDS,
+            ReportColumn("filled", "Of which filled", 0),
+            _RATE,
+            _MEAN,
+        ),
+        *(ReportColumn("lowest", "Lowest (m/s)", 2), ReportColumn("highest", "Highest (m/s)", 2)),
+        ReportColumn("gust", "Highest sample (m/s)", 2),
     )
     rows = [
         (each.label, each.n, each.filled, each.rate_pct, each.mean, each.lowest, each.highest, each.gust)
         for each in (*height.months, height.overall)
     ]
-    return Table("monthly", f"By month at {height.height_m:g} m", columns, rows, height_m=height.height_m)
+    return ReportTable(
+        "monthly", f"By month at {height.height_m:g} m", columns, rows, height_m=height.height_m
+    )
 
 
-def _sector_table(height: HeightClimate) -> Table:
+def _sector_table(height: HeightClimate) -> ReportTable:
     columns = (
-        *(Column("sector", "Sector (°)"), RECORDS, Column("frequency_pct", "Frequency (%)", 1), _MEAN),
-        *(*_WEIBULL, _ENERGY, Column("energy_pct", "Energy share (%)", 1), *_TI),
+        *(
+            ReportColumn("sector", "Sector (°)"),
+            RECORDS,
+            ReportColumn("frequency_pct", "Frequency (%)", 1),
+            _MEAN,
+        ),
+        *(*_WEIBULL, _ENERGY, ReportColumn("energy_pct", "Energy share (%)", 1), *_TI),
     )
     rows = [
         (
@@ -163,7 +186,9 @@ def _sector_table(height: HeightClimate) -> Table:
         )
         for each in (*height.sectors, height.all_directions)
     ]
-    return Table("sectors", f"By sector at {height.height_m:g} m", columns, rows, height_m=height.height_m)
+    return ReportTable(
+        "sectors", f"By sector at {height.height_m:g} m", columns, rows, height_m=height.height_m
+    )
 
 
 def _sectors(result: Campaign) -> Iterator[Block]:
@@ -174,35 +199,43 @@ def _sectors(result: Campaign) -> Iterator[Block]:
 def _shear(result: Campaign) -> Iterator[Block]:
     if (shear := result.shear) is None or not isfinite(shear.overall):
         return
-    yield Text(
+    yield Paragraph(
         f"The power law through the mean speeds at {', '.join(f'{m:g}' for m in shear.heights_m)} m, over "
         f"the records in which all are above {climate.SHEAR_ABOVE_MS:g} m/s. Sectors are by the direction "
         f"at {result.main_height_m:g} m."
     )
     yield Figures(plots.shear(result, shear), across=2)
-    columns = [Column("quantity", "Sector (°)"), *_sector_columns("sector", 3), Column("all", "All", 3)]
-    yield Table("shear", "Shear exponent by sector", columns, [("Exponent", *shear.by_sector, shear.overall)])
+    columns = [
+        ReportColumn("quantity", "Sector (°)"),
+        *_sector_columns("sector", 3),
+        ReportColumn("all", "All", 3),
+    ]
+    yield ReportTable(
+        "shear", "Shear exponent by sector", columns, [("Exponent", *shear.by_sector, shear.overall)]
+    )
 
 
-def _sector_columns(prefix: str, digits: int) -> list[Column]:
-    return [Column(f"{prefix}_{centre}", str(centre), digits) for centre in range(0, 360, 360 // SECTORS)]
+def _sector_columns(prefix: str, digits: int) -> list[ReportColumn]:
+    return [
+        ReportColumn(f"{prefix}_{centre}", str(centre), digits) for centre in range(0, 360, 360 // SECTORS)
+    ]
 
 
 def _turbulence(result: Campaign) -> Iterator[Block]:
     if not (measured := [each for each in result.heights if each.turbulence]):
         return
     main = result.main if result.main.turbulence else measured[-1]
-    yield Text(
+    yield Paragraph(
         "The 90 % quantile of turbulence intensity is the mean plus 1.28 standard deviations. A height's IEC "
         "category is the lowest whose normal turbulence model (IEC 61400-1) no speed bin exceeds. Bins with "
         "fewer than ten records are left out."
     )
     yield Figures(plots.turbulence(main, measured))
     columns = [
-        Column("speed", "Bin (m/s)"),
+        ReportColumn("speed", "Bin (m/s)"),
         RECORDS,
-        Column("ti_mean_pct", "Mean", 1),
-        Column("ti_90_pct", "All", 1),
+        ReportColumn("ti_mean_pct", "Mean", 1),
+        ReportColumn("ti_90_pct", "All", 1),
     ]
     columns += _sector_columns("ti_90_pct", 1)
     for each in measured:
@@ -214,7 +247,9 @@ def _turbulence(result: Campaign) -> Iterator[Block]:
             f"Mean TI, and its 90 % quantile in all directions and by sector (°), at {each.height_m:g} m (%)"
         )
         note = "Every height is in report_turbulence.csv."
-        yield Table("turbulence", title, columns, rows, note, each.height_m, None if each is main else 0)
+        yield ReportTable(
+            "turbulence", title, columns, rows, note, each.height_m, None if each is main else 0
+        )
 
 
 def _log(result: Campaign) -> Iterator[Block]:
@@ -230,9 +265,9 @@ def _log(result: Campaign) -> Iterator[Block]:
         (moment(time), what, detail) for time, what, detail in ordered if period.start <= time <= period.end
     ]
     if not rows:
-        yield Text("The source holds no events or alerts for this period.")
-    columns = (Column("time", "Time"), Column("event", "Event"), Column("detail", "Detail"))
-    yield Table("events", "Events, alerts and visits", columns, rows, shown=_LOG_ROWS)
+        yield Paragraph("The source holds no events or alerts for this period.")
+    columns = (ReportColumn("time", "Time"), ReportColumn("event", "Event"), ReportColumn("detail", "Detail"))
+    yield ReportTable("events", "Events, alerts and visits", columns, rows, shown=_LOG_ROWS)
 
 
 def _other(height: HeightClimate) -> Section:

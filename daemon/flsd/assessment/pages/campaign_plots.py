@@ -6,12 +6,12 @@ from math import inf, isfinite
 
 import numpy as np
 
-from flsd.assessment.availability import Period
 from flsd.assessment.campaign import Campaign, HeightClimate, Shear
 from flsd.assessment.pages.availability import slices, time_axis
-from flsd.assessment.pages.charts import HALF, WIDE, Axis, Chart, Drawing, Rose, axis
+from flsd.assessment.pages.charts import HALF, WIDE, Drawing, ReportChart, Rose, TitledAxis, axis
 from flsd.assessment.statistics import climate
 from flsd.assessment.statistics.basics import SECTORS, Floats, by_bin, ratio, sector_of
+from flsd.availability.periods import Period
 
 Plot = tuple[str, Drawing]
 
@@ -20,11 +20,11 @@ _CLASS_STYLES = ("purple", "lost", "amber", "green")
 _HALF_SECTOR = 180 / SECTORS
 
 
-def history(height: HeightClimate, period: Period) -> Chart:
+def history(height: HeightClimate, period: Period) -> ReportChart:
     dataset, speed = height.level.dataset, height.level.values("speed")
     edges = slices(period, dataset.interval_s)
     index, middles = np.searchsorted(edges, dataset.start, side="right") - 1, (edges[:-1] + edges[1:]) / 2
-    chart = Chart(time_axis(period.start, period.end), axis("Speed (m/s)", (0,), speed), WIDE, 210)
+    chart = ReportChart(time_axis(period.start, period.end), axis("Speed (m/s)", (0,), speed), WIDE, 210)
     inside = (index >= 0) & (index < len(middles))
     for extreme, label in ((np.fmin, ""), (np.fmax, "Lowest and highest")):
         values = np.full(len(middles), np.nan)
@@ -54,7 +54,7 @@ def distributions(height: HeightClimate) -> Iterator[Plot]:
         fit, left = height.all_directions.weibull, np.arange(len(shares))
         x = np.linspace(0.05, len(shares), 120)
         curve = 100 * fit.density(x)
-        chart = Chart(
+        chart = ReportChart(
             axis("Speed (m/s)", (0, len(shares))), axis("Frequency (%)", (0,), shares, curve[x > 1]), 320, 292
         )
         chart.bars(left, left + 1, shares, "pale", "Measured")
@@ -68,7 +68,7 @@ def shear(result: Campaign, found: Shear) -> list[Plot]:
     means = profiles[:, (profiles > climate.SHEAR_ABOVE_MS).all(axis=0)].mean(axis=1)
     heights = np.linspace(found.heights_m[0] * 0.8, found.heights_m[-1] * 1.05, 40)
     law = np.exp(np.log(means).mean() + found.overall * (np.log(heights) - np.log(found.heights_m).mean()))
-    profile = Chart(axis("Mean speed (m/s)", means, law), axis("Height (m)", (0,), heights), HALF)
+    profile = ReportChart(axis("Mean speed (m/s)", means, law), axis("Height (m)", (0,), heights), HALF)
     profile.line(law, heights, "accent", f"Exponent {found.overall:.3f}")
     profile.line(means, found.heights_m, "device thin", "Measured", dots=True)
     plots: list[Plot] = [("The mean profile.", profile)]
@@ -82,7 +82,7 @@ def shear(result: Campaign, found: Shear) -> list[Plot]:
 def turbulence(main: HeightClimate, measured: Sequence[HeightClimate]) -> list[Plot]:
     speed, high = np.array([(e.speed, 100 * e.ti_90) for e in main.turbulence]).T
     across = axis("Speed (m/s)", (0, max(speed[-1], 15)))
-    classes = Chart(across, axis("TI (%)", (0, 30), high))
+    classes = ReportChart(across, axis("TI (%)", (0, 30), high))
     records = main.level.values("speed")
     classes.cloud(records, 100 * ratio(main.level.values("speed_std"), records))
     x = np.linspace(2, across.high, 80)
@@ -92,7 +92,7 @@ def turbulence(main: HeightClimate, measured: Sequence[HeightClimate]) -> list[P
     means, highs = 100 * np.array([(each.ti_mean, each.ti_90) for each in main.sectors]).T
     heights = [each.height_m for each in measured]
     lows, tops = 100 * np.array([(e.all_directions.ti_mean, e.all_directions.ti_90) for e in measured]).T
-    profile = Chart(axis("TI (%)", (0,), tops), axis("Height (m)", (0,), heights))
+    profile = ReportChart(axis("TI (%)", (0,), tops), axis("Height (m)", (0,), heights))
     profile.line(tops, heights, "accent", "90 %", dots=True).line(lows, heights, "device", "Mean", dots=True)
     return [
         (f"TI at {main.height_m:g} m against the IEC categories.", classes),
@@ -104,10 +104,12 @@ def turbulence(main: HeightClimate, measured: Sequence[HeightClimate]) -> list[P
     ]
 
 
-def _by_sector(title: str, *lines: tuple[Sequence[float] | Floats, str, str], width: int = 320) -> Chart:
+def _by_sector(
+    title: str, *lines: tuple[Sequence[float] | Floats, str, str], width: int = 320
+) -> ReportChart:
     ticks = tuple((float(mark), str(mark)) for mark in range(0, 360, 60))
-    across = Axis("Sector (°)", -_HALF_SECTOR, 360 - _HALF_SECTOR, ticks)
-    chart = Chart(across, axis(title, (0,), *(values for values, _, _ in lines)), width)
+    across = TitledAxis("Sector (°)", -_HALF_SECTOR, 360 - _HALF_SECTOR, ticks)
+    chart = ReportChart(across, axis(title, (0,), *(values for values, _, _ in lines)), width)
     for values, style, label in lines:
         chart.line(2 * _HALF_SECTOR * np.arange(SECTORS), values, style, label, dots=True)
     return chart

@@ -26,7 +26,7 @@ _DENSITIES = (1, 3, 10, 30, 100)
 
 
 @dataclass(frozen=True)
-class Axis:
+class TitledAxis:
     title: str
     low: float
     high: float
@@ -36,7 +36,7 @@ class Axis:
         return np.asarray((np.asarray(values, dtype=float) - self.low) / (self.high - self.low))
 
 
-def axis(title: str, *values: ArrayLike, step: float | None = None, trim_pct: float = 0) -> Axis:
+def axis(title: str, *values: ArrayLike, step: float | None = None, trim_pct: float = 0) -> TitledAxis:
     """Round limits and ticks that take in these values, but for `trim_pct` at each end."""
     known = [finite for each in values if len(finite := (a := np.ravel(each).astype(float))[np.isfinite(a)])]
     ends = [np.percentile(each, (trim_pct, 100 - trim_pct)) if trim_pct else each for each in known]
@@ -49,10 +49,10 @@ def axis(title: str, *values: ArrayLike, step: float | None = None, trim_pct: fl
         decade = 10 ** math.floor(math.log10((high - low) / 6))
         step = next(decade * n for n in (1, 2, 5, 10) if (high - low) / (decade * n) <= 6.5)
     marks = [i * step for i in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
-    return Axis(title, marks[0], marks[-1], tuple((mark, f"{round(mark, 9):g}") for mark in marks))
+    return TitledAxis(title, marks[0], marks[-1], tuple((mark, f"{round(mark, 9):g}") for mark in marks))
 
 
-def compass(title: str) -> Axis:
+def compass(title: str) -> TitledAxis:
     return axis(title, (0, 360), step=90)
 
 
@@ -89,8 +89,8 @@ class Drawing:
             self._legend += [(style, label)] if label else []
 
 
-class Chart(Drawing):
-    def __init__(self, x: Axis, y: Axis, width: int = 320, height: int = 236) -> None:
+class ReportChart(Drawing):
+    def __init__(self, x: TitledAxis, y: TitledAxis, width: int = 320, height: int = 236) -> None:
         super().__init__(width, height)
         self.x, self.y = x, y
         self._across, self._up = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
@@ -106,11 +106,11 @@ class Chart(Drawing):
         self._parts.append(f'<g transform="rotate(-90)">{_text(-_TOP - self._up / 2, 11, y.title)}</g>')
 
     @classmethod
-    def square(cls, x: Axis, y: Axis) -> "Chart":
+    def square(cls, x: TitledAxis, y: TitledAxis) -> "ReportChart":
         """Half as wide as the page, with one scale on both axes."""
         return cls(x, y, HALF, HALF - _LEFT - _RIGHT + _TOP + _BOTTOM)
 
-    def cloud(self, x: Floats, y: Floats) -> "Chart":
+    def cloud(self, x: Floats, y: Floats) -> "ReportChart":
         """Every point that lies in the frame."""
         inside = self._inside(x, y)
         column, row = (
@@ -125,7 +125,9 @@ class Chart(Drawing):
             self._draw(f"cloud d{shade}", "".join(f"m{dx} {dy}h0" for dx, dy in steps))
         return self
 
-    def line(self, x: ArrayLike, y: ArrayLike, style: str, label: str = "", *, dots: bool = False) -> "Chart":
+    def line(
+        self, x: ArrayLike, y: ArrayLike, style: str, label: str = "", *, dots: bool = False
+    ) -> "ReportChart":
         """Broken where a value is missing or outside the frame."""
         inside = self._inside(x, y)
         joined = np.r_[False, inside[:-1]][inside]
@@ -136,7 +138,7 @@ class Chart(Drawing):
             self._draw(f"dots {style}", "".join(f"M{point}h0" for point in points))
         return self
 
-    def fit(self, slope: float, intercept: float, style: str, label: str = "") -> "Chart":
+    def fit(self, slope: float, intercept: float, style: str, label: str = "") -> "ReportChart":
         """A straight line across the frame."""
         x = np.linspace(self.x.low, self.x.high, 400)
         x = x[self._inside(x, slope * x + intercept)]
@@ -145,14 +147,14 @@ class Chart(Drawing):
 
     def bars(
         self, left: ArrayLike, right: ArrayLike, value: ArrayLike, style: str, label: str = ""
-    ) -> "Chart":
+    ) -> "ReportChart":
         sides = zip(self._px(left) + 0.4, self._px(right) - 0.4, self._py(value), strict=True)
         floor = _TOP + self._up
         path = "".join(f"M{a:.1f} {floor}V{y:.1f}H{b:.1f}V{floor}z" for a, b, y in sides if math.isfinite(y))
         self._draw(f"bar {style}", path, label)
         return self
 
-    def strips(self, edges: Floats, chosen: Sequence[np.ndarray], style: str, label: str) -> "Chart":
+    def strips(self, edges: Floats, chosen: Sequence[np.ndarray], style: str, label: str) -> "ReportChart":
         """Row `i`, around y = i, is filled between those `edges` that `chosen[i]` marks."""
         xs, path = self._px(edges), []
         for i, marks in enumerate(chosen):

@@ -11,8 +11,8 @@ from typing import ClassVar, Literal
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flsd.assessment.limits import Grade
 from flsd.assessment.pages.charts import Drawing
+from flsd.availability.limits import Grade
 from flsd.storage.csv_files import text_cell
 
 Tone = Literal["good", "fair", "bad", ""]
@@ -36,7 +36,7 @@ Row = Sequence[Cell]
 
 
 @dataclass(frozen=True)
-class Column:
+class ReportColumn:
     key: str
     title: str
     digits: int | None = None
@@ -53,12 +53,12 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     kind: ClassVar[str] = "table"
     name: str
     """Of its CSV file. Tables of one name, each for a `height_m`, share the file."""
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[ReportColumn]
     rows: Sequence[Row]
     note: str = ""
     height_m: float | None = None
@@ -75,12 +75,12 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class Text:
+class Paragraph:
     kind: ClassVar[str] = "text"
     words: str
 
 
-Block = Table | Figures | Text
+Block = ReportTable | Figures | Paragraph
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,10 @@ class Document:
     sections: Sequence[Section]
 
     @property
-    def tables(self) -> Iterator[Table]:
-        return (block for section in self.sections for block in section.blocks if isinstance(block, Table))
+    def tables(self) -> Iterator[ReportTable]:
+        return (
+            block for section in self.sections for block in section.blocks if isinstance(block, ReportTable)
+        )
 
 
 def graded(grade: Grade) -> Marked:
@@ -140,7 +142,7 @@ def write_document(document: Document, folder: Path) -> Path:
     return page
 
 
-def write_tables(path: Path, tables: Sequence[Table]) -> None:
+def write_tables(path: Path, tables: Sequence[ReportTable]) -> None:
     by_height = tables[0].height_m is not None
     with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file)
@@ -149,7 +151,7 @@ def write_tables(path: Path, tables: Sequence[Table]) -> None:
             writer.writerows(map(_csv_cell, (*[table.height_m] * by_height, *row)) for row in table.rows)
 
 
-def plain_text(table: Table) -> str:
+def plain_text(table: ReportTable) -> str:
     """For a terminal."""
     rows = [[column.title for column in table.columns]]
     rows += [

@@ -1,17 +1,17 @@
 """The scores of a gap filling."""
 
 from flsd.assessment.filling import Filling
-from flsd.assessment.pages.document import Column, Table, graded, passed
+from flsd.assessment.pages.document import ReportColumn, ReportTable, graded, passed
 from flsd.assessment.pages.setup import HEIGHT, RECORDS
 
 
-def rate_table(result: Filling) -> Table:
+def rate_table(result: Filling) -> ReportTable:
     columns = (
-        *(HEIGHT, Column("reference_m", "From (m)"), Column("measured_pct", "Measured (%)", 1)),
+        *(HEIGHT, ReportColumn("reference_m", "From (m)"), ReportColumn("measured_pct", "Measured (%)", 1)),
         *(
-            Column("filled", "Filled", 0),
-            Column("with_filled_pct", "With filled (%)", 1),
-            Column("nedo", "NEDO"),
+            ReportColumn("filled", "Filled", 0),
+            ReportColumn("with_filled_pct", "With filled (%)", 1),
+            ReportColumn("nedo", "NEDO"),
         ),
     )
     rows = [
@@ -25,15 +25,18 @@ def rate_table(result: Filling) -> Table:
         )
         for each in result.heights
     ]
-    return Table("rates", "Effective data rate", columns, rows)
+    return ReportTable("rates", "Effective data rate", columns, rows)
 
 
-def score_table(result: Filling) -> Table:
+def score_table(result: Filling) -> ReportTable:
     columns = (
-        *(HEIGHT, RECORDS, Column("speed_slope", "Speed slope", 4), Column("speed_r2", "R²", 4)),
-        *(Column("direction_slope", "Direction slope", 4), Column("direction_offset", "Offset (°)", 2)),
-        *(Column("direction_r2", "R²", 4), Column("grade", "Grade")),
-        *(Column("std_error_pct", "Std error (%)", 1), Column("std_result", "Result")),
+        *(HEIGHT, RECORDS, ReportColumn("speed_slope", "Speed slope", 4), ReportColumn("speed_r2", "R²", 4)),
+        *(
+            ReportColumn("direction_slope", "Direction slope", 4),
+            ReportColumn("direction_offset", "Offset (°)", 2),
+        ),
+        *(ReportColumn("direction_r2", "R²", 4), ReportColumn("grade", "Grade")),
+        *(ReportColumn("std_error_pct", "Std error (%)", 1), ReportColumn("std_result", "Result")),
     )
     rows = [
         (
@@ -44,4 +47,4 @@ def score_table(result: Filling) -> Table:
         )
         for each in result.heights
     ]
-    return Table("scores", "On held-out records, 4 to 16 m/s", columns, rows)
+    return ReportTable("scores", "On held-out records, 4 to 16 m/s", columns, rows)

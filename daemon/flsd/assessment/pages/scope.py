@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from flsd.assessment.availability import Period
-from flsd.assessment.pages.document import Column, Marked, Table
+from flsd.assessment.pages.document import Marked, ReportColumn, ReportTable
+from flsd.availability.periods import Period
 from flsd_drivers.dates import DAY_S
 
 
@@ -30,12 +30,12 @@ _TRIAL = (
 _CAMPAIGN = (_Advice("Heights with wind", 3, "NEDO 2.2"), _Advice("Whole days", 365, "NEDO 2.2"))
 
 
-def trial_scope(heights: int, period: Period, separation_m: float) -> Table:
+def trial_scope(heights: int, period: Period, separation_m: float) -> ReportTable:
     note = "Six months are for a full trial; a check before deployment need only fill its bins (note 25)."
     return _table(_TRIAL, (heights, _days(period), separation_m or None), note)
 
 
-def campaign_scope(heights: int, period: Period) -> Table:
+def campaign_scope(heights: int, period: Period) -> ReportTable:
     note = "Statistics of anything but whole years lean towards some seasons (NEDO 2.3)."
     return _table(_CAMPAIGN, (heights, _days(period)), note)
 
@@ -44,10 +44,10 @@ def _days(period: Period) -> float:
     return (period.end - period.start) // DAY_S
 
 
-def _table(advice: Sequence[_Advice], found: Sequence[float | None], note: str) -> Table:
+def _table(advice: Sequence[_Advice], found: Sequence[float | None], note: str) -> ReportTable:
     columns = (
-        *(Column("item", "Item"), Column("found", "Here", 0), Column("advised", "Advised")),
-        *(Column("source", "Source"), Column("met", "Met")),
+        *(ReportColumn("item", "Item"), ReportColumn("found", "Here", 0), ReportColumn("advised", "Advised")),
+        *(ReportColumn("source", "Source"), ReportColumn("met", "Met")),
     )
     rows = [
         (
@@ -59,4 +59,4 @@ def _table(advice: Sequence[_Advice], found: Sequence[float | None], note: str) 
         )
         for each, n in zip(advice, found, strict=True)
     ]
-    return Table("scope", "Scope against the guides", columns, rows, note)
+    return ReportTable("scope", "Scope against the guides", columns, rows, note)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.exports.columns import known_position
-from flsd.assessment.pages.document import Column, Table, Text
+from flsd.assessment.pages.document import Paragraph, ReportColumn, ReportTable
 from flsd.assessment.quantities import QUANTITIES
-from flsd.times import format_time
+from flsd.core.times import format_time
 
-HEIGHT = Column("height_m", "Height (m)")
-RECORDS = Column("n", "Records", 0)
+HEIGHT = ReportColumn("height_m", "Height (m)")
+RECORDS = ReportColumn("n", "Records", 0)
 
 
 def short_name(dataset: Dataset) -> str:
@@ -34,26 +34,30 @@ def column_of(channel: Channel | None) -> str:
     return channel.name if channel else "\u2013"
 
 
-def setup_table(datasets: Mapping[str, Dataset], extra: Mapping[str, str]) -> Table:
+def setup_table(datasets: Mapping[str, Dataset], extra: Mapping[str, str]) -> ReportTable:
     """`datasets` are by their role, such as Device."""
     facts = [dict(_facts(dataset)) for dataset in datasets.values()]
     items = dict.fromkeys(item for each in facts for item in each)
     rows = [(item, *(each.get(item) for each in facts)) for item in items]
     rows += [(item, text, *[""] * (len(facts) - 1)) for item, text in extra.items()]
-    columns = [Column("item", "Item"), *(Column(role.lower(), role) for role in datasets)]
-    return Table("setup", "Set-up", columns, rows)
+    columns = [ReportColumn("item", "Item"), *(ReportColumn(role.lower(), role) for role in datasets)]
+    return ReportTable("setup", "Set-up", columns, rows)
 
 
-def filters(datasets: Mapping[str, Dataset]) -> tuple[Text, Table]:
-    columns = (Column("data", "Data"), Column("reason", "Reason"), Column("removed", "Removed", 0))
+def filters(datasets: Mapping[str, Dataset]) -> tuple[Paragraph, ReportTable]:
+    columns = (
+        ReportColumn("data", "Data"),
+        ReportColumn("reason", "Reason"),
+        ReportColumn("removed", "Removed", 0),
+    )
     rows = [(role, each.reason, each.count) for role, dataset in datasets.items() for each in dataset.removed]
     rules = (
         "A value is removed if it is a code for missing, if it is outside the physical range (such as a "
         f"speed above {QUANTITIES['speed'].high:g} m/s), or if flsd flagged it as low in availability, "
         "shadowed or iced."
     )
-    text = Text(rules + ("" if any(count for _, _, count in rows) else " None was."))
-    return text, Table("filters", "What was removed", columns, rows)
+    text = Paragraph(rules + ("" if any(count for _, _, count in rows) else " None was."))
+    return text, ReportTable("filters", "What was removed", columns, rows)
 
 
 def _facts(dataset: Dataset) -> Iterator[tuple[str, str]]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from math import isfinite
 
 from flsd.assessment.levels import nearest
-from flsd.assessment.limits import AccuracyLimits
 from flsd.assessment.pages import verification_plots as plots
 from flsd.assessment.pages.availability import availability_card, availability_section
 from flsd.assessment.pages.budget import sensitivity_section, uncertainty_section
@@ -13,14 +12,14 @@ from flsd.assessment.pages.document import (
     GRADE_WORDS,
     Block,
     Card,
-    Column,
     Document,
     Figures,
     Marked,
+    Paragraph,
+    ReportColumn,
+    ReportTable,
     Row,
     Section,
-    Table,
-    Text,
     graded,
     passed,
 )
@@ -37,16 +36,17 @@ from flsd.assessment.pages.setup import (
 )
 from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.verification import Height, Verification
+from flsd.availability.limits import AccuracyLimits
 
-GRADE = Column("grade", "Grade")
-SLOPE, R2 = Column("slope", "Slope", 4), Column("r2", "R²", 4)
+GRADE = ReportColumn("grade", "Grade")
+SLOPE, R2 = ReportColumn("slope", "Slope", 4), ReportColumn("r2", "R²", 4)
 
 
 def verification_document(result: Verification, settings: AssessmentSettings, main_m: float) -> Document:
     """Sensitivities are plotted, and the budget is shown in full, at the height nearest to `main_m`."""
     datasets = {"Device": result.device, "Reference": result.reference}
     others = [
-        Text(f"Sea and weather are also taken from {short_name(each)}. {' '.join(each.notes)}")
+        Paragraph(f"Sea and weather are also taken from {short_name(each)}. {' '.join(each.notes)}")
         for each in result.conditions
     ]
     heights = {each.height_m: each for each in result.heights if each.uncertainty}
@@ -83,7 +83,7 @@ def verification_document(result: Verification, settings: AssessmentSettings, ma
     )
 
 
-def summary_tables(result: Verification, limits: AccuracyLimits) -> list[Table]:
+def summary_tables(result: Verification, limits: AccuracyLimits) -> list[ReportTable]:
     tables = (_speed(result, limits), _direction(result, limits), _std(result, limits), _shear(result))
     return [table for table in tables if table.rows]
 
@@ -102,7 +102,7 @@ def _cards(result: Verification, main: Height) -> Iterator[Card]:
         yield Card(f"Uncertainty at {main.height_m:g} m", f"{main.uncertainty.total_pct:.1f} %", detail)
 
 
-def _speed(result: Verification, limits: AccuracyLimits) -> Table:
+def _speed(result: Verification, limits: AccuracyLimits) -> ReportTable:
     rows = [
         (
             each.height_m,
@@ -121,7 +121,10 @@ def _speed(result: Verification, limits: AccuracyLimits) -> Table:
             (Marked("4_to_16", words="4 to 16"), each.speed.working),
         )
     ]
-    means = (Column("mean_device", "Device (m/s)", 2), Column("mean_reference", "Reference (m/s)", 2))
+    means = (
+        ReportColumn("mean_device", "Device (m/s)", 2),
+        ReportColumn("mean_reference", "Reference (m/s)", 2),
+    )
     slope, r2 = limits.speed_slope, limits.speed_r2
     note = (
         "Least squares through the origin (RP 95), where both speeds are above 2 m/s, and where the "
@@ -129,11 +132,11 @@ def _speed(result: Verification, limits: AccuracyLimits) -> Table:
         f"Best practice: slope 1 ± {slope[0]:g} and R² above {r2[0]:g}. "
         f"Minimum: 1 ± {slope[1]:g} and above {r2[1]:g}."
     )
-    columns = (HEIGHT, Column("range", "Range (m/s)"), RECORDS, *means, SLOPE, R2, GRADE)
-    return Table("speed", "Wind speed", columns, rows, note)
+    columns = (HEIGHT, ReportColumn("range", "Range (m/s)"), RECORDS, *means, SLOPE, R2, GRADE)
+    return ReportTable("speed", "Wind speed", columns, rows, note)
 
 
-def _direction(result: Verification, limits: AccuracyLimits) -> Table:
+def _direction(result: Verification, limits: AccuracyLimits) -> ReportTable:
     rows = [
         (
             each.height_m,
@@ -148,18 +151,18 @@ def _direction(result: Verification, limits: AccuracyLimits) -> Table:
         for each in result.heights
         if (fit := each.direction) and (nedo := each.direction_4_to_16)
     ]
-    angles = (Column("intercept", "Intercept (°)", 2), Column("offset", "Offset (°)", 2))
+    angles = (ReportColumn("intercept", "Intercept (°)", 2), ReportColumn("offset", "Offset (°)", 2))
     slope, offset, r2 = limits.direction_slope, limits.direction_offset_deg, limits.direction_r2
     note = (
         "Above 2 m/s, unwrapped at north. The offset is the mean difference on the circle. Best practice: "
         f"slope 1 ± {slope[0]:g}, offset below {offset[0]:g}° and R² above {r2[0]:g}. Minimum: "
         f"1 ± {slope[1]:g}, below {offset[1]:g}° and above {r2[1]:g}. NEDO grades from 4 to 16 m/s."
     )
-    columns = (HEIGHT, RECORDS, SLOPE, *angles, R2, GRADE, Column("grade_4_to_16", "4 to 16 m/s"))
-    return Table("direction", "Wind direction", columns, rows, note)
+    columns = (HEIGHT, RECORDS, SLOPE, *angles, R2, GRADE, ReportColumn("grade_4_to_16", "4 to 16 m/s"))
+    return ReportTable("direction", "Wind direction", columns, rows, note)
 
 
-def _std(result: Verification, limits: AccuracyLimits) -> Table:
+def _std(result: Verification, limits: AccuracyLimits) -> ReportTable:
     rows: list[Row] = []
     for each in result.heights:
         if test := each.std:
@@ -167,30 +170,40 @@ def _std(result: Verification, limits: AccuracyLimits) -> Table:
             needed = "required" if test.needs_correction else "optional"
             rows.append((each.height_m, test.n, *errors, needed, test.corrected_error_pct))
     columns = (
-        *(HEIGHT, RECORDS, Column("error_ms", "Error (m/s)", 3), Column("error_pct", "Error (%)", 1)),
-        *(Column("result", "Result"), Column("correction", "Correction")),
-        Column("corrected_error_pct", "Corrected error (%)", 1),
+        *(
+            HEIGHT,
+            RECORDS,
+            ReportColumn("error_ms", "Error (m/s)", 3),
+            ReportColumn("error_pct", "Error (%)", 1),
+        ),
+        *(ReportColumn("result", "Result"), ReportColumn("correction", "Correction")),
+        ReportColumn("corrected_error_pct", "Corrected error (%)", 1),
     )
     note = (
         "The error of the 90 % quantile, weighted over 1 m/s bins from 4 to 16 m/s, may be at most "
         f"{limits.std_error_pct:g} % (NEDO 8.3.2, B.2.2). An underestimate must be corrected, by adding each "
         "bin's mean difference (8.3.3); the corrections are in verification_std_bins.csv."
     )
-    return Table("std", "Standard deviation of wind speed", columns, rows, note)
+    return ReportTable("std", "Standard deviation of wind speed", columns, rows, note)
 
 
-def _shear(result: Verification) -> Table:
+def _shear(result: Verification) -> ReportTable:
     rows = []
     if test := result.shear:
         exponents = (test.mean_device, test.mean_reference, test.slope, test.r2)
         extrapolation = (test.extrapolated_m, test.extrapolated_slope, graded(test.grade))
         rows.append((f"{test.lower_m:g} to {test.upper_m:g}", test.n, *exponents, *extrapolation))
     columns = (
-        *(Column("heights_m", "Heights (m)"), RECORDS),
-        *(Column("mean_device", "Device", 3), Column("mean_reference", "Reference", 3), SLOPE, R2),
+        *(ReportColumn("heights_m", "Heights (m)"), RECORDS),
         *(
-            Column("extrapolated_m", "Extended to (m)", 0),
-            Column("extrapolated_slope", "Slope there", 4),
+            ReportColumn("mean_device", "Device", 3),
+            ReportColumn("mean_reference", "Reference", 3),
+            SLOPE,
+            R2,
+        ),
+        *(
+            ReportColumn("extrapolated_m", "Extended to (m)", 0),
+            ReportColumn("extrapolated_slope", "Slope there", 4),
             GRADE,
         ),
     )
@@ -198,12 +211,12 @@ def _shear(result: Verification) -> Table:
         "The exponent has no limit of its own. The speeds that it gives 40 m higher are graded by their "
         "slope alone (RP 18, appendix C); this grade is advisory."
     )
-    return Table("shear", "Shear exponent and extrapolated speed", columns, rows, note)
+    return ReportTable("shear", "Shear exponent and extrapolated speed", columns, rows, note)
 
 
-def _coverage(result: Verification, limits: AccuracyLimits) -> Table:
+def _coverage(result: Verification, limits: AccuracyLimits) -> ReportTable:
     bins = [each for each in result.heights[0].coverage if each.required]
-    columns = [Column(f"n_{b.low:g}_to_{b.high:g}", f"{b.low:g}\u2013{b.high:g}", 0) for b in bins]
+    columns = [ReportColumn(f"n_{b.low:g}_to_{b.high:g}", f"{b.low:g}\u2013{b.high:g}", 0) for b in bins]
     rows: list[Row] = [
         (
             each.height_m,
@@ -213,8 +226,8 @@ def _coverage(result: Verification, limits: AccuracyLimits) -> Table:
         for each in result.heights
     ]
     note = f"Each bin up to 16 m/s needs {limits.bin_count} records (RP 97)."
-    columns = [HEIGHT, *columns, Column("n_above_16", "16 up", 0)]
-    return Table("coverage", "Records in each bin of reference speed (m/s)", columns, rows, note)
+    columns = [HEIGHT, *columns, ReportColumn("n_above_16", "16 up", 0)]
+    return ReportTable("coverage", "Records in each bin of reference speed (m/s)", columns, rows, note)
 
 
 def _pairs(result: Verification) -> Iterator[Block]:
@@ -222,7 +235,7 @@ def _pairs(result: Verification) -> Iterator[Block]:
         f"{each.first:g}° to {each.last:g}°" + ("" if each.height_m is None else f" at {each.height_m:g} m")
         for each in result.sectors
     ]
-    yield Text(f"Excluded sectors: {'; '.join(sectors)}." if sectors else "No sector is excluded.")
+    yield Paragraph(f"Excluded sectors: {'; '.join(sectors)}." if sectors else "No sector is excluded.")
     rows: list[Row] = []
     for each in result.heights:
         levels = (each.series.device, each.series.reference)
@@ -230,14 +243,18 @@ def _pairs(result: Verification) -> Iterator[Block]:
         vanes = [column_of(level.direction if each.direction else None) for level in levels]
         rows.append((each.height_m, *speeds, *vanes, each.concurrent, each.excluded))
     columns = (
-        *(HEIGHT, Column("device_speed", "Device speed"), Column("reference_speed", "Reference speed")),
         *(
-            Column("device_direction", "Device direction"),
-            Column("reference_direction", "Reference direction"),
+            HEIGHT,
+            ReportColumn("device_speed", "Device speed"),
+            ReportColumn("reference_speed", "Reference speed"),
         ),
-        *(Column("concurrent", "Concurrent", 0), Column("excluded", "Excluded", 0)),
+        *(
+            ReportColumn("device_direction", "Device direction"),
+            ReportColumn("reference_direction", "Reference direction"),
+        ),
+        *(ReportColumn("concurrent", "Concurrent", 0), ReportColumn("excluded", "Excluded", 0)),
     )
-    yield Table("columns", "Columns compared", columns, rows)
+    yield ReportTable("columns", "Columns compared", columns, rows)
 
 
 def _shear_section(result: Verification) -> Iterator[Section]:
@@ -250,10 +267,10 @@ def _shear_section(result: Verification) -> Iterator[Section]:
 
 def _height_blocks(height: Height) -> Iterator[Block]:
     drawings = list(plots.at_height(height))
-    yield Figures(drawings) if drawings else Text("There are no concurrent records to plot.")
+    yield Figures(drawings) if drawings else Paragraph("There are no concurrent records to plot.")
     if height.std:
         keys = ("speed", "n", "device_mean", "reference_mean", "device_90", "reference_90", "correction")
         rows = [[getattr(each, key) for key in keys] for each in height.std.bins]
-        yield Table(
-            "std_bins", "", [Column(key, key) for key in keys], rows, height_m=height.height_m, shown=0
+        yield ReportTable(
+            "std_bins", "", [ReportColumn(key, key) for key in keys], rows, height_m=height.height_m, shown=0
         )

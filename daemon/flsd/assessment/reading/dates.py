@@ -32,7 +32,7 @@ _COMMON = re.compile(r"(\S{6,10})[T ](\d\d?:\d\d\S*)")
 
 
 @dataclass(frozen=True, eq=False)
-class Stamps:
+class ParsedStamps:
     local: Floats
     """Seconds since 1970 on the file's clock."""
     offset_s: Floats
@@ -46,12 +46,14 @@ class StampError(TableError):
         self.position = position
 
 
-def parse_stamps(texts: Sequence[str], options: ReadOptions, known_day: int | None = None) -> Stamps:
+def parse_stamps(texts: Sequence[str], options: ReadOptions, known_day: int | None = None) -> ParsedStamps:
     """Read distinct stamps, in the file's order. `known_day` starts a day that the file is said to hold."""
     if all(re.fullmatch(r"\d+(?:[.,]\d+)?", text) for text in texts):
         texts = _in_full(texts)
         local = np.array([_from_number(text, i) for i, text in enumerate(texts)])
-        return Stamps(local, np.where([float(t.replace(",", ".")) // 1e9 in (1, 2) for t in texts], 0, nan))
+        return ParsedStamps(
+            local, np.where([float(t.replace(",", ".")) // 1e9 in (1, 2) for t in texts], 0, nan)
+        )
     clocks: dict[str, tuple[float, float]] = {}
     days: dict[str, int] = {}
     day_of, clock_of = [], []
@@ -65,7 +67,7 @@ def parse_stamps(texts: Sequence[str], options: ReadOptions, known_day: int | No
     dates = {order: np.array([_from_day(day, order) for day in days]) for order in _orders(days, options)}
     readings = {order: each[day_of] + seconds for order, each in dates.items()}
     local, warning = _choose(readings, texts, options, known_day)
-    return Stamps(local, offsets, warning)
+    return ParsedStamps(local, offsets, warning)
 
 
 def _orders(days: dict[str, int], options: ReadOptions) -> Sequence[DateOrder]:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flsd.alerts import Alert, Event
-from flsd.assessment.dataset import Dataset, Site
-from flsd.assessment.reading.formats import Header
+from flsd.assessment.dataset import Dataset, SiteMetadata
+from flsd.assessment.reading.formats import FileHeader
 from flsd.assessment.reading.grid import Grid, find_grid
 from flsd.assessment.reading.layout import NoTableError
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.own import own_dataset
 from flsd.assessment.reading.text import read_texts
 from flsd.assessment.reading.timeline import read_timeline
+from flsd.model.alerts import Alert, Event
 
 WIND_FILE = "wind.csv"
 
@@ -52,7 +52,9 @@ def exported_dataset(path: Path, wind: Grid, options: ReadOptions) -> Dataset:
         Alert(row.start, row.code, row.state, row.severity, detail=row.detail, subject=row.subject)
         for row in rows("alerts", "code", "state", "severity", "detail", "subject")
     )
-    dataset = own_dataset(str(path), "flsd export", fetch, Site(events=events, alerts=alerts), options)
+    dataset = own_dataset(
+        str(path), "flsd export", fetch, SiteMetadata(events=events, alerts=alerts), options
+    )
     return replace(dataset, warnings=tuple(dict.fromkeys((*warnings, *dataset.warnings))))
 
 
@@ -61,7 +63,7 @@ def _frame(
 ) -> pd.DataFrame:
     # An interval of one second keeps each stamp as it is.
     timeline = read_timeline(
-        grid, Header("", stamp="start", interval_s=1), replace(options, stamp=None), None
+        grid, FileHeader("", stamp="start", interval_s=1), replace(options, stamp=None), None
     )
     warnings += (*grid.warnings, *timeline.warnings)
     places = {name.lower(): place for place, name in enumerate(grid.names)}

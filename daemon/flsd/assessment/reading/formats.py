@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from flsd.assessment.dataset import Site
+from flsd.assessment.dataset import SiteMetadata
 from flsd.assessment.reading.options import Stamp, TableError
 from flsd.assessment.reading.zones import ZONE_WORDS
 
@@ -47,16 +47,16 @@ _COORDINATE = r"{0}\w*[ \t\",;]*[:=][ \t\",;]*([NSEW] )?(-?\d+[.,]\d+)\W?([NSEW]
 
 
 @dataclass(frozen=True)
-class Header:
+class FileHeader:
     format: str
     zone: str = ""
     stamp: Stamp | None = None
     stamp_advice: str = ""
     interval_s: int | None = None
-    site: Site = Site()
+    site: SiteMetadata = SiteMetadata()
 
 
-def read_header(preamble: str, names: tuple[str, ...]) -> Header:
+def read_header(preamble: str, names: tuple[str, ...]) -> FileHeader:
     if '"format_version"' in preamble:
         return _task_43_header(preamble)
     text = "\n".join((preamble, *names))
@@ -64,7 +64,9 @@ def read_header(preamble: str, names: tuple[str, ...]) -> Header:
     stamp = _STAMP.search(preamble)
     position = _position(_coordinate("lat", preamble), _coordinate("long", preamble))
     stated = _STAMPS[stamp[1].lower()] if stamp else known.stamp
-    return Header(known.name, _zone(preamble), stated, known.stamp_advice, site=Site(position=position))
+    return FileHeader(
+        known.name, _zone(preamble), stated, known.stamp_advice, site=SiteMetadata(position=position)
+    )
 
 
 def _zone(preamble: str) -> str:
@@ -88,19 +90,19 @@ def _position(latitude: Any, longitude: Any) -> tuple[float, float] | None:
     return (float(latitude), float(longitude)) if usable else None
 
 
-def _task_43_header(preamble: str) -> Header:
+def _task_43_header(preamble: str) -> FileHeader:
     try:
         header, _ = json.JSONDecoder().raw_decode(preamble[preamble.find("{") :])
         logger = (header.get("logger_main_config") or [{}])[0]
         offset_h, minutes = logger.get("offset_from_utc_hrs"), logger.get("averaging_period_minutes")
         at_end = logger.get("timestamp_is_end_of_period")
         position = _position(header.get("latitude_ddeg"), header.get("longitude_ddeg"))
-        return Header(
+        return FileHeader(
             "IEA Task 43",
             zone="" if offset_h is None else f"{offset_h:+g}",
             stamp=None if at_end is None else "end" if at_end else "start",
             interval_s=round(60 * minutes) if minutes and 0 < minutes <= 1440 else None,
-            site=Site(name=str(header.get("name", "")), position=position),
+            site=SiteMetadata(name=str(header.get("name", "")), position=position),
         )
     except (ValueError, TypeError, AttributeError, LookupError, RecursionError) as error:
         raise TableError(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from flsd.assessment.reading.cells import DATE_LIKE, MISSING, NUMBER, parse_numbers, plain, split
-from flsd.assessment.reading.layout import Layout, NoTableError, find_layout
+from flsd.assessment.reading.layout import GridLayout, NoTableError, find_layout
 from flsd.assessment.reading.options import TableError
 from flsd.assessment.statistics.basics import Floats, Indices
 
@@ -71,7 +71,7 @@ def find_grid(text: str) -> Grid:
 
 
 def _rows(
-    lines: list[str], layout: Layout, width: int, opaque: bool
+    lines: list[str], layout: GridLayout, width: int, opaque: bool
 ) -> tuple[list[str], list[int], tuple[str, ...]]:
     """The lines of data, with their numbers. A row whose cells cannot be matched to names is refused."""
     delimiter, header = layout.delimiter, lines[layout.header]

@@ -38,14 +38,14 @@ class NoTableError(TableError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class GridLayout:
     delimiter: str
     header: int
     first: int
     width: int
 
 
-def find_layout(text: str) -> tuple[list[str], Layout]:
+def find_layout(text: str) -> tuple[list[str], GridLayout]:
     """The text's lines, mended where need be, and where among them the table is."""
     lines = text.split("\n")
     if '"' in text:
@@ -69,7 +69,7 @@ def _rejoin(lines: list[str]) -> None:
             lines[first : last + 1] = [" ".join((lines[first], *rest)), *[""] * len(rest)]
 
 
-def _layout(lines: list[str], delimiter: str) -> Layout | None:
+def _layout(lines: list[str], delimiter: str) -> GridLayout | None:
     above: list[Row] = []
     first = None
     for i, cells in _filled_rows(lines, delimiter):
@@ -86,7 +86,7 @@ def _layout(lines: list[str], delimiter: str) -> Layout | None:
     if first is None:
         return None
     header, names = max(above[-_HEADER_ROWS:], key=lambda row: (_timed(row[1]), len(set(row[1])), row[0]))
-    return Layout(delimiter, header, first, min(len(names), len(split(lines[first], delimiter))))
+    return GridLayout(delimiter, header, first, min(len(names), len(split(lines[first], delimiter))))
 
 
 def _filled_rows(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from flsd.assessment.dataset import Dataset, tallied
+from flsd.assessment.dataset import Dataset, removals_by_reason
 from flsd.assessment.quantities import FILLED_FILE
 from flsd.assessment.reading import netcdf
 from flsd.assessment.reading.exported import WIND_FILE, exported_dataset, is_wind_table
 from flsd.assessment.reading.grid import find_grid
 from flsd.assessment.reading.layout import NoTableError
-from flsd.assessment.reading.options import ReadOptions, TableError, unwatched
+from flsd.assessment.reading.options import ReadOptions, TableError, ignore_progress
 from flsd.assessment.reading.store import store_dataset
 from flsd.assessment.reading.text import read_texts
 from flsd.assessment.reading.wide import in_order, wide_dataset
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 
 _TABLE_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".sta", ".zph", ".xlsx"})
 
@@ -35,7 +35,7 @@ def load_dataset(path: Path, options: ReadOptions | None = None) -> Dataset:
         return _load_file(files[0], options, _read)
     parts = []
     for each in files:
-        parts.append(_load_file(each, replace(options, progress=unwatched), _read))
+        parts.append(_load_file(each, replace(options, progress=ignore_progress), _read))
         options.progress(len(parts) / len(files))
     try:
         return in_order(_joined(str(path), parts), options)
@@ -122,5 +122,5 @@ def _joined(source: str, parts: Sequence[Dataset]) -> Dataset:
         channels=tuple(channels),
         notes=(f"{len(parts)} files.", *dict.fromkeys(note for part in parts for note in part.notes)),
         warnings=tuple(warning for part in parts for warning in part.warnings),
-        removed=tallied(removal for part in parts for removal in part.removed),
+        removed=removals_by_reason(removal for part in parts for removal in part.removed),
     )

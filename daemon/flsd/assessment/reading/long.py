@@ -8,7 +8,7 @@ import numpy as np
 
 from flsd.assessment.dataset import Channel, Dataset
 from flsd.assessment.reading.options import TableError
-from flsd.times import format_time
+from flsd.core.times import format_time
 
 _MOST_HEIGHTS = 200
 _FEWEST_ROWS_A_TIME = 1.5

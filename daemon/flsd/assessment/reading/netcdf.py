@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flsd.assessment.dataset import Channel, Dataset, Site
+from flsd.assessment.dataset import Channel, Dataset, SiteMetadata
 from flsd.assessment.quantities import QUANTITIES, column_name
 from flsd.assessment.reading.options import TableError
-from flsd.errors import require_extra
+from flsd.core.errors import require_extra
 
 MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
@@ -23,7 +23,7 @@ def netcdf_dataset(path: Path) -> Dataset:
             bounds = np.asarray(file["time_bounds"][:], dtype=np.int64)
             channels = [each for variable in file.variables.values() for each in _channels(file, variable)]
             position = (float(file["lat"][...]), float(file["lon"][...])) if "lat" in file.variables else None
-            site = Site(name=str(file["station"][...]), position=position)
+            site = SiteMetadata(name=str(file["station"][...]), position=position)
             interval_s = int(bounds[0, 1] - bounds[0, 0])
     except (OSError, LookupError, AttributeError, RuntimeError):
         raise TableError("is NetCDF, but not as `flsd export` writes it, or is damaged") from None

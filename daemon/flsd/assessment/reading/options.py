@@ -11,7 +11,7 @@ Progress = Callable[[float], None]
 """Is told what share of a piece of work is done."""
 
 
-def unwatched(share: float) -> None:
+def ignore_progress(share: float) -> None:
     """Progress that nobody is looking at."""
 
 
@@ -36,7 +36,7 @@ class ReadOptions:
     station: str | None = None
     sensor: str | None = None
     named: tuple[NamedColumn, ...] = ()
-    progress: Progress = unwatched
+    progress: Progress = ignore_progress
 
 
 class TableError(Exception):

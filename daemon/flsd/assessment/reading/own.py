@@ -7,12 +7,12 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.dataset import Channel, Dataset, Removal, Site, plausible
-from flsd.assessment.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
+from flsd.assessment.dataset import Channel, Dataset, Removal, SiteMetadata, plausible
 from flsd.assessment.quantities import column_name
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.timeline import usual_step
 from flsd.assessment.statistics.basics import Floats, Indices, Mask
+from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
 from flsd.config.schema import suggestion
 
 Fetch = Callable[[str, Sequence[str], Sequence[str]], pd.DataFrame | None]
@@ -47,7 +47,9 @@ _PLAIN_TABLES = (
 )
 
 
-def own_dataset(source: str, format_name: str, fetch: Fetch, site: Site, options: ReadOptions) -> Dataset:
+def own_dataset(
+    source: str, format_name: str, fetch: Fetch, site: SiteMetadata, options: ReadOptions
+) -> Dataset:
     wind = fetch("wind", ("height_m", *_WIND, *_WIND_QUALITY), ("sensor", "flags"))
     records = fetch("records", ("duration_s",), ("flags",))
     stamped = [table["start"].unique() for table in (wind, records) if table is not None]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.dataset import Dataset, Site
+from flsd.assessment.dataset import Dataset, SiteMetadata
 from flsd.assessment.reading.options import ReadOptions
 from flsd.assessment.reading.own import own_dataset
 from flsd.assessment.statistics.basics import Indices
@@ -61,14 +61,14 @@ def _integers(text: str | None) -> Indices:
     return np.fromstring(text or "", dtype=np.int64, sep=",")
 
 
-def _configured(path: Path) -> Site:
+def _configured(path: Path) -> SiteMetadata:
     config = load_either(path)
     if not isinstance(config, StationConfig):
-        return Site(links=tuple(config.links))
+        return SiteMetadata(links=tuple(config.links))
     mooring = config.mooring
     places = {point.location for point in config.points.values()}
     only_point = places.pop() if len(places) == 1 else None
-    return Site(
+    return SiteMetadata(
         position=mooring.anchor if mooring else only_point,
         watch_radius_m=mooring.radius_m if mooring else None,
         swing_m=mooring.swing_m if mooring else None,

@@ -9,8 +9,8 @@ import pandas as pd
 
 from flsd.assessment.dataset import TEN_MINUTES_S
 from flsd.assessment.reading.cells import DATE_LIKE, plain
-from flsd.assessment.reading.dates import StampError, Stamps, parse_stamps
-from flsd.assessment.reading.formats import Header
+from flsd.assessment.reading.dates import ParsedStamps, StampError, parse_stamps
+from flsd.assessment.reading.formats import FileHeader
 from flsd.assessment.reading.grid import Grid
 from flsd.assessment.reading.layout import TIME_NAME
 from flsd.assessment.reading.options import ReadOptions, Stamp, TableError
@@ -39,7 +39,7 @@ _UNCLEAR_ZONE = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class IntervalStarts:
     columns: tuple[int, ...]
     rows: Indices
     """The grid's rows that have a time."""
@@ -49,7 +49,9 @@ class Timeline:
     warnings: tuple[str, ...]
 
 
-def read_timeline(grid: Grid, header: Header, options: ReadOptions, known_day: int | None) -> Timeline:
+def read_timeline(
+    grid: Grid, header: FileHeader, options: ReadOptions, known_day: int | None
+) -> IntervalStarts:
     columns, codes, texts = _stamp_texts(grid)
     numeric = not DATE_LIKE.search(texts[codes[0]])
     stamped = np.array(
@@ -81,7 +83,7 @@ def read_timeline(grid: Grid, header: Header, options: ReadOptions, known_day: i
         )
     start = _on_grid(utc - interval_s * _INTO_INTERVAL[stamp or "start"], interval_s)
     note = f"Stamps are in {zone_words} and mark the {stamp or 'start (assumed)'} of the interval."
-    return Timeline(columns, rows, start, interval_s, note, tuple(warnings))
+    return IntervalStarts(columns, rows, start, interval_s, note, tuple(warnings))
 
 
 def usual_step(times: Floats) -> int:
@@ -135,7 +137,7 @@ def _joined(columns: tuple[int, ...], cells: list[str]) -> tuple[tuple[int, ...]
     return columns, codes.astype(np.int64), list(texts)
 
 
-def _zone(title: str, header: Header, options: ReadOptions, stamps: Stamps) -> tuple[tzinfo, str]:
+def _zone(title: str, header: FileHeader, options: ReadOptions, stamps: ParsedStamps) -> tuple[tzinfo, str]:
     if np.isfinite(stamps.offset_s).all():
         return UTC, "the zone that each states" if stamps.offset_s.any() else "UTC"
     if options.timezone:

@@ -8,7 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from flsd.assessment.dataset import OUT_OF_RANGE, TEN_MINUTES_S, Channel, Dataset, Removal, plausible, tallied
+from flsd.assessment.dataset import (
+    OUT_OF_RANGE,
+    TEN_MINUTES_S,
+    Channel,
+    Dataset,
+    Removal,
+    plausible,
+    removals_by_reason,
+)
 from flsd.assessment.reading.formats import read_header
 from flsd.assessment.reading.grid import Grid
 from flsd.assessment.reading.long import one_row_a_time
@@ -17,7 +25,7 @@ from flsd.assessment.reading.names import Meaning, meanings
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.timeline import read_timeline
 from flsd.assessment.statistics.basics import Indices
-from flsd.times import format_time
+from flsd.core.times import format_time
 from flsd_drivers.dates import midnight
 
 SHORTEST_INTERVAL_S = 60
@@ -62,7 +70,7 @@ def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
         header.site,
         tuple(notes),
         tuple(warnings),
-        tallied(removed),
+        removals_by_reason(removed),
     )
     dataset = one_row_a_time(dataset)
     if timeline.interval_s < SHORTEST_INTERVAL_S:

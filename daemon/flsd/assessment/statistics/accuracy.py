@@ -5,10 +5,9 @@ from math import log, nan
 
 import numpy as np
 
-from flsd.assessment.limits import AccuracyLimits, Grade
 from flsd.assessment.statistics.basics import (
     Floats,
-    Line,
+    LineFit,
     Mask,
     bin_of,
     by_bin,
@@ -18,6 +17,7 @@ from flsd.assessment.statistics.basics import (
     ratio,
     turn,
 )
+from flsd.availability.limits import AccuracyLimits, Grade
 
 CALM_MS = 2.0
 WORKING_MS = (4.0, 16.0)
@@ -34,7 +34,7 @@ class SpeedFit:
     grade: Grade
     mean_device: float
     mean_reference: float
-    free_fit: Line
+    free_fit: LineFit
     """With an intercept; for information."""
 
 

@@ -18,7 +18,7 @@ QUANTILE_90 = 1.28
 
 
 @dataclass(frozen=True)
-class Line:
+class LineFit:
     n: int
     slope: float
     intercept: float
@@ -38,18 +38,18 @@ class Bins:
         return self.mean + QUANTILE_90 * self.std
 
 
-def fit_line(x: Floats, y: Floats, *, through_origin: bool = False) -> Line:
+def fit_line(x: Floats, y: Floats, *, through_origin: bool = False) -> LineFit:
     """Ordinary least squares. R² is always taken about the mean of y, the stricter of its two forms."""
     both = np.isfinite(x) & np.isfinite(y)
     x, y = x[both], y[both]
     if len(x) < 2 or np.ptp(x) == 0:
-        return Line(len(x), nan, nan, nan)
+        return LineFit(len(x), nan, nan, nan)
     x0, y0 = (0.0, 0.0) if through_origin else (x.mean(), y.mean())
     slope = float((x - x0) @ (y - y0) / ((x - x0) @ (x - x0)))
     intercept = float(y0 - slope * x0)
     residual = y - slope * x - intercept
     r2 = float(1 - residual @ residual / (len(y) * y.var())) if np.ptp(y) else nan
-    return Line(len(x), slope, intercept, r2)
+    return LineFit(len(x), slope, intercept, r2)
 
 
 def turn(degrees: Floats) -> Floats:

@@ -6,7 +6,7 @@ from math import hypot, isfinite, sqrt
 
 import numpy as np
 
-from flsd.assessment.statistics.basics import Floats, Line, fit_line
+from flsd.assessment.statistics.basics import Floats, LineFit, fit_line
 
 MIN_RECORDS = 40
 _CONSTANT = 1e-9
@@ -70,9 +70,9 @@ class Sensitivity:
     std: float
     span: float
     """From the 1st to the 99th percentile."""
-    speed: Line
+    speed: LineFit
     """Speed error in per cent against the variable."""
-    direction: Line
+    direction: LineFit
     """Direction error in degrees against the variable."""
     significant: bool
 

@@ -31,7 +31,7 @@ class Sighting:
 
 
 @dataclass(frozen=True, slots=True)
-class Model:
+class ErrorModel:
     """Some of the three terms of the elevation error: the constant, the cosine and the sine of azimuth."""
 
     words: str
@@ -44,7 +44,7 @@ class Model:
 @dataclass(frozen=True, slots=True)
 class Alignment:
     pointing: Pointing
-    model: Model
+    model: ErrorModel
     solver: Floats
     """(3, targets): from the targets' elevation errors to the three terms."""
 
@@ -62,16 +62,16 @@ def _curve(azimuths: Sequence[float]) -> Floats:
     return np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
 
 
-def _models(curve: Floats) -> tuple[Model, ...]:
+def _models(curve: Floats) -> tuple[ErrorModel, ...]:
     """The fullest first."""
     _, cosine, sine = curve[0]
     return (
-        Model("offset and tilt", np.eye(3), 0.05),
-        Model("tilt alone; the offset is taken as 0", np.eye(3)[:, 1:], 0.3),
-        Model(
+        ErrorModel("offset and tilt", np.eye(3), 0.05),
+        ErrorModel("tilt alone; the offset is taken as 0", np.eye(3)[:, 1:], 0.3),
+        ErrorModel(
             "offset, and tilt along the targets' line only", np.array([[1, 0], [0, cosine], [0, sine]]), 0.5
         ),
-        Model("offset alone; the lidar is taken as level", np.eye(3)[:, :1], 0.0),
+        ErrorModel("offset alone; the lidar is taken as level", np.eye(3)[:, :1], 0.0),
     )
 
 

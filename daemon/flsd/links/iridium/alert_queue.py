@@ -4,16 +4,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
 
-from flsd.alerts import Alert
-from flsd.clock import Clock
 from flsd.config.iridium import ModemSettings
-from flsd.links.iridium.frames import UP, Seal, fitting, receipt_of
-from flsd.links.iridium.kept import Kept
+from flsd.links.iridium.frames import UP, FrameSigner, fitting, receipt_of
 from flsd.links.iridium.outcomes import Result
-from flsd.links.iridium.parcel import Parcel, Rank
+from flsd.links.iridium.outgoing import OutgoingFrame, Priority
+from flsd.links.iridium.persisted_state import PersistedState
 from flsd.links.iridium.uplink import is_track_point, pack_alert
-from flsd.messages import MessageId, Outbox
-from flsd.records.columns import column
+from flsd.model.alerts import Alert
+from flsd.model.messages import MessageId, Outbox
+from flsd.model.records.columns import column
+from flsd.runtime.clock import Clock
 
 _LOOK_AT = 500
 _FRAME_BYTES = 150  # sharing a frame saves sessions and tags, but a long one needs a longer view of the sky
@@ -43,13 +43,15 @@ class _Acknowledged:
 
 
 class AlertQueue:
-    def __init__(self, settings: ModemSettings, seal: Seal, outbox: Outbox, clock: Clock, key: str) -> None:
+    def __init__(
+        self, settings: ModemSettings, seal: FrameSigner, outbox: Outbox, clock: Clock, key: str
+    ) -> None:
         self._settings = settings
         self._seal = seal
         self._outbox = outbox
         self._clock = clock
-        self._open = Kept(outbox, f"{key}.unacknowledged", _Unacknowledged())
-        self._done = Kept(outbox, f"{key}.acknowledged", _Acknowledged())
+        self._open = PersistedState(outbox, f"{key}.unacknowledged", _Unacknowledged())
+        self._done = PersistedState(outbox, f"{key}.acknowledged", _Acknowledged())
         self._tried: set[MessageId] = set()
         self._newest: dict[tuple[str, str], float] = {}
         """The time of each condition's latest alert, which may itself have been acknowledged."""
@@ -63,7 +65,7 @@ class AlertQueue:
         """Whether an alert has been repeated for want of an acknowledgement."""
         return any(progress.sends > 1 and progress.fetched for progress in self._open.value.alerts)
 
-    async def next_parcel(self) -> Parcel | None:
+    async def next_frame(self) -> OutgoingFrame | None:
         waiting = await self._waiting()
         progress = {each.id: each for each in self._open.value.alerts}
         due = []
@@ -73,8 +75,8 @@ class AlertQueue:
             if self._is_due(alert, rank, progress.get(message_id)):
                 due.append((rank, superseded, message_id))
         due.sort(key=lambda each: each[:2])
-        if (not due or due[0][0] > Rank.FETCH) and self._awaiting_fetch():
-            return Parcel(Rank.FETCH, b"")
+        if (not due or due[0][0] > Priority.FETCH) and self._awaiting_fetch():
+            return OutgoingFrame(Priority.FETCH, b"")
         if not due:
             return None
         rank = due[0][0]
@@ -83,7 +85,7 @@ class AlertQueue:
         ids, frame = ids[: len(items)], self._seal.close(UP, items)
         fetch = not all(is_track_point(waiting[each]) for each in ids)
         settle = partial(self._settle, ids, receipt_of(frame), fetch)
-        return Parcel(rank, frame, settle, untried=not self._tried.issuperset(ids))
+        return OutgoingFrame(rank, frame, settle, untried=not self._tried.issuperset(ids))
 
     async def mailbox_checked(self) -> None:
         """A session has succeeded, so the acknowledgements that were due by now need no fetch."""
@@ -116,11 +118,11 @@ class AlertQueue:
         await self._keep([each for each in self._open.value.alerts if each.id in waiting])
         return waiting
 
-    def _is_due(self, alert: Alert, rank: Rank, progress: _Progress | None) -> bool:
+    def _is_due(self, alert: Alert, rank: Priority, progress: _Progress | None) -> bool:
         if progress is None or not progress.sends:
             return True
         first_s, longest_s = self._settings.alert_repeat_s, _LONGEST_GAP_S[alert.severity]
-        if rank == Rank.STALE_UPDATE:
+        if rank == Priority.STALE_UPDATE:
             first_s = longest_s = _LONGEST_GAP_S["info"]
         elif is_track_point(alert):
             first_s = max(first_s, longest_s)  # shore keeps its receipt back for nearly that long
@@ -154,7 +156,7 @@ class AlertQueue:
         await self._open.set(_Unacknowledged(tuple(alerts)))
 
 
-def _rank(alert: Alert, superseded: bool) -> Rank:
+def _rank(alert: Alert, superseded: bool) -> Priority:
     if superseded and alert.state == "update":
-        return Rank.STALE_UPDATE
-    return Rank.CRITICAL_ALERT if alert.severity == "critical" else Rank.ALERT
+        return Priority.STALE_UPDATE
+    return Priority.CRITICAL_ALERT if alert.severity == "critical" else Priority.ALERT

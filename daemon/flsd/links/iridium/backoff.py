@@ -2,9 +2,9 @@
 
 import random
 
-from flsd.clock import Clock
-from flsd.links.iridium.outcomes import Outcome
-from flsd.links.iridium.parcel import Parcel, Rank
+from flsd.links.iridium.outcomes import SessionOutcome
+from flsd.links.iridium.outgoing import OutgoingFrame, Priority
+from flsd.runtime.clock import Clock
 
 # RockBLOCK's "adaptive retry": two tries within 5 s, two within 30 s, then every 5 minutes.
 _PAUSES_S = ((0, 5), (0, 5), (0, 30), (0, 30), (300, 300))
@@ -18,22 +18,22 @@ class Backoff:
         self._clock = clock
         self._failures = 0
         self._until = 0.0
-        self._rank = Rank.HEARTBEAT
+        self._rank = Priority.HEARTBEAT
         self._fault = False
 
-    def wait_s(self, parcel: Parcel) -> float:
+    def wait_s(self, parcel: OutgoingFrame) -> float:
         """A new alert, or anything more urgent than what failed, does not wait."""
         if self._jumps(parcel) or not self._failures:
             return 0.0
         return max(0.0, self._until - self._clock.monotonic())
 
-    def note(self, parcel: Parcel, outcome: Outcome) -> None:
+    def note(self, parcel: OutgoingFrame, outcome: SessionOutcome) -> None:
         if outcome.result == "sent":
             self._failures, self.problem = 0, ""
             return
         self._failures = 1 if self._jumps(parcel) else self._failures + 1
         pause_s = random.uniform(*_PAUSES_S[min(self._failures, len(_PAUSES_S)) - 1])
-        if parcel.rank == Rank.CRITICAL_ALERT:
+        if parcel.rank == Priority.CRITICAL_ALERT:
             pause_s = min(pause_s, _LONGEST_CRITICAL_PAUSE_S)
         self._until = self._clock.monotonic() + max(pause_s, outcome.hold_s)
         self._rank, self._fault = parcel.rank, outcome.fault
@@ -48,5 +48,5 @@ class Backoff:
         if not self._fault and self._clock.monotonic() >= self._until:
             self._failures, self.problem = 0, ""
 
-    def _jumps(self, parcel: Parcel) -> bool:
+    def _jumps(self, parcel: OutgoingFrame) -> bool:
         return parcel.untried or parcel.rank < self._rank

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from flsd.config.iridium import ModemSettings
-from flsd.links.iridium.kept import Kept
-from flsd.messages import Outbox
-from flsd.records.columns import column
+from flsd.links.iridium.persisted_state import PersistedState
+from flsd.model.messages import Outbox
+from flsd.model.records.columns import column
 
 _DAY_S = 86_400
 
@@ -31,7 +31,7 @@ def _month_end(time: float) -> float:
 class Budget:
     def __init__(self, settings: ModemSettings, outbox: Outbox, key: str) -> None:
         self._settings = settings
-        self._kept = Kept(outbox, f"{key}.budget", Spending())
+        self._kept = PersistedState(outbox, f"{key}.budget", Spending())
 
     async def load(self) -> None:
         await self._kept.load()

@@ -8,14 +8,14 @@ from flsd.config.iridium import ModemSettings
 from flsd.links.iridium.bits import OUT_OF_RANGE, BitWriter, Whole
 from flsd.links.iridium.frames import pack_item
 from flsd.links.iridium.layouts import HEIGHT, RECORD, whole_time
-from flsd.records.codec import tidy
-from flsd.records.columns import column
-from flsd.records.measurements import MeasurementRow
-from flsd.records.motion import MotionRow
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
-from flsd.records.wind import WindRow
+from flsd.model.records.codec import tidy
+from flsd.model.records.columns import column
+from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
 
 UNNAMED = "satellite"
 """Stands for a sensor whose name shore has not learnt."""

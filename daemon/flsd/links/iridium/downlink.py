@@ -5,7 +5,7 @@ from typing import Any
 
 from flsd.links.commands import Command
 from flsd.links.iridium.bits import OUT_OF_RANGE, BitWriter
-from flsd.links.iridium.frames import DOWN, Seal, pack_item
+from flsd.links.iridium.frames import DOWN, FrameSigner, pack_item
 from flsd.links.iridium.layouts import COMMAND_KINDS, RECEIPT, whole_time
 
 
@@ -29,7 +29,7 @@ def pack_command(command: Command) -> BitWriter:
     return pack_item(COMMAND_KINDS[command.name], values)
 
 
-def read_downlink(seal: Seal, frame: bytes) -> tuple[list[int], list[Command | Unreadable]]:
+def read_downlink(seal: FrameSigner, frame: bytes) -> tuple[list[int], list[Command | Unreadable]]:
     """The receipts and the commands in a frame. Raises FrameError."""
     receipts, commands = [], []
     for kind, values in seal.open(DOWN, frame):

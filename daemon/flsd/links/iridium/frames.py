@@ -58,7 +58,7 @@ def receipt_of(frame: bytes) -> int:
 
 
 @dataclass(frozen=True, slots=True)
-class Seal:
+class FrameSigner:
     """Makes and checks the frames of one station."""
 
     station: str

@@ -6,7 +6,6 @@ import math
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from flsd.clock import Clock
 from flsd.config.links import LinkSettings
 from flsd.links.commands import Command, CommandResult
 from flsd.links.iridium.alert_queue import AlertQueue
@@ -14,16 +13,17 @@ from flsd.links.iridium.backoff import Backoff
 from flsd.links.iridium.bits import BitWriter, FrameError
 from flsd.links.iridium.budget import Budget
 from flsd.links.iridium.downlink import Unreadable, read_downlink
-from flsd.links.iridium.frames import UP, Seal, fitting
+from flsd.links.iridium.frames import UP, FrameSigner, fitting
 from flsd.links.iridium.modem import Modem, ModemError, open_modem
-from flsd.links.iridium.outcomes import NO_NETWORK, Outcome, Result, outcome_of
-from flsd.links.iridium.parcel import Parcel, Rank
+from flsd.links.iridium.outcomes import NO_NETWORK, Result, SessionOutcome, outcome_of
+from flsd.links.iridium.outgoing import OutgoingFrame, Priority
 from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import pack_result, pack_status
-from flsd.links.iridium.waiting import doze
-from flsd.links.tasks import together
-from flsd.messages import Outbox
-from flsd.status import LinkStatus, Status
+from flsd.model.messages import Outbox
+from flsd.model.status import LinkStatus, Status
+from flsd.runtime.clock import Clock
+from flsd.runtime.tasks import together
+from flsd.runtime.waiting import sleep_or_wake
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class SatelliteLink:
         self._status = status
         self._wide_link_up = wide_link_up
         self._on_command = on_command
-        self._seal = Seal(station_id, key)
+        self._seal = FrameSigner(station_id, key)
         state = f"iridium.{name}"
         self._budget = Budget(settings.modem, outbox, state)
         self._alerts = AlertQueue(settings.modem, self._seal, outbox, clock, state)
@@ -109,7 +109,7 @@ class SatelliteLink:
                     log.warning("%s: %s", self._name, error, exc_info=not isinstance(error, ModemError))
                 self._port_problem = str(error) or repr(error)
             self._woken.clear()
-            await doze(self._clock, _REOPEN_S, self._woken)
+            await sleep_or_wake(self._clock, _REOPEN_S, self._woken)
 
     async def _serve(self, modem: Modem) -> None:
         pinged = self._clock.monotonic()
@@ -129,30 +129,32 @@ class SatelliteLink:
             if self._clock.monotonic() - pinged >= _PING_S:
                 pinged = self._clock.monotonic()
                 await modem.set_up()  # a dead modem is better found before an alert needs it
-            await doze(self._clock, min(wait_s, _POLL_S), self._woken)
+            await sleep_or_wake(self._clock, min(wait_s, _POLL_S), self._woken)
 
-    async def _next_parcel(self) -> Parcel | None:
+    async def _next_parcel(self) -> OutgoingFrame | None:
         if self._wide_link_up():
             self._expect_heartbeat(_FIRST_HEARTBEAT_S)
-        alerts = await self._alerts.next_parcel()
-        if alerts and alerts.rank < Rank.REPLY:
+        alerts = await self._alerts.next_frame()
+        if alerts and alerts.rank < Priority.REPLY:
             return alerts
         if self._replies:
             items = fitting(self._replies, UP.max_bytes)
-            return Parcel(Rank.REPLY, self._seal.close(UP, items), partial(self._replied, len(items)))
+            return OutgoingFrame(
+                Priority.REPLY, self._seal.close(UP, items), partial(self._replied, len(items))
+            )
         if alerts:
             return alerts
         if self._mail_waiting:
-            return Parcel(Rank.FETCH, b"")
+            return OutgoingFrame(Priority.FETCH, b"")
         if self._wide_link_up():
             return None
-        return await self._records.next_parcel(heartbeat_due=self._clock.monotonic() >= self._heartbeat_at)
+        return await self._records.next_frame(heartbeat_due=self._clock.monotonic() >= self._heartbeat_at)
 
     def _expect_heartbeat(self, within_s: float = math.inf) -> None:
         if every_s := self._settings.modem.mailbox_check_s:
             self._heartbeat_at = self._clock.monotonic() + min(every_s, within_s)
 
-    async def _attempt(self, modem: Modem, parcel: Parcel) -> None:
+    async def _attempt(self, modem: Modem, parcel: OutgoingFrame) -> None:
         if not await modem.has_seen_network():
             await self._settle(parcel, NO_NETWORK)
             return
@@ -168,7 +170,7 @@ class SatelliteLink:
             report = await modem.run_session()
         except ModemError as error:
             await self._budget.settle(began, price, self._clock.now(), price)
-            await self._settle(parcel, Outcome("unknown", str(error)))
+            await self._settle(parcel, SessionOutcome("unknown", str(error)))
             raise
         outcome = outcome_of(report.mo_status)
         billed = outcome.result in ("sent", "unknown")
@@ -182,7 +184,7 @@ class SatelliteLink:
         if report.mt_bytes:
             await self._receive(await modem.read_message())
 
-    async def _settle(self, parcel: Parcel, outcome: Outcome) -> None:
+    async def _settle(self, parcel: OutgoingFrame, outcome: SessionOutcome) -> None:
         before = self._backoff.problem
         self._backoff.note(parcel, outcome)
         if self._backoff.problem not in ("", before):

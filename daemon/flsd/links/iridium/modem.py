@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import serial_asyncio_fast
 
-from flsd.clock import Clock
 from flsd.config.iridium import ModemSettings
 from flsd.links.timing import real_seconds
+from flsd.runtime.clock import Clock
 
 _REPLY_S = 10
 _SIGNAL_S = 55  # AT+CSQ may take 50 s while the modem acquires the network
@@ -90,7 +90,7 @@ class Modem(asyncio.Protocol):
         if self._lost:
             raise ModemError(self._lost)
 
-    async def greet(self) -> str:
+    async def handshake(self) -> str:
         """Get in step with the modem, and return its IMEI."""
         await self._command("AT")
         await self._try("AT&K0")  # three-wire cables have no flow control
@@ -99,7 +99,7 @@ class Modem(asyncio.Protocol):
 
     async def set_up(self) -> str:
         """Greet the modem and ask for rings. Repeat it now and then: a brown-out silently undoes it."""
-        imei = await self.greet()
+        imei = await self.handshake()
         await self._try(f"AT+SBDMTA={self._settings.ring_alerts:d}")
         return imei
 

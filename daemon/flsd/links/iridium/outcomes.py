@@ -8,7 +8,7 @@ Result = Literal["sent", "failed", "unknown", "refused"]
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SessionOutcome:
     result: Result
     meaning: str
     hold_s: float = 0
@@ -18,34 +18,34 @@ class Outcome:
 
 
 _OUTCOMES = {
-    0: Outcome("sent", "sent"),
-    1: Outcome("sent", "sent; the message from shore is too large"),
-    2: Outcome("sent", "sent; the location update was refused"),
-    3: Outcome("sent", "sent"),
-    4: Outcome("sent", "sent"),
-    10: Outcome("unknown", "the call ran out of time"),
-    11: Outcome("failed", "the gateway's queue is full", 300),
-    12: Outcome("refused", "the message has too many segments"),
-    13: Outcome("unknown", "the session did not complete"),
-    14: Outcome("refused", "a segment has the wrong size"),
-    15: Outcome("failed", "access is denied; check the airtime contract", 1800, fault=True),
-    16: Outcome("failed", "the modem is locked", 1800, fault=True),
-    17: Outcome("unknown", "the gateway did not answer"),
-    18: Outcome("unknown", "the radio link dropped"),
-    19: Outcome("unknown", "the link's protocol failed"),
-    32: Outcome("failed", "no network"),
-    33: Outcome("failed", "antenna fault", 300, fault=True),
-    34: Outcome("failed", "the radio is switched off; AT*R1 switches it on", 300, fault=True),
-    35: Outcome("failed", "the modem is busy"),
-    36: Outcome("failed", "under 3 minutes since the last registration", 180),
-    37: Outcome("failed", "the service is suspended", 300),
-    38: Outcome("failed", "the network is managing traffic", 300),
-    64: Outcome("failed", "transmission out of band; power-cycle the modem", 300, fault=True),
-    65: Outcome("failed", "hardware fault; power-cycle the modem", 300, fault=True),
+    0: SessionOutcome("sent", "sent"),
+    1: SessionOutcome("sent", "sent; the message from shore is too large"),
+    2: SessionOutcome("sent", "sent; the location update was refused"),
+    3: SessionOutcome("sent", "sent"),
+    4: SessionOutcome("sent", "sent"),
+    10: SessionOutcome("unknown", "the call ran out of time"),
+    11: SessionOutcome("failed", "the gateway's queue is full", 300),
+    12: SessionOutcome("refused", "the message has too many segments"),
+    13: SessionOutcome("unknown", "the session did not complete"),
+    14: SessionOutcome("refused", "a segment has the wrong size"),
+    15: SessionOutcome("failed", "access is denied; check the airtime contract", 1800, fault=True),
+    16: SessionOutcome("failed", "the modem is locked", 1800, fault=True),
+    17: SessionOutcome("unknown", "the gateway did not answer"),
+    18: SessionOutcome("unknown", "the radio link dropped"),
+    19: SessionOutcome("unknown", "the link's protocol failed"),
+    32: SessionOutcome("failed", "no network"),
+    33: SessionOutcome("failed", "antenna fault", 300, fault=True),
+    34: SessionOutcome("failed", "the radio is switched off; AT*R1 switches it on", 300, fault=True),
+    35: SessionOutcome("failed", "the modem is busy"),
+    36: SessionOutcome("failed", "under 3 minutes since the last registration", 180),
+    37: SessionOutcome("failed", "the service is suspended", 300),
+    38: SessionOutcome("failed", "the network is managing traffic", 300),
+    64: SessionOutcome("failed", "transmission out of band; power-cycle the modem", 300, fault=True),
+    65: SessionOutcome("failed", "hardware fault; power-cycle the modem", 300, fault=True),
 }
 
 NO_NETWORK = _OUTCOMES[32]
 
 
-def outcome_of(mo_status: int) -> Outcome:
-    return _OUTCOMES.get(mo_status) or Outcome("failed", f"failed with status {mo_status}")
+def outcome_of(mo_status: int) -> SessionOutcome:
+    return _OUTCOMES.get(mo_status) or SessionOutcome("failed", f"failed with status {mo_status}")

@@ -5,19 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from flsd.clock import Clock
 from flsd.config.iridium import ModemSettings
 from flsd.links.iridium.budget import Budget
 from flsd.links.iridium.compact import pack_record
-from flsd.links.iridium.frames import UP, Seal
-from flsd.links.iridium.kept import Kept
+from flsd.links.iridium.frames import UP, FrameSigner
 from flsd.links.iridium.outcomes import Result
-from flsd.links.iridium.parcel import Parcel, Rank
+from flsd.links.iridium.outgoing import OutgoingFrame, Priority
+from flsd.links.iridium.persisted_state import PersistedState
 from flsd.links.iridium.uplink import pack_heartbeat
-from flsd.messages import MessageId, Outbox
-from flsd.records.columns import column
-from flsd.records.record import Record
-from flsd.status import Status
+from flsd.model.messages import MessageId, Outbox
+from flsd.model.records.columns import column
+from flsd.model.records.record import Record
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
 
 _LOOK_BACK = 144  # intervals: a day of ten-minute records. Older ones wait for MQTT.
 _AHEAD_S = 600  # records dated further ahead were made before the clock was set back, and wait for MQTT too
@@ -36,7 +36,7 @@ class RecordQueue:
     def __init__(
         self,
         settings: ModemSettings,
-        seal: Seal,
+        seal: FrameSigner,
         outbox: Outbox,
         clock: Clock,
         key: str,
@@ -49,14 +49,14 @@ class RecordQueue:
         self._clock = clock
         self._budget = budget
         self._status = status
-        self._sent = Kept(outbox, f"{key}.records", _Sent())
+        self._sent = PersistedState(outbox, f"{key}.records", _Sent())
         self._passed_over: dict[MessageId, float] = {}
         """Messages whose slot has gone or is yet to come, each with the time until which that is so."""
 
     async def load(self) -> None:
         await self._sent.load()
 
-    async def next_parcel(self, *, heartbeat_due: bool) -> Parcel | None:
+    async def next_frame(self, *, heartbeat_due: bool) -> OutgoingFrame | None:
         now = self._clock.now()
         await self._budget.follow_clock(now)
         if record := await self._newest_unsent():
@@ -67,13 +67,13 @@ class RecordQueue:
             spacing_s = self._budget.spacing_s(now, self._budget.price(len(frame)))
             # Below the cadence there is credit to spare even if every record to come is sent.
             if spacing_s <= cadence_s or self._has_waited(spacing_s):
-                return Parcel(Rank.RECORD, frame, partial(self._settle, record))
+                return OutgoingFrame(Priority.RECORD, frame, partial(self._settle, record))
             if spacing_s < math.inf:
                 return None  # a heartbeat would take the credit that this record waits for
         if heartbeat_due:
             frame = self._seal.close(UP, [pack_heartbeat(now)])
             if self._has_waited(self._budget.spacing_s(now, self._budget.price(len(frame)))):
-                return Parcel(Rank.HEARTBEAT, frame, partial(self._settle, None))
+                return OutgoingFrame(Priority.HEARTBEAT, frame, partial(self._settle, None))
         return None
 
     def _has_waited(self, spacing_s: float) -> bool:

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from flsd.alerts import BY_SATELLITE, CODES, Alert
 from flsd.links.commands import CommandResult
 from flsd.links.iridium.bits import BitWriter, FrameError
 from flsd.links.iridium.compact import SensorNames, read_record
-from flsd.links.iridium.frames import UP, Seal, frame_bytes, pack_item
+from flsd.links.iridium.frames import UP, FrameSigner, frame_bytes, pack_item
 from flsd.links.iridium.layouts import ALERT, HEARTBEAT, RECORD, RESULT, SHORT_ALERT, STATUS, whole_time
 from flsd.links.iridium.subjects import abridged
-from flsd.records.codec import tidy
-from flsd.records.record import Record
-from flsd.status import LinkStatus, SensorStatus, Status
+from flsd.model.alerts import BY_SATELLITE, CODES, Alert
+from flsd.model.records.codec import tidy
+from flsd.model.records.record import Record
+from flsd.model.status import LinkStatus, SensorStatus, Status
 
 _CREDIT_BYTES = 50
 _RESULT_BYTES = 2 * _CREDIT_BYTES
@@ -138,7 +138,7 @@ def pack_heartbeat(time: float) -> BitWriter:
     return pack_item(HEARTBEAT, {"time": whole_time(time)})
 
 
-def read_uplink(seal: Seal, frame: bytes, names: SensorNames) -> list[Item]:
+def read_uplink(seal: FrameSigner, frame: bytes, names: SensorNames) -> list[Item]:
     """Raises FrameError."""
     readers: dict[int, Callable[[dict[str, Any]], Item]] = {
         ALERT.number: _read_alert,

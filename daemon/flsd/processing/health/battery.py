@@ -14,7 +14,7 @@ _RECOVERY_PCT = 10.0
 
 
 @dataclass(frozen=True, slots=True)
-class Level:
+class BatteryLevel:
     code: str
     volts: float | None
     block_v: float
@@ -22,14 +22,14 @@ class Level:
     charge_pct: float
 
 
-def levels(limits: HealthSettings) -> tuple[Level, ...]:
+def levels(limits: HealthSettings) -> tuple[BatteryLevel, ...]:
     return (
-        Level("battery_low", limits.battery_low_v, 11.9, limits.battery_low_pct),
-        Level("battery_critical", limits.battery_critical_v, 11.2, limits.battery_critical_pct),
+        BatteryLevel("battery_low", limits.battery_low_v, 11.9, limits.battery_low_pct),
+        BatteryLevel("battery_critical", limits.battery_critical_v, 11.2, limits.battery_critical_pct),
     )
 
 
-def battery(level: Level, volts: float | None, charge_pct: float | None) -> Finding | None:
+def battery(level: BatteryLevel, volts: float | None, charge_pct: float | None) -> Finding | None:
     """Either measure raises the alert, and both must recover."""
     tests = []
     if volts is not None and (limit := level.volts or _default_v(level, volts)):
@@ -45,6 +45,6 @@ def battery(level: Level, volts: float | None, charge_pct: float | None) -> Find
     return graded(bool(low), recovered, detail, low[0] if low else tests[0][0])
 
 
-def _default_v(level: Level, volts: float) -> float | None:
+def _default_v(level: BatteryLevel, volts: float) -> float | None:
     blocks = next((blocks for highest, blocks in _BANKS if _LEAST_V <= volts < highest), None)
     return blocks and blocks * level.block_v

@@ -6,10 +6,10 @@ from typing import Any
 from flsd.config.health import HealthSettings
 from flsd.config.sensors import SensorSettings
 from flsd.config.station import StationConfig
-from flsd.processing.health.board import TimedBoard
+from flsd.core.times import format_duration
+from flsd.processing.health.debouncer import TimedDebouncer
 from flsd.processing.health.rules import Finding, graded
 from flsd.processing.stage import Emit, Refusals
-from flsd.times import format_duration
 from flsd_drivers.samples import Fix
 from flsd_drivers.sources.address import FilesAddress, parse_source
 
@@ -56,7 +56,7 @@ class _Line:
     unreadable: int = 0
 
 
-class LineRules(TimedBoard):
+class LineRules(TimedDebouncer):
     name = "health_lines"
     kinds = (Fix,)
 

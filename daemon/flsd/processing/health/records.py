@@ -5,15 +5,15 @@ from math import acos, cos, degrees, inf, radians
 from typing import Any
 
 from flsd.config.station import StationConfig
-from flsd.processing.entries import Review, WindFinding
+from flsd.core.times import format_time
+from flsd.model.entries import Review, WindFinding
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.health import wind
 from flsd.processing.health.battery import battery, levels
-from flsd.processing.health.board import Board
+from flsd.processing.health.debouncer import AlertDebouncer
 from flsd.processing.health.rules import Finding, graded
 from flsd.processing.stage import Emit
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
-from flsd.times import format_time
 from flsd_drivers.samples import Beam, Wind
 
 _RIGHTED = 0.7
@@ -24,7 +24,7 @@ Means = dict[str, dict[str, float]]
 """By quantity, and then by sensor."""
 
 
-class RecordRules(Board):
+class RecordRules(AlertDebouncer):
     name = "health_records"
     kinds = (Beam, Wind)
 

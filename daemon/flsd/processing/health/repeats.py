@@ -47,12 +47,12 @@ class Repeats:
         return 0.0 if self.first is None else self.latest - self.first
 
     @property
-    def lively(self) -> bool:
+    def was_moving(self) -> bool:
         return self.changes >= _LIVELY_CHANGES
 
 
 @dataclass(slots=True)
-class Swing:
+class HullMovement:
     """Whether a hull was rolling or pitching right up to its sensor's last change."""
 
     roll: float = 0.0

@@ -8,12 +8,12 @@ from zlib import crc32
 import numpy as np
 
 from flsd.config.station import StationConfig
+from flsd.core.times import format_duration
 from flsd.processing.health.attitudes import attitudes_after
-from flsd.processing.health.board import TimedBoard
-from flsd.processing.health.repeats import Repeats, Swing
+from flsd.processing.health.debouncer import TimedDebouncer
+from flsd.processing.health.repeats import HullMovement, Repeats
 from flsd.processing.health.rules import Finding, graded
 from flsd.processing.stage import Emit, Refusals
-from flsd.times import format_duration
 from flsd_drivers.samples import Beam, Fix, Floats, Measurement, Motion, MotionBlock, Wind
 
 _LEAST_REPEATS = 10
@@ -33,14 +33,14 @@ def _down(roll: float, pitch: float) -> tuple[float, float, float]:
     return -sin(pitch), cos(pitch) * sin(roll), cos(pitch) * cos(roll)
 
 
-class SampleRules(TimedBoard):
+class SampleRules(TimedDebouncer):
     name = "health_samples"
     kinds = (Motion, MotionBlock, Beam, Wind, Measurement, Fix)
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         super().__init__(config, emit)
         self._runs: dict[str, dict[str, Repeats]] = {name: {} for name in config.sensors}
-        self._swings: dict[str, Swing] = {}
+        self._swings: dict[str, HullMovement] = {}
         self._sighted: dict[str, float] = {}
         self._keeled: set[str] = set()
         """Sensors that have ever shown a capsize. The rest need no judging while they are upright."""
@@ -98,7 +98,7 @@ class SampleRules(TimedBoard):
         for name in self._runs:
             kept = snapshot["runs"].get(name, {})
             self._runs[name] = {kind: Repeats(list(recent), *rest) for kind, (recent, *rest) in kept.items()}
-        self._swings = {name: Swing(*swing) for name, swing in snapshot["swings"].items()}
+        self._swings = {name: HullMovement(*swing) for name, swing in snapshot["swings"].items()}
         self._sighted, self._keeled = dict(snapshot["sighted"]), set(snapshot["keeled"])
 
     def _run(self, sensor: str, kind: str) -> Repeats:
@@ -128,7 +128,7 @@ class SampleRules(TimedBoard):
     def _take_attitude(self, sensor: str, time: float, roll: float, pitch: float) -> None:
         span_s = min(time - self._sighted.get(sensor, time), _LONGEST_STEP_S)
         self._sighted[sensor] = time
-        swing = self._swings.get(sensor) or self._swings.setdefault(sensor, Swing())
+        swing = self._swings.get(sensor) or self._swings.setdefault(sensor, HullMovement())
         if swing.add(time, roll, pitch):
             self._run(sensor, "attitude").change()
         elif swing.rolling:
@@ -150,7 +150,7 @@ class SampleRules(TimedBoard):
         for kind, run in runs.items():
             still_s = run.still_s
             limit_s = self.limits.frozen_anemometer_s if kind == "anemometer" else self.limits.frozen_s
-            if run.repeats >= _LEAST_REPEATS and still_s >= limit_s and (run.lively or kind == "fix"):
+            if run.repeats >= _LEAST_REPEATS and still_s >= limit_s and (run.was_moving or kind == "fix"):
                 detail = f"It has repeated the same {_READINGS[kind]} for {format_duration(still_s)}"
                 return Finding("bad", detail, round(still_s))
         # That one of a sensor's readings changes says nothing for another that is being repeated.

@@ -4,8 +4,8 @@ from typing import Any
 
 from flsd.config.health import HealthSettings
 from flsd.config.station import StationConfig
-from flsd.processing.entries import Facts
-from flsd.processing.health.board import TimedBoard
+from flsd.model.entries import SystemState
+from flsd.processing.health.debouncer import TimedDebouncer
 from flsd.processing.health.rules import Finding, graded
 from flsd.processing.stage import Emit
 
@@ -25,7 +25,7 @@ _CLOCK_FAULTS = {
 _LINK_UP = Finding("good", "Shore acknowledges over it again")
 
 
-def storage_faults(facts: Facts) -> dict[str, str]:
+def storage_faults(facts: SystemState) -> dict[str, str]:
     faults = {
         "disk_full": "The disk is full; the oldest raw data is being dropped" * facts.disk_full,
         "storage_failed": facts.storage_problem,
@@ -35,7 +35,7 @@ def storage_faults(facts: Facts) -> dict[str, str]:
     return {code: detail for code, detail in faults.items() if detail}
 
 
-def disk_low(facts: Facts, limits: HealthSettings) -> Finding | None:
+def disk_low(facts: SystemState, limits: HealthSettings) -> Finding | None:
     left, needed = facts.disk_days_left, facts.disk_days_needed
     if left is None:
         return None
@@ -47,13 +47,13 @@ def disk_low(facts: Facts, limits: HealthSettings) -> Finding | None:
     return graded(left < needed, left >= _DISK_MARGIN * needed, detail, left)
 
 
-def clock(facts: Facts, limits: HealthSettings) -> Finding:
+def clock(facts: SystemState, limits: HealthSettings) -> Finding:
     if fault := _CLOCK_FAULTS.get(facts.clock):
         return Finding("bad", fault, raise_s=limits.holdover_s if facts.clock == "holdover" else None)
     return Finding("good", f"The clock's quality is now {facts.clock}")
 
 
-class StationRules(TimedBoard):
+class StationRules(TimedDebouncer):
     name = "health_station"
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
@@ -62,7 +62,7 @@ class StationRules(TimedBoard):
         """Faults since the last look, which may be over by the next."""
         self._findings: dict[tuple[str, str], Finding | None] = {}
 
-    def inform(self, facts: Facts, now: float) -> None:
+    def inform(self, facts: SystemState, now: float) -> None:
         faults, before = storage_faults(facts), storage_faults(self.facts)
         self._unseen |= {code: detail for code, detail in faults.items() if code not in before}
         self.urgent |= facts != self.facts

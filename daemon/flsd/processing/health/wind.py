@@ -5,9 +5,9 @@ from itertools import pairwise
 from statistics import median
 
 from flsd.config.health import HealthSettings
-from flsd.geodesy import wrap
+from flsd.core.geodesy import wrap
+from flsd.model.records.wind import WindRow
 from flsd.processing.health.rules import Finding, graded
-from flsd.records.wind import WindRow
 
 _CLEARS_BELOW = 0.8
 """Of a limit."""

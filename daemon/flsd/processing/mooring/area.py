@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from flsd.config.mooring import MooringSettings
-from flsd.geodesy import Point, offset_m, outside_polygon_m
-from flsd.processing.entries import Orders
+from flsd.core.geodesy import Point, offset_m, outside_polygon_m
+from flsd.model.entries import OperatorOverrides
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def fingerprint(settings: MooringSettings) -> str:
     return _checksum(settings.anchor, settings.radius_m, settings.polygon)
 
 
-def watch_area(settings: MooringSettings, orders: Orders) -> WatchArea:
+def watch_area(settings: MooringSettings, orders: OperatorOverrides) -> WatchArea:
     """The commanded circle, unless the station file's area has been edited since."""
     if orders.circle and orders.replaces == fingerprint(settings):
         latitude, longitude, radius_m = orders.circle

@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 
 from flsd.config.station import StationConfig
-from flsd.geodesy import Point, distance_m, metres_per_degree, offset_m, wrap
-from flsd.processing.entries import Facts
+from flsd.core.geodesy import Point, distance_m, metres_per_degree, offset_m, wrap
+from flsd.model.entries import SystemState
+from flsd.model.records.position import PositionRow
+from flsd.model.records.record import Record
 from flsd.processing.mooring.receivers import Receivers
 from flsd.processing.mooring.strays import on_track
 from flsd.processing.mooring.swing import Swing
 from flsd.processing.mooring.watch import Watch
 from flsd.processing.ring import Ring
 from flsd.processing.stage import LEAD_S, Emit, Stage
-from flsd.records.position import PositionRow
-from flsd.records.record import Record
 from flsd_drivers.samples import Fix, Floats
 
 _MAX_RATE_HZ = 20
 _DISAGREE_M = 100.0
 
 
-class Positions(Stage):
+class PositionStage(Stage):
     name = "positions"
     kinds = (Fix,)
 
@@ -56,9 +56,9 @@ class Positions(Stage):
             self.watch.resume(now)
             self._swing.resume()
 
-    def inform(self, facts: Facts, now: float) -> None:
+    def inform(self, facts: SystemState, now: float) -> None:
         if self.watch:
-            self.watch.obey(facts.orders)
+            self.watch.set_overrides(facts.orders)
 
     def close(self, record: Record) -> Record:
         fixes = self._fixes.between(record.start, record.end)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from flsd.alerts import CODES, Alert, State
-from flsd.geodesy import distance_m
+from flsd.core.geodesy import distance_m
+from flsd.model.alerts import CODES, Alert, State
 from flsd.processing.mooring.track import TimedPoint, reachable
 from flsd.processing.stage import Emit
 

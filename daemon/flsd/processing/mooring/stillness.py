@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from flsd.config.mooring import MooringSettings
-from flsd.geodesy import Point
+from flsd.core.geodesy import Point
 from flsd.processing.mooring.drag import DAY_S, MINUTES_TO_CONFIRM, Reach
 
 _LIVELY_MINUTES = 20

@@ -4,15 +4,15 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from flsd.alerts import CODES, Alert, State
 from flsd.config.mooring import MooringSettings
-from flsd.geodesy import Point, bearing, offset_m, wrap
+from flsd.core.geodesy import Point, bearing, offset_m, wrap
+from flsd.core.times import format_duration
+from flsd.model.alerts import CODES, Alert, State
 from flsd.processing.mooring.drag import Drag, Reach
 from flsd.processing.mooring.stillness import Freeze, Rest
 from flsd.processing.mooring.track import TimedPoint
 from flsd.processing.mooring.watch import Watch
 from flsd.processing.stage import Emit
-from flsd.times import format_duration
 
 _MINUTE_S = 60.0
 _MOST_FIXES = 1200

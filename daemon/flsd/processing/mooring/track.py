@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from flsd.geodesy import bearing, distance_m, offset_m
+from flsd.core.geodesy import bearing, distance_m, offset_m
 
 # Far beyond any tow or current, and beyond a receiver's ordinary scatter.
 _JUMP_M = 100.0
@@ -33,7 +33,7 @@ def reachable(before: TimedPoint, after: TimedPoint) -> bool:
     return distance_m(before[1:], after[1:]) <= _JUMP_M + _JUMP_SPEED * abs(after[0] - before[0])
 
 
-class Track:
+class RecentFixes:
     """After a jump the old track is kept for a few seconds, in case the fixes come back to it."""
 
     def __init__(self) -> None:

@@ -4,12 +4,12 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from flsd.alerts import CODES, Alert, State
 from flsd.config.mooring import MooringSettings
-from flsd.geodesy import Point, bearing, metres_per_degree, offset_m
-from flsd.processing.entries import Orders
+from flsd.core.geodesy import Point, bearing, metres_per_degree, offset_m
+from flsd.model.alerts import CODES, Alert, State
+from flsd.model.entries import OperatorOverrides
 from flsd.processing.mooring.area import watch_area
-from flsd.processing.mooring.track import Step, TimedPoint, Track
+from flsd.processing.mooring.track import RecentFixes, Step, TimedPoint
 from flsd.processing.stage import Emit
 
 _SLOWEST_UPDATES = 10
@@ -49,9 +49,9 @@ class Watch:
     def __init__(self, settings: MooringSettings, emit: Emit) -> None:
         self._settings = settings
         self._emit = emit
-        self.orders = Orders()
+        self.orders = OperatorOverrides()
         self._set_area()
-        self._track = Track()
+        self._track = RecentFixes()
         self._lines = {"watch_breach": _Line(), "watch_warning": _Line()}
         self._calm = True
         self._lost = False
@@ -65,7 +65,7 @@ class Watch:
     def adrift(self) -> bool:
         return self._lines["watch_breach"].crossed
 
-    def obey(self, orders: Orders) -> None:
+    def set_overrides(self, orders: OperatorOverrides) -> None:
         if orders != self.orders:
             self.orders = orders
             self._set_area()

@@ -5,10 +5,10 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from flsd.config.motion import EnvelopeSettings
+from flsd.model.records.motion import MotionRow
 from flsd.processing.motion.frames import sine_and_cosine, tilt_of, wrapped
 from flsd.processing.motion.signals import RATE_HZ
 from flsd.processing.motion.trace import Trace
-from flsd.records.motion import MotionRow
 from flsd_drivers.samples import Floats
 
 

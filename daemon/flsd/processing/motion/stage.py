@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from flsd.alerts import CODES, Alert, State
 from flsd.config.station import StationConfig
+from flsd.model.alerts import CODES, Alert, State
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.record import Record
 from flsd.processing.motion.agreement import Difference, worst_difference
 from flsd.processing.motion.envelope import envelope
 from flsd.processing.motion.history import MotionHistory
 from flsd.processing.motion.trace import Readings, Trace, grid_between, merged, preferred, read, trace_of
 from flsd.processing.stage import LEAD_S, Emit, Stage
-from flsd.records.motion import MotionRow
-from flsd.records.record import Record
 from flsd_drivers.samples import Floats, Motion, MotionBlock
 
 MARGIN_S = 60.0

@@ -8,16 +8,7 @@ import numpy as np
 
 from flsd.config.motion import MotionSettings
 from flsd.processing.motion.frames import GRAVITY, rotation, sine_and_cosine, to_earth, unwrapped, wrapped
-from flsd.processing.motion.signals import (
-    RATE_HZ,
-    STEP_S,
-    Averager,
-    Mask,
-    filled,
-    integrate,
-    resample,
-    runs,
-)
+from flsd.processing.motion.signals import RATE_HZ, STEP_S, Averager, Mask, filled, integrate, resample, runs
 from flsd_drivers.samples import Floats, Vector
 
 _SLOWEST_S = 1.1

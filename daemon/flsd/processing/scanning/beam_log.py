@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flsd.config.scanning import ScanningSettings
+from flsd.model.records.record import Record
+from flsd.model.records.scanning import ScanRow
 from flsd.processing.ring import Ring
 from flsd.processing.scanning.geometry import Sight
 from flsd.processing.scanning.pointing import rise_m
 from flsd.processing.stage import LEAD_S
 from flsd.processing.wind.statistics import moments, ratio
-from flsd.records.record import Record
-from flsd.records.scanning import ScanRow
 from flsd_drivers.samples import Beam, Floats
 
 Mask = NDArray[np.bool_]
@@ -63,7 +63,7 @@ class Gates:
         return status, status & (self.cnr >= limits.min_cnr_db)
 
 
-def struck(beam: Beam, max_cnr_db: float) -> Mask:
+def hard_target_gates(beam: Beam, max_cnr_db: float) -> Mask:
     """The gates that hold a hard target's echo, which also spills into the gate on either side."""
     strong = np.zeros(len(beam.cnr) + 2, dtype=bool)
     strong[1:-1] = beam.cnr > max_cnr_db
@@ -125,7 +125,7 @@ class BeamLog:
         if beam.range_m is not self._range_m:
             self._lay_out(beam.range_m)
         row = [time, azimuth, elevation, beam.roll, beam.pitch, 0.0, 0.0]
-        echo = struck(beam, self._limits.max_cnr_db)
+        echo = hard_target_gates(beam, self._limits.max_cnr_db)
         valid = usable(beam, self._limits.min_cnr_db, echo)
         if ranging:
             row[_REACHED] = self._step_bits.sum()

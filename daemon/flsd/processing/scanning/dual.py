@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flsd.config.scanning import PointSettings, ScanningSettings
+from flsd.model.records.record import Record
+from flsd.model.records.scanning import ScanRow
+from flsd.model.records.wind import WindRow
 from flsd.processing.scanning.beam_log import Gates, nearest_height
 from flsd.processing.scanning.geometry import Sight
 from flsd.processing.scanning.pointing import turn
 from flsd.processing.scanning.probe_volume import MIN_STEPS, Stare, missing_variance
-from flsd.processing.scanning.rows import Outcome, finish
+from flsd.processing.scanning.rows import PointResult, finish
 from flsd.processing.wind.retrieval import beam_vectors, fit_wind
 from flsd.processing.wind.statistics import moments
-from flsd.records.record import Record
-from flsd.records.scanning import ScanRow
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats
 
 Indexes = NDArray[np.intp]
@@ -113,7 +113,7 @@ def _filter(
     aimed: Sequence[Indexes],
     record: Record,
     limits: ScanningSettings,
-) -> tuple[Outcome, tuple[Indexes, Indexes]]:
+) -> tuple[PointResult, tuple[Indexes, Indexes]]:
     """Status, CNR, simultaneity, then 3 sigma, as in the guidebook's 4.3.2. Also gives the beams left."""
     one, two = lidars
     passed = [gates.passed(limits) for gates in lidars]
@@ -145,7 +145,7 @@ def _filter(
         used=2 * len(a),
         coverage_pct=min(100 * len(a) * step_s / record.duration_s, 100.0),
     )
-    outcome = Outcome(
+    outcome = PointResult(
         counts,
         fit_wind(np.stack(vectors, axis=1), speeds[sound]).wind,
         np.concatenate([one.cnr[a], two.cnr[b]]),

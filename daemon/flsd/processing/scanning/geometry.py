@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from geographiclib.geodesic import Geodesic
 
-from flsd.config.scanning import MAX_RANGE_M, Place, PointSettings
+from flsd.config.scanning import MAX_RANGE_M, PointSettings, SitePosition
 from flsd.config.station import StationConfig
-from flsd.geodesy import travel
+from flsd.core.geodesy import travel
 from flsd.processing.scanning.pointing import elevation_to, turn
 
 # NEDO offshore wind measurement guidebook, 4.1.1, 4.2 and 5.1.1.
@@ -35,7 +35,7 @@ class Sight:
         return elevation_to(self.distance_m, height_m - self.window_height_m)
 
 
-def sight_of(config: StationConfig, lidar: str, place: Place, origin: str = "") -> Sight:
+def sight_of(config: StationConfig, lidar: str, place: SitePosition, origin: str = "") -> Sight:
     """A place's azimuth and range are from the lidar `origin`, by default this one."""
     sensor = config.sensors[lidar]
     window, here = sensor.mounting.window_height_m, sensor.siting.location

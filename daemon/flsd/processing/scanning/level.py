@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from flsd.alerts import CODES, Alert, State
 from flsd.config.station import StationConfig
+from flsd.model.alerts import CODES, Alert, State
+from flsd.model.records.record import Record
 from flsd.processing.ring import Ring
 from flsd.processing.stage import HISTORY_S, LEAD_S, Emit, Stage
 from flsd.processing.wind.statistics import moments
-from flsd.records.record import Record
 from flsd_drivers.samples import Beam, Measurement
 
 _MEAN_S = 600.0

@@ -5,6 +5,9 @@ from math import inf, isfinite
 
 from flsd.config.scanning import SCANNING_DRIVERS, PointSettings
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
+from flsd.model.records.scanning import ScanRow
+from flsd.model.records.wind import WindRow
 from flsd.processing.scanning.beam_log import LOOKBACK_S, BeamLog
 from flsd.processing.scanning.dual import dual_rows
 from flsd.processing.scanning.geometry import Sight, sights
@@ -13,9 +16,6 @@ from flsd.processing.scanning.profile import ProfileLog
 from flsd.processing.scanning.sector import sector_rows
 from flsd.processing.stage import Stage
 from flsd.processing.wind.statistics import with_shear
-from flsd.records.record import Record
-from flsd.records.scanning import ScanRow
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Beam, Floats
 
 _PROFILE_FROM_DEG = 15.0

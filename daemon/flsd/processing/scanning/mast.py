@@ -7,13 +7,13 @@ import numpy as np
 
 from flsd.config.masts import MAX_RATE_HZ, InstrumentSettings, MastSettings
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.ring import Ring
 from flsd.processing.scanning.pointing import turn
 from flsd.processing.stage import LEAD_S, Stage
 from flsd.processing.wind.retrieval import speed_and_direction, wind_vectors
 from flsd.processing.wind.statistics import judged, moments, ratio, with_shear
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats, Measurement
 
 _CUP_RANGE = (-0.5, 100.0)

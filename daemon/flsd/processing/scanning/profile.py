@@ -13,15 +13,15 @@ import numpy as np
 
 from flsd.config.scanning import ScanningSettings
 from flsd.config.sensors import SensorSettings
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.ring import Ring
-from flsd.processing.scanning.beam_log import LOOKBACK_S, Mask, struck, usable
+from flsd.processing.scanning.beam_log import LOOKBACK_S, Mask, hard_target_gates, usable
 from flsd.processing.scanning.pointing import turn
 from flsd.processing.scanning.rows import without_turbulence
 from flsd.processing.stage import LEAD_S
 from flsd.processing.wind.retrieval import beam_vectors, fit_wind, speed_and_direction
 from flsd.processing.wind.statistics import moments, wind_rows, with_shear
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Beam, Floats
 
 MAX_GATES = 150
@@ -68,7 +68,9 @@ class ProfileLog:
         if min_cnr_db is None:
             min_cnr_db = self._limits.min_cnr_db if beam.status is None else -np.inf
         speed = np.where(
-            usable(beam, min_cnr_db, struck(beam, self._limits.max_cnr_db)), beam.radial_speed, np.nan
+            usable(beam, min_cnr_db, hard_target_gates(beam, self._limits.max_cnr_db)),
+            beam.radial_speed,
+            np.nan,
         )
         if len(self._chosen_m):
             heights = self._chosen_m

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flsd.config.scanning import ScanningSettings
+from flsd.model.records.scanning import ScanRow
+from flsd.model.records.wind import WindRow
 from flsd.processing.wind.retrieval import speed_and_direction
 from flsd.processing.wind.statistics import moments, ratio, wind_row
-from flsd.records.scanning import ScanRow
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats
 
 _ROUNDING_PCT = 0.05
@@ -16,7 +16,7 @@ _ROUNDING_PCT = 0.05
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class PointResult:
     """One height of one point, after every filter but the last."""
 
     counts: ScanRow
@@ -31,7 +31,7 @@ class Outcome:
 
 
 def finish(
-    outcome: Outcome, limits: ScanningSettings, min_count: int, min_availability_pct: float
+    outcome: PointResult, limits: ScanningSettings, min_count: int, min_availability_pct: float
 ) -> tuple[WindRow, ScanRow]:
     counts = outcome.counts
     refused = (counts.removed_status or 0) + (counts.removed_cnr or 0)

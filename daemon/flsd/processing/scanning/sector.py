@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flsd.config.scanning import PointSettings, ScanningSettings
+from flsd.model.records.record import Record
+from flsd.model.records.scanning import ScanRow
+from flsd.model.records.wind import WindRow
 from flsd.processing.scanning.beam_log import Gates, Mask, nearest_height
 from flsd.processing.scanning.geometry import Sight
 from flsd.processing.scanning.pointing import turn
-from flsd.processing.scanning.rows import Outcome, finish, without_turbulence
+from flsd.processing.scanning.rows import PointResult, finish, without_turbulence
 from flsd.processing.wind.retrieval import beam_vectors, fit_wind
 from flsd.processing.wind.statistics import ratio
-from flsd.records.record import Record
-from flsd.records.scanning import ScanRow
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats
 
 _JITTER_DEG = 0.1
@@ -75,7 +75,7 @@ def sector_rows(
             coverage_pct=min(100 * float(scans.duration_s[kept].sum()) / record.duration_s, 100.0),
         )
         expected = int(here.sum()) / (gates.uptime or 1.0)
-        outcome = Outcome(
+        outcome = PointResult(
             counts, fit.wind[kept], gates.cnr[used], gates.height_m[used], expected, gates.uptime > 0
         )
         wind, counts = finish(outcome, limits, limits.min_scans, min_availability_pct)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from flsd.model.records.waves import SPECTRUM_EDGES_HZ, WaveRow
 from flsd.processing.motion.frames import GRAVITY
 from flsd.processing.motion.signals import Mask, fast_length, runs
-from flsd.records.waves import SPECTRUM_EDGES_HZ, WaveRow
 from flsd_drivers.samples import Floats
 
 _CALM_M = 0.05

@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
+from flsd.model.records.waves import WaveRow
 from flsd.processing.motion.signals import STEP_S
 from flsd.processing.motion.stage import MotionStage
 from flsd.processing.motion.trace import Trace
 from flsd.processing.stage import Stage
 from flsd.processing.waves.sea_state import Surface, banded, sea_state, steepness
-from flsd.records.record import Record
-from flsd.records.waves import WaveRow
 from flsd_drivers.samples import HeaveBurst, Spectrum, Waves
 
 T = TypeVar("T")

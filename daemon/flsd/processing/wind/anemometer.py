@@ -6,11 +6,11 @@ from math import isnan, nan
 import numpy as np
 
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
 from flsd.processing.measurements import summarise
 from flsd.processing.motion.stage import MotionStage
 from flsd.processing.ring import Ring
 from flsd.processing.stage import LEAD_S, Stage
-from flsd.records.record import Record
 from flsd_drivers.samples import Floats, Measurement
 
 _MAX_RATE_HZ = 40

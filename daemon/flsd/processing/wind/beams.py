@@ -28,7 +28,7 @@ _FASTEST = 100.0
 
 
 @dataclass(frozen=True)
-class Beams:
+class BeamSeries:
     """In order of time. Gate arrays are (beams, heights)."""
 
     time: Floats
@@ -67,7 +67,7 @@ class Beams:
 class Cycles:
     """A wind for every slanted beam, from the latest beam in each direction, as profilers themselves do."""
 
-    def __init__(self, beams: Beams) -> None:
+    def __init__(self, beams: BeamSeries) -> None:
         self.beam = np.flatnonzero(beams.slanted)
         """The index of the beam that ends each cycle."""
         time = beams.time[self.beam]
@@ -119,7 +119,7 @@ class BeamHistory:
             self._shape = shape
         self._waiting.append(beam)
 
-    def between(self, start: float, end: float) -> Beams | None:
+    def between(self, start: float, end: float) -> BeamSeries | None:
         """By their stamps, less a fixed clock offset. None if there is no slanted beam."""
         self._store()
         rows = self._ring.between(start, end)
@@ -133,7 +133,7 @@ class BeamHistory:
         if np.isnan(dwell).any():
             dwell[np.isnan(dwell)] = min(middle(np.diff(time)), 1.0) if len(time) > 1 else 0.0
         gates = _by_height(heights, radial, cnr, elevation < _VERTICAL_DEG)
-        return Beams(time, dwell, azimuth, elevation, *gates, self._mounting)
+        return BeamSeries(time, dwell, azimuth, elevation, *gates, self._mounting)
 
     def extent(self, start: float, end: float) -> tuple[float, float]:
         """The first and last stamp within those bounds; the bounds themselves if there are none."""

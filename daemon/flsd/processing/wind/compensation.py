@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flsd.processing.motion.frames import to_earth
-from flsd.processing.wind.beams import Beams
+from flsd.processing.wind.beams import BeamSeries
 from flsd.processing.wind.retrieval import beam_vectors, invert
 from flsd.processing.wind.statistics import ratio
-from flsd.processing.wind.window import Pose
+from flsd.processing.wind.window import WindowPose
 from flsd_drivers.samples import Floats
 
 _LOCAL_CYCLES = 1.0
@@ -30,7 +30,7 @@ class Levelled:
     radial_speed: Floats
 
 
-def earth_beams(beams: Beams, pose: Pose) -> tuple[Floats, Floats]:
+def earth_beams(beams: BeamSeries, pose: WindowPose) -> tuple[Floats, Floats]:
     """True directions (beams, 3), and radial speeds without the window's own."""
     direction = to_earth(pose.rotation, beams.direction.T).T
     own = np.where(np.isnan(direction[:, 0]), np.nan, (beams.direction.T * pose.velocity).sum(axis=0))
@@ -47,7 +47,7 @@ def mean_wind(direction: Floats, radial_speed: Floats) -> Floats:
     return wind
 
 
-def levelled(beams: Beams, pose: Pose) -> Levelled:
+def levelled(beams: BeamSeries, pose: WindowPose) -> Levelled:
     true, radial = earth_beams(beams, pose)
     heading = np.degrees(np.arctan2(pose.rotation[1, 0], pose.rotation[0, 0]))
     level = beam_vectors(beams.azimuth + beams.mounting.yaw_deg + heading, beams.elevation)
@@ -101,7 +101,7 @@ def _nearest_gate(gust: Floats, height_m: Floats, wanted_m: Floats) -> Floats:
     return np.where(np.isnan(nearest) | np.isnan(gust), gust, nearest)
 
 
-def _local_gust(beams: Beams, level: Floats, gust: Floats, turn: Floats) -> Floats:
+def _local_gust(beams: BeamSeries, level: Floats, gust: Floats, turn: Floats) -> Floats:
     """(beams, heights): how the wind around each beam differs from the mean, along its `turn`."""
     cycles = beams.cycles
     wind = cycles.wind(cycles.solver(level), gust)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from math import inf
 
 from flsd.config.mounting import Mounting
+from flsd.model.records.record import Record
 from flsd.processing.stage import LEAD_S
 from flsd.processing.wind.beams import BeamHistory
 from flsd.processing.wind.offset_search import Search, misfit_in_step, search_offset
-from flsd.processing.wind.offset_track import Track, updated
+from flsd.processing.wind.offset_track import OffsetTrack, updated
 from flsd.processing.wind.window import Window
-from flsd.records.record import Record
 
 _LARGEST_OFFSET_S = LEAD_S - 10
 
@@ -33,7 +33,7 @@ class LidarClock:
         self._fixed_s = None if mounting.clock_offset_s == "auto" else mounting.fixed_offset_s
         self._reach_s = reach_s
         self._context_s = context_s
-        self.track: Track | None = None
+        self.track: OffsetTrack | None = None
 
     @property
     def held_s(self) -> float:

@@ -16,7 +16,7 @@ from flsd_drivers.samples import Floats
 
 
 @dataclass(frozen=True, slots=True)
-class Scan:
+class ScanPattern:
     """How a lidar makes one wind: beams evenly round a cone, one after another."""
 
     cone_deg: float
@@ -28,9 +28,9 @@ class Scan:
     """For each way that a scan can fall, the step at which each beam is measured."""
 
 
-PULSED = Scan(28.0, 4, 0.8, 4.0, ((0, 1, 2, 3), (4, 0, 1, 2), (3, 4, 0, 1), (2, 3, 4, 0)))
+PULSED = ScanPattern(28.0, 4, 0.8, 4.0, ((0, 1, 2, 3), (4, 0, 1, 2), (3, 4, 0, 1), (2, 3, 4, 0)))
 """A WindCube: the latest four slanted beams of a cycle in which the fifth is vertical."""
-CONTINUOUS = Scan(
+CONTINUOUS = ScanPattern(
     30.0, 8, 0.125, 17.0, tuple(tuple((beam - first) % 8 for beam in range(8)) for first in (0, 2, 4, 6))
 )
 """A ZX: one turn of the prism in a second, from any starting angle."""
@@ -45,7 +45,7 @@ _AROUND = 3.0
 
 
 def motion_variance(
-    window: Window, scan: Scan, yaw_deg: float, span: tuple[float, float], wind: Floats, shear: float
+    window: Window, scan: ScanPattern, yaw_deg: float, span: tuple[float, float], wind: Floats, shear: float
 ) -> Floats:
     """Of horizontal speed, for each of the steady winds (heights, 2); NaN if too little motion is known."""
     steps = np.array(scan.phases)

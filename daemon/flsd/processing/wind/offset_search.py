@@ -11,8 +11,8 @@ from math import erf, inf
 import numpy as np
 
 from flsd.processing.motion.signals import middle
-from flsd.processing.wind.beams import Beams
-from flsd.processing.wind.residuals import Residuals, Scan
+from flsd.processing.wind.beams import BeamSeries
+from flsd.processing.wind.residuals import LagCosts, Residuals
 from flsd.processing.wind.window import Window
 from flsd_drivers.samples import Floats
 
@@ -60,7 +60,9 @@ class Search:
     """The estimate fits far better than the expected offset."""
 
 
-def search_offset(beams: Beams, window: Window, expected_s: float, low_s: float, high_s: float) -> Search:
+def search_offset(
+    beams: BeamSeries, window: Window, expected_s: float, low_s: float, high_s: float
+) -> Search:
     """Look between `low_s` and `high_s`, with a leaning towards `expected_s`."""
     residuals = Residuals.of(beams, window, expected_s)
     if residuals is None:
@@ -96,13 +98,13 @@ def search_offset(beams: Beams, window: Window, expected_s: float, low_s: float,
     return Search(Estimate(residuals.centre - float(value[0]), value, covariance, share), misfit, refutes)
 
 
-def misfit_in_step(beams: Beams, window: Window) -> tuple[float, float]:
+def misfit_in_step(beams: BeamSeries, window: Window) -> tuple[float, float]:
     """`Search.misfit` for beams whose stamps are said to be on the motion's clock already."""
     residuals = Residuals.of(beams, window, 0.0)
     return (inf, inf) if residuals is None else _misfit(residuals, np.zeros(2))
 
 
-def _minimum(scan: Scan, expected_s: float) -> tuple[float, float]:
+def _minimum(scan: LagCosts, expected_s: float) -> tuple[float, float]:
     """The likeliest lag, and the chance that it is the right one; 0 if the beams show no motion."""
     least = scan.cost.min()
     if min(scan.at_rest, scan.cost.mean()) - least < _SIGNIFICANT:

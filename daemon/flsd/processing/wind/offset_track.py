@@ -16,7 +16,7 @@ _MEMORY_S = 6 * 3600.0
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class OffsetTrack:
     time: float
     value: Floats
     """Offset and drift."""
@@ -29,11 +29,11 @@ class Track:
         return [self.time, *self.value.tolist(), *self.covariance.ravel().tolist()]
 
     @classmethod
-    def from_list(cls, numbers: list[float]) -> "Track":
+    def from_list(cls, numbers: list[float]) -> "OffsetTrack":
         return cls(numbers[0], np.array(numbers[1:3]), np.array(numbers[3:]).reshape(2, 2))
 
 
-def updated(track: Track | None, estimate: Estimate, overlap: float) -> Track:
+def updated(track: OffsetTrack | None, estimate: Estimate, overlap: float) -> OffsetTrack:
     """`overlap` is how many successive estimates share the same beams."""
     if track is not None and abs(elapsed := estimate.time - track.time) < _MEMORY_S:
         advance = np.array([[1, elapsed], [0, 1]])
@@ -42,15 +42,15 @@ def updated(track: Track | None, estimate: Estimate, overlap: float) -> Track:
         surprise = estimate.value - value
         if surprise @ np.linalg.solve(covariance + estimate.covariance, surprise) <= _STEP:
             gain = covariance @ np.linalg.inv(covariance + estimate.covariance * overlap)
-            return Track(estimate.time, value + gain @ surprise, covariance - gain @ covariance)
+            return OffsetTrack(estimate.time, value + gain @ surprise, covariance - gain @ covariance)
     return _started(estimate)
 
 
-def _started(estimate: Estimate) -> Track:
+def _started(estimate: Estimate) -> OffsetTrack:
     """One interval says little of drift: it is taken for a usual one unless it is plainly more."""
     value, covariance = estimate.value, estimate.covariance
     spread = covariance[1, 1] + _USUAL_DRIFT**2
     if value[1] ** 2 > _STEP * spread:
-        return Track(estimate.time, value, covariance)
+        return OffsetTrack(estimate.time, value, covariance)
     gain = covariance[1] / spread
-    return Track(estimate.time, value - gain * value[1], covariance - np.outer(gain, covariance[1]))
+    return OffsetTrack(estimate.time, value - gain * value[1], covariance - np.outer(gain, covariance[1]))

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.motion.signals import RATE_HZ, Mask
 from flsd.processing.motion.stage import CONTEXT_S, MARGIN_S, Platform
 from flsd.processing.motion.trace import Trace
 from flsd.processing.stage import LEAD_S
-from flsd.processing.wind.beams import BeamHistory, Beams
+from flsd.processing.wind.beams import BeamHistory, BeamSeries
 from flsd.processing.wind.compensation import levelled
 from flsd.processing.wind.lidar_clock import LidarClock, Timing
 from flsd.processing.wind.retrieval import speed_and_direction
 from flsd.processing.wind.statistics import moments, wind_rows
-from flsd.processing.wind.window import ENOUGH, Freedoms, Pose, Window, trouble_flags
+from flsd.processing.wind.window import ENOUGH, Freedoms, Window, WindowPose, trouble_flags
 from flsd.processing.wind.yaw_check import fits_better_turned
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats
 
 _BEFORE_S = 30.0
@@ -34,7 +34,7 @@ class _Samples:
     flags: tuple[str, ...] = ()
 
 
-class Profiler:
+class BeamLidar:
     def __init__(self, name: str, config: StationConfig) -> None:
         self._name = name
         self._config = config
@@ -84,7 +84,7 @@ class Profiler:
         first, last = self.history.extent(record.start + held, record.end + held)
         return trace.span(first - held, last - held + 1 / RATE_HZ)
 
-    def _beams(self, record: Record, clock: Timing) -> Beams | None:
+    def _beams(self, record: Record, clock: Timing) -> BeamSeries | None:
         """Up to the interval's end, stamped on the motion's clock."""
         middle = record.start + record.duration_s / 2
         end = record.end + clock.offset_s + clock.drift * record.duration_s / 2
@@ -94,7 +94,7 @@ class Profiler:
         return replace(beams, time=middle + (beams.time - clock.offset_s - middle) / (1 + clock.drift))
 
     def _summary(
-        self, record: Record, beams: Beams, inside: Mask, raw: _Samples, final: _Samples, clock: Timing
+        self, record: Record, beams: BeamSeries, inside: Mask, raw: _Samples, final: _Samples, clock: Timing
     ) -> list[WindRow]:
         rows = wind_rows(
             self._name,
@@ -132,7 +132,7 @@ def _why_dropped(flags: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(flag for flag in flags if flag.startswith("motion_") or flag == "tilt_limit")
 
 
-def _samples(beams: Beams, direction: Floats, radial_speed: Floats, inside: Mask) -> _Samples:
+def _samples(beams: BeamSeries, direction: Floats, radial_speed: Floats, inside: Mask) -> _Samples:
     cycles = beams.cycles
     wind = cycles.wind(cycles.solver(direction), radial_speed)[inside[cycles.beam]]
     upright = inside & ~beams.slanted
@@ -145,7 +145,9 @@ def _samples(beams: Beams, direction: Floats, radial_speed: Floats, inside: Mask
     return _Samples(*speed_and_direction(wind.swapaxes(1, 2)), vertical)
 
 
-def _compensated(beams: Beams, inside: Mask, pose: Pose, freedoms: Freedoms, misfit: Mask) -> _Samples | None:
+def _compensated(
+    beams: BeamSeries, inside: Mask, pose: WindowPose, freedoms: Freedoms, misfit: Mask
+) -> _Samples | None:
     """None if too few beams can be corrected."""
     if misfit[inside].mean() > ENOUGH or np.isfinite(pose.heave[inside]).mean() < ENOUGH**2:
         return None
@@ -155,7 +157,9 @@ def _compensated(beams: Beams, inside: Mask, pose: Pose, freedoms: Freedoms, mis
     return replace(samples, direction=direction, flags=freedoms.flags)
 
 
-def _turned(raw: _Samples, beams: Beams, inside: Mask, trace: Trace | None, freedoms: Freedoms) -> _Samples:
+def _turned(
+    raw: _Samples, beams: BeamSeries, inside: Mask, trace: Trace | None, freedoms: Freedoms
+) -> _Samples:
     """Uncompensated wind of a moving lidar: all that can be done is to turn it by the heading."""
     heading = np.full(len(raw.speed), np.nan)
     if trace is not None and freedoms.heading and beams.cycles.period_s > 0:

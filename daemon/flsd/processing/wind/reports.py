@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flsd.model.records.wind import WindRow
 from flsd.processing.motion.signals import middle
 from flsd.processing.ring import Ring
 from flsd.processing.wind.beams import MAX_HEIGHTS
 from flsd.processing.wind.retrieval import speed_and_direction, wind_vectors
 from flsd.processing.wind.statistics import judged, ratio
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats, Wind
 
 _VALUES = (

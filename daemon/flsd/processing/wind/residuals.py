@@ -7,11 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from flsd.processing.motion.signals import RATE_HZ, STEP_S, filled, middle
-from flsd.processing.wind.beams import Beams, Indices
+from flsd.processing.wind.beams import BeamSeries, Indices
 from flsd.processing.wind.compensation import earth_beams, mean_wind
 from flsd.processing.wind.retrieval import solver
 from flsd.processing.wind.statistics import moments
-from flsd.processing.wind.window import Pose, Window
+from flsd.processing.wind.window import Window, WindowPose
 from flsd_drivers.samples import Floats
 
 _RUN = 10
@@ -27,7 +27,7 @@ _WHITENED_FREEDOM = 0.7
 
 
 @dataclass(frozen=True, slots=True)
-class Scan:
+class LagCosts:
     lags: Floats
     cost: Floats
     """Chi-squared at each lag."""
@@ -52,7 +52,7 @@ class Residuals:
     """The same, acting on the run before."""
 
     @classmethod
-    def of(cls, beams: Beams, window: Window, offset_s: float) -> "Residuals | None":
+    def of(cls, beams: BeamSeries, window: Window, offset_s: float) -> "Residuals | None":
         """None if there are too few beams. `offset_s` serves for the mean wind and the slow swing."""
         pose = window.pose(beams.time - offset_s, beams.dwell_s)
         true, gust, wind = common_wind(beams, pose)
@@ -102,7 +102,7 @@ class Residuals:
             banded[1:, row, row : row + _RUN + 1] = taps[row::_RUN]
         return replace(self, before=banded[:, :, :_RUN], within=banded[:, :, _RUN:])
 
-    def scan(self, low_s: float, high_s: float, beams: int) -> Scan:
+    def scan(self, low_s: float, high_s: float, beams: int) -> LagCosts:
         """Over that many of the newest beams, and in single precision for speed."""
         part = slice(-(beams // _RUN), None)
         count = int((high_s - low_s) * RATE_HZ) + 1
@@ -125,7 +125,7 @@ class Residuals:
         at_rest = self._cleaned(seen)
         squares = np.concatenate([*sums, (at_rest**2).sum(axis=0)]).astype(float)
         cost = squares / self._variance(float(squares.min()), len(at_rest))
-        return Scan(high_s - np.arange(len(cost) - 1) * _SCAN_STRIDE * STEP_S, cost[:-1], float(cost[-1]))
+        return LagCosts(high_s - np.arange(len(cost) - 1) * _SCAN_STRIDE * STEP_S, cost[:-1], float(cost[-1]))
 
     def linearised(self, offset_s: float, drift: float) -> tuple[Floats, Floats]:
         """Residuals, and (beams, 2) how offset and drift would lower them, in standard deviations."""
@@ -168,7 +168,7 @@ class Residuals:
         return predicted
 
 
-def common_wind(beams: Beams, pose: Pose) -> tuple[Floats, Floats, Floats]:
+def common_wind(beams: BeamSeries, pose: WindowPose) -> tuple[Floats, Floats, Floats]:
     """The beams' true directions; and, over all heights, each beam's gust and the mean wind."""
     true, radial = earth_beams(beams, pose)
     profile = mean_wind(true, radial)

@@ -5,16 +5,16 @@ from typing import Any
 
 from flsd.config.scanning import SCANNING_DRIVERS
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.processing.motion.stage import MotionStage
 from flsd.processing.stage import Stage
 from flsd.processing.wind.ambiguity import Votes
 from flsd.processing.wind.anemometer import AnemometerStage
-from flsd.processing.wind.offset_track import Track
-from flsd.processing.wind.profiler import Profiler
-from flsd.processing.wind.reporter import Reporter
+from flsd.processing.wind.offset_track import OffsetTrack
+from flsd.processing.wind.profiler import BeamLidar
 from flsd.processing.wind.statistics import with_shear
-from flsd.records.record import Record
-from flsd.records.wind import WindRow
+from flsd.processing.wind.wind_only import WindOnlyLidar
 from flsd_drivers.samples import Beam, Wind
 
 
@@ -27,8 +27,8 @@ class WindStage(Stage):
         self._anemometers = anemometers
         names = [name for name, sensor in config.sensors.items() if sensor.driver not in SCANNING_DRIVERS]
         # Any sensor may turn out to be a lidar, and a ring costs no memory until it is written to.
-        self._profilers = {name: Profiler(name, config) for name in names}
-        self._reporters = {name: Reporter(name, config) for name in names}
+        self._profilers = {name: BeamLidar(name, config) for name in names}
+        self._reporters = {name: WindOnlyLidar(name, config) for name in names}
         self._heights: dict[str, list[float]] = {}
         self._lidars: set[str] = set()
 
@@ -73,5 +73,7 @@ class WindStage(Stage):
             if name in self._profilers:
                 self._lidars.add(name)
                 self._heights[name] = kept["heights"]
-                self._profilers[name].clock.track = Track.from_list(kept["track"]) if kept["track"] else None
+                self._profilers[name].clock.track = (
+                    OffsetTrack.from_list(kept["track"]) if kept["track"] else None
+                )
                 self._reporters[name].votes = Votes(*kept["votes"])

@@ -1,12 +1,12 @@
 """The stages of this package that a station file calls for."""
 
 from flsd.config.station import StationConfig
+from flsd.model.records.record import Record
 from flsd.processing.motion.stage import MotionStage, Platform
 from flsd.processing.stage import Emit, Stage
 from flsd.processing.waves.stage import WaveStage
 from flsd.processing.wind.anemometer import AnemometerStage
 from flsd.processing.wind.stage import WindStage
-from flsd.records.record import Record
 
 
 class _Release(Stage):

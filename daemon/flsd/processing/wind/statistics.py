@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flsd.model.records.wind import WindRow
 from flsd.processing.wind.retrieval import speed_and_direction, wind_vectors
-from flsd.records.wind import WindRow
 from flsd_drivers.samples import Floats
 
 

@@ -51,7 +51,7 @@ class Freedoms:
 
 
 @dataclass(frozen=True, slots=True)
-class Pose:
+class WindowPose:
     """Means over each beam's dwell; NaN for a beam whose motion is not known throughout."""
 
     rotation: Floats
@@ -60,7 +60,7 @@ class Pose:
     """(3, beams) on the platform's axes."""
     heave: Floats
 
-    def without(self, beams: Mask) -> "Pose":
+    def without(self, beams: Mask) -> "WindowPose":
         """With no direction for those beams, which drops them."""
         return replace(self, rotation=np.where(beams, np.nan, self.rotation))
 
@@ -83,9 +83,9 @@ class Window:
         """On the platform's axes."""
         self._heave = moved.heave
 
-    def pose(self, time: Floats, dwell_s: Floats | float) -> Pose:
+    def pose(self, time: Floats, dwell_s: Floats | float) -> WindowPose:
         means = self._averager.over(time, dwell_s)
-        return Pose(means[:9].reshape(3, 3, -1), means[9:12], means[12])
+        return WindowPose(means[:9].reshape(3, 3, -1), means[9:12], means[12])
 
     def apparent(self, wind: Floats) -> Floats:
         """(3, n): a steady wind as the moving window meets it, on the platform's axes."""

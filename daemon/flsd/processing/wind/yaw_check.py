@@ -7,10 +7,10 @@ then shows in the beams where pitch was expected, and sway where surge was.
 import numpy as np
 
 from flsd.processing.motion.frames import rotation, to_earth
-from flsd.processing.wind.beams import Beams
+from flsd.processing.wind.beams import BeamSeries
 from flsd.processing.wind.residuals import FITTED_FREEDOM, common_wind, runs_of, without_wind
 from flsd.processing.wind.retrieval import solver
-from flsd.processing.wind.window import Pose
+from flsd.processing.wind.window import WindowPose
 
 _TURNS = np.array([rotation(0.0, 0.0, yaw) for yaw in range(0, 360, 30)])
 _FAR_BETTER = 1.25
@@ -19,7 +19,7 @@ _SIGNIFICANT = 30.0
 """In chi-squared, which is what counts in a short interval."""
 
 
-def fits_better_turned(beams: Beams, pose: Pose) -> bool:
+def fits_better_turned(beams: BeamSeries, pose: WindowPose) -> bool:
     """Whether another yaw explains the beams far better than the given one, and than no motion at all."""
     true, gust, wind = common_wind(beams, pose)
     if (runs := runs_of(gust)) is None:

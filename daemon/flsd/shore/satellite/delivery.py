@@ -19,7 +19,7 @@ class Delivery:
     """The network's own estimate, good to some kilometres."""
 
 
-class Receiver(Protocol):
+class DeliveryHandler(Protocol):
     async def accept(self, delivery: Delivery) -> bool:
         """Store it. False means that it could not be stored, and the gateway should bring it again."""
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flsd.config.iridium import Endpoint
-from flsd.shore.satellite.delivery import Delivery, Receiver, SendError
+from flsd.shore.satellite.delivery import Delivery, DeliveryHandler, SendError
 
 MAX_MESSAGE_BYTES = 4096  # the largest modems send 1,960 bytes
 
@@ -98,7 +98,7 @@ def parse_delivery(message: bytes) -> Delivery:
     return Delivery(imei.decode("latin-1"), elements.get(_MO_PAYLOAD, b""), momsn, time, position)
 
 
-def listener(receiver: Receiver) -> Callable[[], asyncio.Protocol]:
+def listener(receiver: DeliveryHandler) -> Callable[[], asyncio.Protocol]:
     """Makes the protocol for each connection from the gateway."""
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -7,12 +7,12 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from flsd.config.iridium import Endpoint, GatewaySettings
-from flsd.errors import FlsdError
-from flsd.shore.satellite.delivery import Receiver
+from flsd.core.errors import FlsdError
+from flsd.shore.satellite.delivery import DeliveryHandler
 
 
 class _Gate:
-    def __init__(self, settings: GatewaySettings, allow: Sequence[str], receiver: Receiver) -> None:
+    def __init__(self, settings: GatewaySettings, allow: Sequence[str], receiver: DeliveryHandler) -> None:
         self.open: dict[asyncio.Transport, asyncio.TimerHandle] = {}
         self._settings = settings
         self._networks = [ipaddress.ip_network(each, strict=False) for each in allow]
@@ -70,7 +70,7 @@ async def listening(
     endpoint: Endpoint,
     factory: Callable[[], asyncio.Protocol],
     settings: GatewaySettings,
-    receiver: Receiver,
+    receiver: DeliveryHandler,
     allow: Sequence[str] = (),
 ) -> AsyncIterator[None]:
     """Serve `factory`'s protocol to the addresses in `allow`, or to all if it is empty."""

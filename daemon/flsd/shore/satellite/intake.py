@@ -3,37 +3,39 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from flsd.alerts import Alert
-from flsd.clock import Clock
 from flsd.links.iridium.bits import FrameError
 from flsd.links.iridium.compact import SensorNames
-from flsd.links.iridium.frames import ForgedError, Seal, receipt_of
-from flsd.links.iridium.kept import Kept
+from flsd.links.iridium.frames import ForgedError, FrameSigner, receipt_of
+from flsd.links.iridium.persisted_state import PersistedState
 from flsd.links.iridium.uplink import TRACK_RECEIPT_S, Heartbeat, Item, is_track_point, read_uplink
-from flsd.records.record import Record
+from flsd.model.alerts import Alert
+from flsd.model.records.record import Record
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
 from flsd.shore.inbox import Inbox, Reason
-from flsd.shore.satellite.courier import Courier
 from flsd.shore.satellite.delivery import Delivery
+from flsd.shore.satellite.downlink_sender import DownlinkSender
 from flsd.shore.writer import StoreError
-from flsd.status import Status
 
 _LONGEST_WAY_S = 3600
 """A new frame that seems to have taken longer than this is taken to come from a wrong clock."""
 
 
 @dataclass(frozen=True, slots=True)
-class Remote:
+class SatelliteStation:
     """A station with a modem."""
 
-    seal: Seal
-    names: Kept[SensorNames]
-    courier: Courier | None
+    seal: FrameSigner
+    names: PersistedState[SensorNames]
+    courier: DownlinkSender | None
 
 
 class Intake:
     """The receiver behind one listener. `remotes` are by IMEI."""
 
-    def __init__(self, link: str, remotes: Mapping[str, Remote], inbox: Inbox, clock: Clock) -> None:
+    def __init__(
+        self, link: str, remotes: Mapping[str, SatelliteStation], inbox: Inbox, clock: Clock
+    ) -> None:
         self._link = link
         self._remotes = remotes
         self._inbox = inbox

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl
 import aiohttp
 from aiohttp import web
 
-from flsd.shore.satellite.delivery import Delivery, Receiver, SendError
+from flsd.shore.satellite.delivery import Delivery, DeliveryHandler, SendError
 
 MAX_BODY_BYTES = 8192
 
@@ -38,7 +38,7 @@ def parse_delivery(body: bytes) -> Delivery:
     return Delivery(imei, payload)
 
 
-def listener(receiver: Receiver, secret: str | None) -> Callable[[], asyncio.Protocol]:
+def listener(receiver: DeliveryHandler, secret: str | None) -> Callable[[], asyncio.Protocol]:
     """Makes the protocol for each connection to `/rockblock/SECRET`, or to `/rockblock` if there is none."""
     path = (f"/rockblock/{secret}" if secret else "/rockblock").rstrip("/").encode()
 

@@ -6,22 +6,22 @@ import logging
 import re
 from functools import partial
 
-from flsd.clock import Clock
-from flsd.config.files import blaming
+from flsd.config.files import config_errors
 from flsd.config.iridium import GatewaySettings, StationModem
 from flsd.config.schema import KeyProblemError
 from flsd.config.secrets import read_secret
 from flsd.config.shore import ShoreConfig
 from flsd.links.iridium.compact import SensorNames
-from flsd.links.iridium.frames import Seal
-from flsd.links.iridium.kept import Kept
-from flsd.links.tasks import together
-from flsd.records.record import Record
+from flsd.links.iridium.frames import FrameSigner
+from flsd.links.iridium.persisted_state import PersistedState
+from flsd.model.records.record import Record
+from flsd.runtime.clock import Clock
+from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox, Item
 from flsd.shore.satellite import directip, rockblock
-from flsd.shore.satellite.courier import Courier, Route
+from flsd.shore.satellite.downlink_sender import DownlinkSender, Route
 from flsd.shore.satellite.guard import listening
-from flsd.shore.satellite.intake import Intake, Remote
+from flsd.shore.satellite.intake import Intake, SatelliteStation
 from flsd.shore.writer import StoreError
 
 log = logging.getLogger(__name__)
@@ -34,10 +34,10 @@ class SatelliteService:
         self._settings = settings = config.iridium or GatewaySettings()
         self._inbox = inbox
         self._clock = clock
-        self._remotes: dict[str, Remote] = {}
+        self._remotes: dict[str, SatelliteStation] = {}
         self._full_records: dict[str, Record] = {}
         self._learnt = asyncio.Event()
-        with blaming(config.path):
+        with config_errors(config.path):
             self._secret = _webhook_secret(settings)
             self._password = read_secret(
                 "iridium.rockblock_password",
@@ -46,10 +46,12 @@ class SatelliteService:
             )
             for name, station in config.stations.items():
                 if imei := station.modem.imei:
-                    seal, route = Seal(name, inbox.keys[name]), self._route(name, imei, station.modem)
-                    courier = Courier(seal, route, inbox, clock, settings.command_delay_s) if route else None
-                    self._remotes[imei] = Remote(
-                        seal, Kept(inbox, f"iridium.{name}.names", SensorNames()), courier
+                    seal, route = FrameSigner(name, inbox.keys[name]), self._route(name, imei, station.modem)
+                    courier = (
+                        DownlinkSender(seal, route, inbox, clock, settings.command_delay_s) if route else None
+                    )
+                    self._remotes[imei] = SatelliteStation(
+                        seal, PersistedState(inbox, f"iridium.{name}.names", SensorNames()), courier
                     )
 
     def _route(self, station: str, imei: str, modem: StationModem) -> Route | None:

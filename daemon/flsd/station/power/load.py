@@ -9,7 +9,7 @@ from flsd.station.power.switches import Switch
 
 
 @dataclass(slots=True)
-class Memory:
+class SavedLoadState:
     """What survives a restart."""
 
     shed: bool = False
@@ -18,7 +18,7 @@ class Memory:
     failure_reported: bool = False
 
     @classmethod
-    def recall(cls, saved: Any) -> "Memory":
+    def recall(cls, saved: Any) -> "SavedLoadState":
         try:
             return cls(
                 bool(saved["shed"]),
@@ -37,7 +37,7 @@ class Load:
     name: str
     settings: LoadSettings
     switch: Switch
-    memory: Memory = field(default_factory=Memory)
+    memory: SavedLoadState = field(default_factory=SavedLoadState)
     powered: bool | None = None
     """None until the switch has confirmed a command."""
     problem: str = ""

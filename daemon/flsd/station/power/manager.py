@@ -7,11 +7,11 @@ from dataclasses import asdict
 from math import inf
 from typing import Any, NamedTuple
 
-from flsd.alerts import CODES, Alert, Event, State
-from flsd.clock import Clock
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig
-from flsd.station.power.load import Load, Memory
+from flsd.model.alerts import CODES, Alert, Event, State
+from flsd.runtime.clock import Clock
+from flsd.station.power.load import Load, SavedLoadState
 from flsd.station.power.switches import make_switch
 from flsd_drivers.samples import Measurement, Sample
 from flsd_drivers.sources.feed import unhurried
@@ -138,11 +138,11 @@ class PowerManager:
         self._saved = await self._load_state(STATE_KEY)
         saved = dict(self._saved) if isinstance(self._saved, dict) else {}
         for load in self._loads:
-            load.memory = Memory.recall(saved.pop(load.name, None))
+            load.memory = SavedLoadState.recall(saved.pop(load.name, None))
             load.memory.shed &= load.settings.shed_below_v is not None
             load.powered_at = self._clock.monotonic()
         for name, each in saved.items():
-            memory = Memory.recall(each)
+            memory = SavedLoadState.recall(each)
             for code, stands in (
                 ("load_shed", memory.shed_reported),
                 ("power_cycle_failed", memory.failure_reported),

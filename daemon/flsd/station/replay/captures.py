@@ -8,10 +8,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from flsd.alerts import Alert
 from flsd.config.station import StationConfig
+from flsd.model.alerts import Alert
+from flsd.model.entries import SystemState
 from flsd.processing.decoding import refused_since
-from flsd.processing.entries import Facts
 from flsd.processing.pipeline import Pipeline
 from flsd.station.replay.overlaps import without_repeats
 from flsd.station.replay.reading import OUT_OF_ORDER, Capture, Timed, timed_samples
@@ -44,7 +44,7 @@ class _Coverage:
             self._tell()
 
     def _tell(self) -> None:
-        self._pipeline.inform(Facts(clock="capture", switched_off=tuple(sorted(self.outside))))
+        self._pipeline.inform(SystemState(clock="capture", switched_off=tuple(sorted(self.outside))))
 
 
 def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Iterator[Change]:
@@ -81,7 +81,7 @@ def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Itera
         if pipeline.outputs:
             yield collector.collect()
     if newest > -math.inf:
-        pipeline.close_until(pipeline.ledger.start_of(newest) + pipeline.interval_s)
+        pipeline.close_until(pipeline.intervals.start_of(newest) + pipeline.interval_s)
         yield collector.collect()
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from flsd.config.station import StationConfig
+from flsd.core.times import format_time
 from flsd.station.replay.reading import UNTIMED, Capture, timed_samples
-from flsd.times import format_time
 from flsd_drivers.dates import DAY_S
 from flsd_drivers.stamps import time_in_name
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from flsd.config.station import StationConfig
-from flsd.errors import BadInputError
+from flsd.core.errors import BadInputError
 from flsd.processing.pipeline import ON_LIDAR_CLOCK, fixed_offset_s
 from flsd.processing.timebase import Timebase
 from flsd.station.replay.pieces import in_pieces

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import IO
 
 from flsd.config.station import StationConfig
+from flsd.model.entries import Content, Received, WindFinding
+from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
-from flsd.processing.entries import Content, Received, WindFinding
 from flsd.processing.pipeline import Pipeline
 from flsd.processing.processor import Processor, Revision
 from flsd.processing.stage import HISTORY_S, LEAD_S
-from flsd.records.record import Record
 from flsd.station.replay.pieces import in_pieces
 from flsd.storage.journal.reader import Moment, read_journal
 from flsd_drivers.samples import Sample

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from flsd.processing.entries import Entry, Received
+from flsd.model.entries import Entry, Received
 from flsd.storage.journal.blocks import decode_segment
 from flsd.storage.journal.segments import Segment, list_segments
 

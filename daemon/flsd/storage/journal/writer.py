@@ -6,7 +6,7 @@ from collections import deque
 from itertools import islice
 from pathlib import Path
 
-from flsd.processing.entries import Entry, Received, Resume
+from flsd.model.entries import Entry, Received, Resume
 from flsd.storage.journal.blocks import BlockEncoder
 from flsd.storage.journal.segments import Segment, sync_folder
 

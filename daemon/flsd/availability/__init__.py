@@ -1,0 +1,1 @@
+"""System and data availability and its acceptance limits, for the pages, shore and the reports."""

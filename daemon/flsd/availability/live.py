@@ -1,0 +1,131 @@
+"""A stored station's availability as it stands now, for shore's pages and its `availability_risk` alert.
+
+    live = LiveAvailability("buoy-1")
+    for each in live.outlook(connection, now, AvailabilityLimits().stage_2):
+        print(each.height_m, each.so_far_pct, each.reachable_pct, each.limit_pct, each.at_risk)
+
+Keep the object: it remembers each stretch that it has counted until a record there is added or replaced.
+Only its first `summary` reads the whole campaign.
+"""
+
+import sqlite3
+from collections.abc import Sequence
+from functools import partial
+
+from flsd.availability.limits import Criterion
+from flsd.availability.periods import Availability, Counter, Months, Outlook, ValidCounts, measure, outlook
+
+UNAVAILABLE_FLAG = "low_availability"
+"""A wind row with this flag keeps its values, but they do not count."""
+DISTURBED_FLAGS = ("mast_shadow", "icing")
+"""Nor do those of a mast with one of these."""
+
+_MAX_HEIGHTS = 55
+_ROWS = "FROM wind WHERE station = ? AND start >= ? AND start < ?"
+
+
+class LiveAvailability:
+    def __init__(self, station: str, *, start: float | None = None, sensor: str | None = None) -> None:
+        """The campaign begins at `start`, or else with the first valid wind.
+
+        Of several wind sensors, `sensor` is counted, or else the one with the most heights.
+        """
+        self._station = station
+        self._start = start
+        self._sensor = sensor
+        self._counted: dict[tuple[float, float], tuple[object, ValidCounts]] = {}
+
+    def summary(self, sql: sqlite3.Connection, now: float) -> Availability | None:
+        """Each month and the campaign, up to `now`. None before there is any wind."""
+        if (campaign := self._campaign(sql)) is None:
+            return None
+        count, start, interval_s = campaign
+        end = start + (now - start) // interval_s * interval_s
+        return measure(count, start, end, interval_s) if end > start else None
+
+    def outlook(
+        self, sql: sqlite3.Connection, now: float, criterion: Criterion, months: Months = "30_day"
+    ) -> tuple[Outlook, ...]:
+        """The running month: the system first, then each height.
+
+        A record that has not arrived counts as lost. Where a link may only be holding records back, pass
+        the end of the newest record as `now`.
+        """
+        if (campaign := self._campaign(sql)) is None:
+            return ()
+        count, start, interval_s = campaign
+        return outlook(count, start, now, interval_s, criterion, months)
+
+    def _campaign(self, sql: sqlite3.Connection) -> tuple[Counter, float, int] | None:
+        key = (self._station,)
+        first = sql.execute(
+            "SELECT start FROM wind WHERE station = ? AND speed IS NOT NULL ORDER BY start LIMIT 1", key
+        ).fetchone()
+        if first is None:
+            return None
+        profiles: dict[str, list[float]] = {}
+        newest = sql.execute(
+            "SELECT sensor, height_m, duration_s FROM wind JOIN records USING (station, start)"
+            " WHERE station = ?1 AND start = (SELECT max(start) FROM wind WHERE station = ?1) ORDER BY place",
+            key,
+        ).fetchall()
+        for sensor, height, _ in newest:
+            profiles.setdefault(sensor, []).append(height)
+        chosen = self._sensor or max(profiles, key=lambda sensor: len(profiles[sensor]))
+        heights = profiles.pop(chosen, [])
+        # Leaving out the others, rather than naming the one, survives a change of the sensor's name.
+        count = partial(self._count, sql, tuple(profiles), heights)
+        return count, first[0] if self._start is None else self._start, newest[0][2]
+
+    def _count(
+        self, sql: sqlite3.Connection, others: Sequence[str], heights: list[float], start: float, end: float
+    ) -> ValidCounts:
+        span = (self._station, start, end)
+        state = sql.execute(
+            "SELECT count(*), total(revision), total(length(flags))"
+            " FROM records WHERE station = ? AND start >= ? AND start < ?",
+            span,
+        ).fetchone()
+        held = self._counted.pop((start, end), None)
+        if held is None or held[0] != (state, others):
+            held = (state, others), _tally(sql, span, others, heights)
+        # The running stretch has a new end each time; its older counts are of no more use.
+        for stale in [key for key in self._counted if key[0] == start][:-1]:
+            del self._counted[stale]
+        self._counted[start, end] = held
+        return held[1]
+
+
+def _tally(
+    sql: sqlite3.Connection, span: tuple[str, float, float], others: Sequence[str], heights: list[float]
+) -> ValidCounts:
+    rows = f"{_ROWS} AND speed IS NOT NULL AND instr(flags, '{UNAVAILABLE_FLAG}') = 0"
+    # Whole words, as `icing_risk` is sound. The first test spares most rows the joining.
+    rows += "".join(
+        f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
+        for word in DISTURBED_FLAGS
+    )
+    rows += " AND sensor != ?" * len(others)
+    heights = heights[:_MAX_HEIGHTS]
+    patterns = _patterns(sql, rows, (*span, *others), heights)
+    if any(pattern >> _MAX_HEIGHTS for pattern in patterns):  # the heights were different then
+        found = [height for (height,) in sql.execute(f"SELECT DISTINCT height_m {rows}", (*span, *others))]
+        heights = list(dict.fromkeys((*heights, *found)))[:_MAX_HEIGHTS]
+        patterns = _patterns(sql, rows, (*span, *others), heights)
+    counts = {h: sum(n for pattern, n in patterns.items() if pattern >> i & 1) for i, h in enumerate(heights)}
+    return ValidCounts(sum(patterns.values()), counts)
+
+
+def _patterns(
+    sql: sqlite3.Connection, rows: str, keys: tuple[object, ...], heights: list[float]
+) -> dict[int, int]:
+    """How many records have each set of valid heights, a bit for each.
+
+    This follows the table's key. Grouping by height instead would sort every row, at four times the cost.
+    """
+    bits = " ".join(f"WHEN ? THEN {1 << i}" for i in range(len(heights))) or "WHEN NULL THEN 0"
+    pattern = f"sum(CASE height_m {bits} ELSE {1 << _MAX_HEIGHTS} END)"
+    query = (
+        f"SELECT pattern, count(*) FROM (SELECT {pattern} AS pattern {rows} GROUP BY start) GROUP BY pattern"
+    )
+    return dict(sql.execute(query, (*heights, *keys)))

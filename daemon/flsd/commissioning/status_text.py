@@ -1,0 +1,90 @@
+"""A status in lines for a terminal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from flsd.config.coordinates import format_position
+from flsd.core.times import format_ago, format_duration, format_time, parse_time
+from flsd.model.records.codec import from_json
+from flsd.model.status import Status
+
+
+def status_text(snapshot: dict[str, Any]) -> str:
+    """From what `running_status` gives."""
+    if "station" in snapshot:
+        lines = _station(snapshot["station"], from_json(Status, snapshot))
+    else:
+        lines = _shore(snapshot)
+    # A sensor's bytes can get into a problem's text, and must not drive the terminal.
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def _line(label: str, *parts: object) -> str:
+    return f"  {label:<12} {'; '.join(str(part) for part in parts if part)}"
+
+
+def _station(name: str, status: Status) -> Iterator[str]:
+    now = status.time
+    uptime = format_duration(status.uptime_s or 0)
+    yield f"{name} at {format_time(now // 1)}: up {uptime}, clock {status.clock}"
+    for alert in status.alerts:
+        yield _line(alert.severity.upper(), f"{alert.code} {alert.subject}".strip(), alert.detail)
+    if not status.alerts:
+        yield _line("alerts", "none")
+    if status.maintenance_until:
+        yield _line("maintenance", f"until {format_time(status.maintenance_until // 1)}")
+    if status.latitude is not None and status.longitude is not None:
+        limit = f" (radius {status.radius_m:g} m)" if status.radius_m else ""
+        distance = status.distance_m is not None and f"{status.distance_m:.0f} m from the anchor{limit}"
+        yield _line(
+            "position",
+            format_position(status.latitude, status.longitude),
+            format_ago(status.fix_time, now),
+            distance,
+        )
+    newest = status.last_record and f"newest {format_time(status.last_record)}"
+    yield _line("records", newest or "none since the start", f"{status.backlog} messages wait for shore")
+    if status.battery_voltage is not None:
+        yield _line("battery", f"{status.battery_voltage:.2f} V")
+    if status.disk_free_mb is not None:
+        forecast = status.disk_days_left is not None and f"{status.disk_days_left:.0f} days left"
+        yield _line("disk", f"{status.disk_free_mb:,.0f} MB free", forecast)
+    for sensor in status.sensors:
+        # A status by satellite carries no drivers, counts or times of acknowledgements.
+        driver = sensor.driver and f" ({sensor.driver})"
+        heard = f"{sensor.name}{driver} heard {format_ago(sensor.last_sample, now)}"
+        counted = sensor.accepted or sensor.rejected
+        counts = counted and f"{sensor.accepted} taken, {sensor.rejected} rejected"
+        yield _line("sensor", heard, counts, sensor.problem)
+    for link in status.links:
+        state = (
+            "in use"
+            if link.up and link.active
+            else "up"
+            if link.up
+            else "down"
+            if link.problem
+            else "untried"
+        )
+        credits = link.credits_today is not None and f"{link.credits_today} credits today"
+        acknowledged = link.last_ack and f"acknowledged {format_ago(link.last_ack, now)}"
+        yield _line("link", f"{link.name} ({link.kind}) {state}", acknowledged, credits, link.problem)
+
+
+def _shore(snapshot: dict[str, Any]) -> Iterator[str]:
+    now = parse_time(snapshot["time"])
+    yield f"shore at {format_time(now // 1)}"
+    if problem := snapshot.get("store_problem"):
+        yield _line("NOT STORING", problem)
+    for link in snapshot["links"]:
+        yield _line("link", f"{link['name']} {'connected' if link['connected'] else 'down'}", link["problem"])
+    yield _line(
+        "rejected", ", ".join(f"{n} {reason}" for reason, n in snapshot["rejected"].items()) or "nothing"
+    )
+    for name, station in snapshot["stations"].items():
+        heard = station["last_heard"] and parse_time(station["last_heard"])
+        over = f" over {station['link']}" if station["link"] else ""
+        yield ""
+        yield f"{name}: {'SILENT, ' * station['silent']}heard {format_ago(heard, now)}{over}"
+        if station["status"]:
+            yield from _station("  its last status", from_json(Status, station["status"]))

@@ -1,0 +1,1 @@
+"""Errors, times and geodesy: small pieces that every layer uses."""

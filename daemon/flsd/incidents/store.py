@@ -1,0 +1,139 @@
+"""An incident is one condition from its raising to its clearing: what a person acknowledges."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sqlite_utils import Database
+
+from flsd.config.notify import SEVERITIES
+from flsd.model.alerts import CODES, Alert, State
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.records.columns import column
+from flsd_drivers.dates import DAY_S
+
+AHEAD_S = 120.0
+"""A time this far beyond the moment of its arrival comes from a wrong clock."""
+
+_STATES = ("raised", "update", "cleared")
+_GARBLED = "Its facts are damaged in shore's database"
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    id: int = column("Names it in an acknowledgement", required=True)
+    station: str = column("The station", required=True)
+    alert: Alert = column("Its latest alert", required=True)
+    received: float = column("When that arrived", required=True, time=True)
+    raised: float | None = column("When it was raised, on the station's clock, if that is known", time=True)
+    opened: float = column("When its first alert arrived", default=0.0, time=True)
+    acknowledged: float | None = column("When a person acknowledged it", time=True)
+    acknowledged_by: str = column("Who did", default="")
+
+    @property
+    def misdated(self) -> bool:
+        return self.alert.time > self.received + AHEAD_S
+
+    @property
+    def time(self) -> float:
+        """When its latest alert happened, which cannot be after it arrived."""
+        return self.received if self.misdated else self.alert.time
+
+    @property
+    def urgency(self) -> tuple[bool, int, bool]:
+        """Sorts the most urgent first."""
+        alert = self.alert
+        return alert.state == "cleared", -SEVERITIES.index(alert.severity), alert.code != "watch_breach"
+
+
+def note(db: Database, station: str, alert: Alert, now: float) -> Incident | None:
+    """Take a new alert into account. Returns the incident if the alert began it or cleared it."""
+    key = (station, alert.code, alert.subject)
+    found = select(db, "station = ? AND code = ? AND subject = ? ORDER BY id DESC LIMIT 1", *key)
+    fresh = Incident(0, station, alert, now, alert.time if alert.state == "raised" else None, now)
+    if not found:
+        return _insert(db, fresh)
+    known = found[0]
+    if not _follows(fresh, known):
+        return _note_late_raising(db, fresh, known) if alert.state == "raised" else None
+    worse = alert.state == "update" and fresh.urgency < known.urgency
+    if known.alert.state == "cleared" or alert.state == "raised" or worse:
+        return _insert(db, fresh)
+    # The clearing goes to those who were told of the alert, so it keeps the alert's severity.
+    alert = replace(alert, severity=known.alert.severity)
+    db.execute(
+        "UPDATE incidents SET standing = ?, alert = ?, received = ? WHERE id = ?",
+        (alert.state != "cleared", json.dumps(to_json(alert)), now, known.id),
+    )
+    return replace(known, alert=alert, received=now) if alert.state == "cleared" else None
+
+
+def active(db: Database, station: str | None = None) -> list[Incident]:
+    found = select(db, "standing AND station = ?", station) if station else select(db, "standing")
+    return in_order(found)
+
+
+def in_order(found: Sequence[Incident]) -> list[Incident]:
+    """The most urgent first. "Near the edge" would mislead while the buoy is outside, so that is left out."""
+    adrift = {each.station for each in found if each.alert.code == "watch_breach"}
+    shown = (each for each in found if each.alert.code != "watch_warning" or each.station not in adrift)
+    return sorted(shown, key=lambda each: (each.urgency, each.acknowledged is not None, -each.opened))
+
+
+def select(db: Database, where: str, *values: object) -> list[Incident]:
+    columns = "id, station, alert, code, subject, standing, received, raised, opened, acknowledged"
+    found = []
+    for number, station, text, code, subject, stands, *rest in db.execute(
+        f"SELECT {columns}, acknowledged_by FROM incidents WHERE {where}", values
+    ):
+        try:
+            alert = from_json(Alert, json.loads(text))
+        except ValueError:  # damage that SQLite cannot see must not hold up this notice, or the others
+            severity = CODES[code].severity if code in CODES else "critical"
+            state: State = "raised" if stands else "cleared"
+            alert = Alert(rest[0] // 1, code, state, severity, detail=_GARBLED, subject=subject)
+        found.append(Incident(number, station, alert, *rest))
+    return found
+
+
+def _follows(new: Incident, known: Incident) -> bool:
+    """Two alerts from one wrong clock are in order between themselves; otherwise arrival bounds them."""
+    one_clock = new.misdated and known.misdated and abs(new.alert.time - known.alert.time) < DAY_S
+    times = (new.alert.time, known.alert.time) if one_clock else (new.time, known.time)
+    return (times[0], _STATES.index(new.alert.state)) >= (times[1], _STATES.index(known.alert.state))
+
+
+def _note_late_raising(db: Database, late: Incident, known: Incident) -> Incident | None:
+    if known.raised is None and not _cleared_since(db, late, known):
+        db.execute("UPDATE incidents SET raised = ? WHERE id = ?", (late.raised, known.id))
+    elif known.raised is not None and known.raised < late.alert.time and known.alert.state == "update":
+        # The update that overtook it was taken for part of an incident that had in fact ended.
+        return _insert(db, replace(late, alert=known.alert, received=known.received))
+    return None
+
+
+def _cleared_since(db: Database, old: Incident, known: Incident) -> bool:
+    query = (
+        "SELECT 1 FROM alerts WHERE station = ? AND time >= ? AND time < ?"
+        " AND code = ? AND subject = ? AND state = 'cleared'"
+    )
+    span = (old.station, old.alert.time, known.alert.time)
+    return db.execute(query, (*span, old.alert.code, old.alert.subject)).fetchone() is not None
+
+
+def _insert(db: Database, incident: Incident) -> Incident:
+    """It replaces the condition's earlier incident, whose acknowledgement says nothing about this one."""
+    alert = incident.alert
+    db.execute(
+        "UPDATE incidents SET standing = 0 WHERE standing AND station = ? AND code = ? AND subject = ?",
+        (incident.station, alert.code, alert.subject),
+    )
+    cursor = db.execute(
+        "INSERT INTO incidents (station, code, subject, standing, alert, received, raised, opened)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            *(incident.station, alert.code, alert.subject, alert.state != "cleared"),
+            *(json.dumps(to_json(alert)), incident.received, incident.raised, incident.opened),
+        ),
+    )
+    return replace(incident, id=cursor.lastrowid or 0)

@@ -1,0 +1,1 @@
+"""The data that the layers exchange: records, alerts, messages, status and journal entries."""

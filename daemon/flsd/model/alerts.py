@@ -1,0 +1,94 @@
+"""Alerts (something needs a person) and events (something happened)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flsd.model.records.columns import column
+
+State = Literal["raised", "update", "cleared"]
+Severity = Literal["info", "warning", "critical"]
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """One change of one condition. Time (in whole seconds), code, subject and state identify it."""
+
+    time: float = column("When it happened", required=True, time=True)
+    code: str = column("What is wrong", required=True)
+    state: State = column("`raised`, `update` or `cleared`", required=True)
+    severity: Severity = column("`info`, `warning` or `critical`", required=True)
+    latitude: float | None = column("Last known position, degrees north", digits=6)
+    longitude: float | None = column("Last known position, degrees east", digits=6)
+    detail: str = column("The facts, in a sentence", default="")
+    subject: str = column("The sensor, link or load concerned, if any", default="")
+    distance_m: float | None = column("Distance from the anchor", digits=1)
+    speed: float | None = column("Speed over ground, m/s", digits=2)
+    course: float | None = column("Direction of travel, degrees from true north", digits=1, angle=True)
+    value: float | None = column("The figure that tripped the rule, if there is one", digits=3)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A line of the station's log book."""
+
+    time: float = column("When it happened", required=True, time=True)
+    kind: str = column("What happened", required=True)
+    detail: str = column("The facts, in a sentence", default="")
+
+
+@dataclass(frozen=True, slots=True)
+class Code:
+    number: int
+    """Stands for the code in satellite frames, and so never changes."""
+    severity: Severity
+    meaning: str
+
+
+CODES = {
+    "watch_warning": Code(1, "warning", "The buoy is near the edge of its watch circle"),
+    "watch_breach": Code(2, "critical", "The buoy is outside its watch circle"),
+    "position_lost": Code(3, "critical", "No valid position is coming in"),
+    "anchor_drag": Code(4, "warning", "The buoy is beyond its mooring's reach"),
+    "mooring_stuck": Code(5, "warning", "The buoy has stopped swinging on its mooring"),
+    "sensor_silent": Code(6, "warning", "A sensor sends nothing usable"),
+    "sensor_frozen": Code(7, "warning", "A sensor repeats the same values"),
+    "sensor_noisy": Code(8, "warning", "Much of a sensor's output is rejected"),
+    "sensors_disagree": Code(9, "warning", "Two GNSS receivers or two motion sensors disagree"),
+    "low_availability": Code(10, "warning", "The lidar gives little valid wind"),
+    "low_cnr": Code(11, "warning", "The lidar's signal is weak"),
+    "wind_implausible": Code(12, "warning", "The lidar's wind is not physically plausible"),
+    "wind_mismatch": Code(13, "warning", "The lidar disagrees with the buoy's anemometer"),
+    "tilt": Code(14, "warning", "The buoy is listing"),
+    "capsize": Code(15, "critical", "The buoy is on its side or upside down"),
+    "battery_low": Code(16, "warning", "The battery is low"),
+    "battery_critical": Code(17, "critical", "The battery is nearly flat"),
+    "load_shed": Code(18, "warning", "A load is switched off to save the battery"),
+    "disk_low": Code(19, "warning", "The disk will not last the campaign"),
+    "disk_full": Code(20, "critical", "The disk is full, and the oldest raw data is being dropped"),
+    "storage_failed": Code(21, "critical", "The database or the journal cannot be written"),
+    "mirror_missing": Code(22, "warning", "The second disk cannot be written"),
+    "clock": Code(23, "warning", "The station's time is not to be trusted"),
+    "link_down": Code(24, "warning", "Shore does not acknowledge over a link"),
+    "lidar_level": Code(25, "warning", "A fixed lidar has left level"),
+    "station_silent": Code(26, "critical", "Shore hears nothing from the station"),
+    "availability_risk": Code(27, "warning", "This month's availability is heading below its limit"),
+    "database_rebuilt": Code(28, "warning", "A corrupt database was set aside"),
+    "power_cycle_failed": Code(29, "warning", "A hung sensor did not come back after its power cycles"),
+    "station_unheard": Code(30, "warning", "Shore has never heard the station"),
+    "shore_rebuilt": Code(31, "warning", "Shore's database was damaged, and has been rebuilt"),
+}
+
+BY_SATELLITE = " (by satellite)"
+"""Ends the detail of an alert's coarser copy, which the full one replaces."""
+
+EVENT_KINDS = {
+    "start": "The station started",
+    "stop": "The station stopped cleanly",
+    "outage": "The station was not running for the stated time",
+    "configuration": "The station file changed",
+    "maintenance": "Maintenance mode began or ended",
+    "command": "A command from shore, and its result",
+    "clock": "Station time was stepped",
+    "power": "A load was switched",
+    "storage": "Stored data was dropped, set aside or rebuilt",
+}

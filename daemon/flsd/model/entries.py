@@ -1,0 +1,80 @@
+"""What the journal holds, and so everything that a station's records and alerts can depend on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flsd.model.alerts import Alert, Event
+from flsd.model.records.columns import column
+from flsd_drivers.sources.chunk import Chunk
+
+
+@dataclass(slots=True)
+class Received:
+    """Bytes from a sensor."""
+
+    sensor: str
+    chunk: Chunk
+
+
+@dataclass(frozen=True, slots=True)
+class Resume:
+    """The station started, or its time was stepped."""
+
+    era: int = column("Counts the times that station time had to be set back", default=0)
+    restarted: bool = column("The process is new", default=True)
+    clock: str = column("Clock quality", default="system")
+
+
+@dataclass(frozen=True, slots=True)
+class OperatorOverrides:
+    """What operators have commanded, while it stands."""
+
+    maintenance_until: float | None = column("End of maintenance mode", time=True)
+    circle: tuple[float, ...] = column("Latitude, longitude and radius of a commanded circle", default=())
+    replaces: str = column("The station file's watch area then; editing that voids `circle`", default="")
+
+    def in_maintenance(self, now: float) -> bool:
+        return self.maintenance_until is not None and now < self.maintenance_until
+
+
+@dataclass(frozen=True, slots=True)
+class SystemState:
+    """What the station knows that no sensor tells."""
+
+    clock: str = column("Clock quality", default="system")
+    orders: OperatorOverrides = column("Standing orders", default=OperatorOverrides())
+    switched_off: tuple[str, ...] = column("Sensors whose power is off on purpose", default=())
+    links_down: tuple[str, ...] = column("Links over which shore does not acknowledge", default=())
+    disk_days_left: float | None = column("Days until the disk is full", digits=0)
+    disk_days_needed: float | None = column("Days to the campaign's end plus three months", digits=0)
+    disk_full: bool = column("Raw data has had to be dropped within the last day", default=False)
+    storage_problem: str = column("Why the database or the journal cannot be written", default="")
+    mirror_problem: str = column("Why the mirror cannot be written", default="")
+    rebuilding: bool = column("The database is being rebuilt from the journal", default=False)
+
+
+@dataclass(frozen=True, slots=True)
+class WindFinding:
+    """What one health rule made of one lidar in one interval."""
+
+    end: float = column("End of the interval", required=True, time=True)
+    duration_s: int = column("Its length", required=True)
+    code: str = column("The rule", required=True)
+    subject: str = column("The lidar", required=True)
+    verdict: Literal["bad", "between", "good"] = column("As in a `Finding`", required=True)
+    detail: str = column("For people", default="")
+    value: float | None = column("The figure that was judged", digits=3)
+
+
+@dataclass(frozen=True, slots=True)
+class Review:
+    """Intervals were worked out again with late files, and this is what the wind rules found in them."""
+
+    findings: tuple[WindFinding, ...] = column("Oldest first", default=())
+
+
+Content = Received | Resume | SystemState | Review | Alert | Event | None
+"""None only lets time pass. Alerts here are those raised outside the pipeline."""
+
+Entry = tuple[float, Content]
+"""Station time, which rises strictly within an era, and what happened then."""

@@ -1,0 +1,84 @@
+"""One interval of one station."""
+
+from dataclasses import dataclass
+
+from flsd.model.records.columns import column
+from flsd.model.records.measurements import MeasurementRow, SensorRow
+from flsd.model.records.motion import MotionRow
+from flsd.model.records.position import PositionRow
+from flsd.model.records.scanning import ScanRow
+from flsd.model.records.waves import WaveRow
+from flsd.model.records.wind import WindRow
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    start: float = column("Start of the interval", required=True, time=True)
+    duration_s: int = column("Length of the interval", default=600)
+    revision: int = column("0 at first; a higher revision replaces a lower one", default=0)
+    clock: str = column("The worst clock quality during the interval", default="")
+    flags: tuple[str, ...] = column("Flag words", default=())
+    wind: tuple[WindRow, ...] = column("Rows of wind.csv", default=())
+    position: PositionRow | None = column("The row of position.csv")
+    motion: MotionRow | None = column("The row of motion.csv")
+    waves: tuple[WaveRow, ...] = column("Rows of waves.csv", default=())
+    measurements: tuple[MeasurementRow, ...] = column("Rows of measurements.csv", default=())
+    scanning: tuple[ScanRow, ...] = column("Rows of scanning.csv", default=())
+    sensors: tuple[SensorRow, ...] = column("Rows of sensors.csv", default=())
+
+    @property
+    def end(self) -> float:
+        return self.start + self.duration_s
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """A part of the record: its field, its SQLite table and its CSV file all have this name."""
+
+    name: str
+    row: type
+    single: bool = False
+
+    def rows(self, record: Record) -> tuple[object, ...]:
+        part = getattr(record, self.name)
+        if self.single:
+            return () if part is None else (part,)
+        return tuple(part)
+
+
+TABLES = (
+    Table("wind", WindRow),
+    Table("position", PositionRow, single=True),
+    Table("motion", MotionRow, single=True),
+    Table("waves", WaveRow),
+    Table("measurements", MeasurementRow),
+    Table("scanning", ScanRow),
+    Table("sensors", SensorRow),
+)
+
+RECORD_FLAGS = {
+    "no_data": "No sensor gave anything",
+    "downtime": "The station was not running for part or all of the interval",
+    "maintenance": "Maintenance mode was on",
+    "processing_error": "A part of the record is missing because of a fault in flsd; the log has the cause",
+    "out_of_range": "A value did not fit its field in the satellite frame, and is left empty",
+    "compact": "Came by satellite, with fewer values at a coarser resolution; the full record replaces it",
+}
+
+CLOCK_QUALITIES = {
+    "gnss": "Held to valid GNSS time",
+    "capture": "Replayed from captures, on the instruments' or the logger's stamps",
+    "holdover": "Set by GNSS earlier, and running free",
+    "system": "The computer's clock, which looks plausible",
+    "slewing": "Known to be ahead, and running slow until it is right",
+    "unset": "The computer's clock is implausible; time runs on from the last that was known",
+}
+"""Best first."""
+
+
+_RANK = {quality: rank for rank, quality in enumerate(CLOCK_QUALITIES)}
+
+
+def better_clock(one: str, other: str) -> bool:
+    """Whether quality `one` is better than `other`. No quality at all is the worst."""
+    return _RANK.get(one, len(_RANK)) < _RANK.get(other, len(_RANK))

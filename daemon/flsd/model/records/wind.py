@@ -1,0 +1,61 @@
+"""wind.csv: one row for each sensor and height."""
+
+from dataclasses import dataclass
+
+from flsd.model.records.columns import column
+
+
+@dataclass(frozen=True, slots=True)
+class WindRow:
+    sensor: str = column("The lidar, measurement point or mast", required=True)
+    height_m: float = column("Height above the sea", required=True, digits=2)
+    speed: float | None = column("Scalar mean of horizontal speed, m/s", digits=3)
+    speed_std: float | None = column("Its standard deviation (n - 1), m/s", digits=4)
+    speed_min: float | None = column("Lowest speed, m/s", digits=3)
+    speed_max: float | None = column("Highest speed, m/s", digits=3)
+    direction: float | None = column("Vector-mean direction, from true north", digits=2, angle=True)
+    vertical: float | None = column("Mean vertical wind, positive up, m/s", digits=3)
+    ti: float | None = column("Turbulence intensity, as a fraction", digits=5)
+    availability_pct: float | None = column("Valid samples against the expected count", digits=1)
+    speed_raw: float | None = column("`speed` without motion compensation", digits=3)
+    speed_std_raw: float | None = column("`speed_std` without motion compensation", digits=4)
+    clock_offset_s: float | None = column("Lidar clock minus motion clock", digits=3)
+    flags: tuple[str, ...] = column("Flag words", default=())
+    count: int | None = column("Valid samples")
+    vertical_std: float | None = column("Standard deviation of vertical wind, m/s", digits=4)
+    shear: float | None = column("Power-law shear exponent of the profile", digits=4)
+    cnr: float | None = column("Mean carrier-to-noise ratio, dB", digits=1)
+    clock_confidence: float | None = column(
+        "From this interval's data, the chance that an automatic clock offset is right to 0.1 s", digits=2
+    )
+    direction_std: float | None = column(
+        "Standard deviation of the direction, by Yamartino's method, degrees", digits=2
+    )
+
+
+WIND_FLAGS = {
+    "no_data": "No valid wind at this height",
+    "low_availability": "Availability is below `wind.min_availability_pct`; the values are kept",
+    "compensated": "Each beam is corrected in all six degrees of freedom",
+    "comp_attitude": "Not all six: beams are corrected for roll, pitch and the lever arm",
+    "comp_heading": "Not all six: direction is turned to true north by the heading",
+    "comp_heave": "Not all six: beams are corrected for vertical velocity and height",
+    "comp_surge_sway": "Not all six: beams are corrected for horizontal velocity",
+    "uncompensated": "The platform moves, and speed and turbulence are not corrected for it",
+    "modelled": "The variance that the measured motion adds was modelled and subtracted",
+    "motion_dominated": "That variance was nearly all there is, so turbulence is poorly known",
+    "no_heading": "The platform's heading is not known, so there is no direction",
+    "motion_gap": "The motion is missing for some or all of the interval",
+    "motion_frozen": "The motion sensor repeated its values for some or all of the interval",
+    "motion_unsettled": "The motion sensor said that it was not to be trusted",
+    "motion_mismatch": "The lidar does not show the measured motion: check clocks and mounting",
+    "yaw_mismatch": "The beams fit the motion far better at another `yaw_deg`, so direction is in doubt",
+    "tilt_limit": "Beams were measured beyond `motion.max_tilt_deg`",
+    "outside_envelope": "The motion went beyond `motion.envelope`",
+    "offset_held": "The clock offset is the last good one: this interval did not show it",
+    "offset_unknown": "No clock offset has been found for sure yet; the best guess is used, or else 0",
+    "instrument": "From the lidar's own statistics",
+    "long_period": "Those statistics cover a longer period, which starts in this interval",
+    "flipped": "Some or all directions were turned by 180 degrees",
+    "direction_ambiguous": "No anemometer confirmed the direction, which may be 180 degrees wrong",
+}

@@ -1,0 +1,154 @@
+"""Findings -> alerts: each fault is told once, however it comes and goes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from typing import Any
+
+from flsd.config.station import StationConfig
+from flsd.model.alerts import CODES, Alert, State
+from flsd.model.entries import SystemState
+from flsd.processing.health.rules import Finding, rules_for
+from flsd.processing.stage import Emit, Stage
+
+_FORGET_S = 86400.0
+_LONGEST_CLEAR_S = 43200.0
+_BACKOFF = 4
+_MOST_RETURNS = 16
+
+
+@dataclass(slots=True)
+class _Latch:
+    standing: bool = False
+    held_s: float = 0.0
+    """For how long findings have gone against `standing`, unbroken."""
+    told: float | None = None
+    returns: int = 0
+    """How often in a row it was raised within a day of clearing."""
+
+
+class AlertDebouncer(Stage):
+    """A stage that judges rules.
+
+    A fault that keeps coming back must stay away for longer each time before it clears. That bounds the
+    alerts as well as holding back a raise would, and never shows a station as well while it is not.
+    """
+
+    def __init__(self, config: StationConfig, emit: Emit) -> None:
+        self.config = config
+        self.limits = config.health
+        self.facts = SystemState()
+        self._emit = emit
+        self._rules = rules_for(config.health)
+        self._latches: dict[tuple[str, str], _Latch] = {}
+
+    def judge(self, code: str, subject: str, finding: Finding | None, now: float, span_s: float) -> None:
+        """Take what was found over the `span_s` up to `now`. None neither adds to a run nor breaks it."""
+        latch = self._latches.get((code, subject))
+        if finding is None or (latch is None and finding.verdict != "bad"):
+            return
+        latch = latch or self._latches.setdefault((code, subject), _Latch())
+        rule = self._rules[code]
+        attended = self.facts.orders.in_maintenance(now) and not rule.in_maintenance
+        if attended:
+            latch.returns = 0
+        if finding.verdict != ("good" if latch.standing else "bad") or (attended and not latch.standing):
+            latch.held_s = 0.0
+            return
+        latch.held_s += span_s
+        if latch.standing:
+            needed_s = max(rule.clear_s, self._backoff_s(latch.returns))
+        else:
+            needed_s = rule.raise_s if finding.raise_s is None else finding.raise_s
+        if latch.held_s >= needed_s - 1e-3:
+            self._turn(code, subject, finding, now)
+
+    @contextmanager
+    def outcome_only(self) -> Iterator[None]:
+        """For findings about the past: a fault that came and went within them is nothing to wake anybody."""
+        alerts: list[Alert] = []
+        emit, self._emit = self._emit, alerts.append
+        try:
+            yield
+        finally:
+            self._emit = emit
+        changed: dict[tuple[str, str], Alert] = {}
+        for alert in alerts:
+            if not changed.pop((alert.code, alert.subject), None):
+                changed[alert.code, alert.subject] = alert
+        for alert in changed.values():
+            emit(alert)
+
+    def inform(self, facts: SystemState, now: float) -> None:
+        # No alert here: a restore informs too, and must tell nothing.
+        self.facts = facts
+
+    def resume(self, now: float) -> None:
+        for (code, subject), latch in list(self._latches.items()):
+            latch.held_s = 0.0
+            if latch.told is not None:
+                latch.told = min(latch.told, now)
+            if not self.watches(code, subject):
+                if latch.standing:
+                    self._turn(code, subject, Finding("good", "The station file no longer has it"), now)
+                del self._latches[code, subject]
+
+    def watches(self, code: str, subject: str) -> bool:
+        """Whether the station file still gives the rule anything to judge."""
+        return subject in self.config.sensors
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"latches": [[*key, *astuple(latch)] for key, latch in self._latches.items()]}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._latches = {(code, subject): _Latch(*rest) for code, subject, *rest in snapshot["latches"]}
+
+    def _backoff_s(self, returns: int) -> float:
+        return min(self.limits.repeat_s * _BACKOFF ** (returns - 1), _LONGEST_CLEAR_S) if returns else 0.0
+
+    def _turn(self, code: str, subject: str, finding: Finding, now: float) -> None:
+        latch = self._latches[code, subject]
+        if latch.told is not None:
+            if not latch.standing:
+                latch.returns = min(latch.returns + 1, _MOST_RETURNS) if now - latch.told < _FORGET_S else 0
+            # Shore orders the changes of a condition by their whole seconds.
+            now = max(now, latch.told + 1)
+        latch.standing, latch.held_s, latch.told = not latch.standing, 0.0, now
+        state: State = "raised" if latch.standing else "cleared"
+        severity = CODES[code].severity
+        self._emit(
+            Alert(now, code, state, severity, detail=finding.detail, subject=subject, value=finding.value)
+        )
+
+
+class TimedDebouncer(AlertDebouncer):
+    """One that looks every few seconds, which keeps a tick cheap."""
+
+    LOOK_S = 10.0
+
+    def __init__(self, config: StationConfig, emit: Emit) -> None:
+        super().__init__(config, emit)
+        self.urgent = False
+        """Look at the next tick."""
+        self._looked: float | None = None
+
+    def look(self, now: float, span_s: float) -> None:
+        """Judge each rule; `span_s` has passed since the last look."""
+        raise NotImplementedError
+
+    def tick(self, now: float) -> None:
+        span_s = 0.0 if self._looked is None else now - self._looked
+        if span_s >= self.LOOK_S or self.urgent or self._looked is None:
+            self._looked, self.urgent = now, False
+            self.look(now, span_s)
+
+    def resume(self, now: float) -> None:
+        super().resume(now)
+        self._looked = None
+
+    def snapshot(self) -> dict[str, Any]:
+        return {**super().snapshot(), "looked": self._looked, "urgent": self.urgent}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        super().restore(snapshot)
+        self._looked, self.urgent = snapshot["looked"], snapshot["urgent"]

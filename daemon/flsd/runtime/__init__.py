@@ -1,0 +1,1 @@
+"""What a service runs on: its clock, tasks, threads, memory settings and systemd."""

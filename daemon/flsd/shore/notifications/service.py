@@ -1,0 +1,92 @@
+"""Turns shore's alerts into incidents and notices, and takes acknowledgements."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from sqlite_utils import Database
+
+from flsd.config.shore import ShoreConfig
+from flsd.incidents import acknowledging
+from flsd.incidents.store import Incident
+from flsd.model.alerts import Alert
+from flsd.runtime.clock import Clock
+from flsd.runtime.supervision import keep_running
+from flsd.runtime.tasks import together
+from flsd.shore.inbox import Inbox, Item
+from flsd.shore.notifications import queue
+from flsd.shore.notifications.channel import open_channels
+from flsd.shore.notifications.sender import NotificationSender
+from flsd.shore.throttled_log import one_line
+from flsd.shore.writer import StoreError
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.25
+
+
+class NotificationService:
+    def __init__(self, config: ShoreConfig, inbox: Inbox, clock: Clock) -> None:
+        """Reads the recipients' URLs. Raises FlsdError."""
+        self._config = config
+        self._inbox = inbox
+        self._clock = clock
+        self._reconciled = False
+        public_url = config.web.public_url if config.web else None
+        self.couriers = [
+            NotificationSender(name, config.notify[name], channel, inbox, clock, public_url)
+            for name, channel in open_channels(config).items()
+        ]
+        inbox.on_alert(self._enter)
+        inbox.on_stored(self._wake)
+
+    async def load(self) -> None:
+        config = self._config
+        await self._take_acknowledgements()
+        await self._reconcile()
+        if not config.notify:
+            log.info("the shore file has no [notify.NAME], so alerts are sent to nobody")
+
+    async def run(self) -> None:
+        await together(self._follow_folder(), *(keep_running(courier.run) for courier in self.couriers))
+
+    async def acknowledge(self, number: int, who: str) -> Incident | None:
+        """None if there is no such incident. Raises StoreError."""
+        now, who = self._clock.now(), one_line(who[: acknowledging.NAME_LENGTH])
+        incident = await self._inbox.writer.run(
+            lambda db: queue.acknowledge(db, number, who, now), urgent=True
+        )
+        if incident and incident.acknowledged == now:
+            log.info("%s", one_line(f"{incident.station} {incident.alert.code} is acknowledged by {who}"))
+        return incident
+
+    def _enter(self, db: Database, station: str, alert: Alert) -> None:
+        queue.enter(db, self._config.notify, station, alert, self._clock.now())
+
+    def _wake(self, station: str, item: Item) -> None:
+        if isinstance(item, Alert) and item.state != "update":
+            for courier in self.couriers:
+                courier.wake.set()
+
+    async def _follow_folder(self) -> None:
+        while True:
+            await asyncio.sleep(_POLL_S)
+            await self._take_acknowledgements()
+            if not self._reconciled:
+                await self._reconcile()
+
+    async def _reconcile(self) -> None:
+        recipients, stations = self._config.notify, list(self._config.stations)
+        with suppress(StoreError):  # shore must start on a full disk too
+            await self._inbox.writer.run(lambda db: queue.reconcile(db, recipients, stations))
+            self._reconciled = True
+
+    async def _take_acknowledgements(self) -> None:
+        try:
+            (self._config.shore.data_dir / acknowledging.FOLDER).mkdir(exist_ok=True)
+            for path, number, who in acknowledging.spooled_acknowledgements(self._config.shore.data_dir):
+                await self.acknowledge(number, who)
+                path.unlink()
+        except (OSError, StoreError) as error:
+            words = f"an acknowledgement cannot be taken yet: {error}"
+            self._inbox.logbook.warning(acknowledging.FOLDER, "spool", words)

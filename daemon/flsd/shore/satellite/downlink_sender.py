@@ -1,0 +1,120 @@
+"""Takes one station's acknowledgements and commands to a gateway, and tries until the gateway has them."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+from flsd.links.commands import Command
+from flsd.links.iridium.downlink import pack_command, pack_receipt
+from flsd.links.iridium.frames import DOWN, FrameSigner, fitting
+from flsd.runtime.clock import Clock
+from flsd.runtime.waiting import sleep_or_wake
+from flsd.shore.inbox import Inbox
+from flsd.shore.satellite.delivery import SendError
+from flsd.shore.writer import StoreError
+
+_SEND_LIMIT_S = 30  # real seconds
+_RETRY_S = (5, 15, 60, 300)
+_SAME_RECEIPT_S = 120
+_RESEND_S = 600
+_MOST_RECEIPTS = 200
+_IDLE_S = 3600
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    link: str
+    send: Callable[[bytes], Awaitable[None]]
+
+
+@dataclass(slots=True)
+class _Errand:
+    due: float
+    sends: int = 0
+
+
+class DownlinkSender:
+    def __init__(
+        self, seal: FrameSigner, route: Route, inbox: Inbox, clock: Clock, command_delay_s: float
+    ) -> None:
+        self._seal = seal
+        self._route = route
+        self._inbox = inbox
+        self._clock = clock
+        self._command_delay_s = command_delay_s
+        self._woken = asyncio.Event()
+        self._receipts: list[int] = []
+        """Not saved: after a restart the station's repeat brings its receipt back."""
+        self._receipts_due = math.inf
+        self._acknowledged: dict[int, float] = {}
+        self._errands: dict[int, _Errand] = {}
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def acknowledge(self, receipt: int, within_s: float) -> None:
+        """Whatever goes sooner takes it along. A frame that comes twice in a short time is paid for once."""
+        now = self._clock.monotonic()
+        self._acknowledged = {r: at for r, at in self._acknowledged.items() if now - at < _SAME_RECEIPT_S}
+        if receipt not in self._acknowledged and receipt not in self._receipts:
+            self._receipts = [*self._receipts, receipt][-_MOST_RECEIPTS:]
+            self._receipts_due = min(self._receipts_due, now + within_s)
+            self.wake()
+
+    def note_session(self) -> None:
+        """The modem has looked in its mailbox, so a command that stays unanswered may have been lost.
+
+        A modem that is never heard gets no second copy: the first still waits at the gateway.
+        """
+        now = self._clock.monotonic()
+        for errand in self._errands.values():
+            if errand.sends and errand.due == math.inf:
+                errand.due = now + _RESEND_S * 2 ** min(errand.sends - 1, 8)
+        self.wake()
+
+    async def run(self) -> None:
+        failures = 0
+        while True:
+            self._woken.clear()
+            commands = self._due_commands()
+            if not commands and self._clock.monotonic() < self._receipts_due:
+                soonest = min([self._receipts_due, *(errand.due for errand in self._errands.values())])
+                await sleep_or_wake(self._clock, min(soonest - self._clock.monotonic(), _IDLE_S), self._woken)
+                continue
+            try:
+                await self._send(commands)
+                failures = 0
+            except (SendError, TimeoutError) as error:
+                cause = str(error) or "the gateway does not answer"
+                self._inbox.counts["satellite_send_failed"] += 1
+                self._inbox.logbook.warning(
+                    self._route.link, "send", f"{self._seal.station} is not reached: {cause}"
+                )
+                await sleep_or_wake(self._clock, _RETRY_S[min(failures, len(_RETRY_S) - 1)], asyncio.Event())
+                failures += 1
+
+    def _due_commands(self) -> list[Command]:
+        now, waiting = self._clock.monotonic(), self._inbox.waiting_commands(self._seal.station)
+        self._errands = {
+            each.id: self._errands.get(each.id) or _Errand(now + self._command_delay_s) for each in waiting
+        }
+        return [each for each in waiting if self._errands[each.id].due <= now]
+
+    async def _send(self, commands: list[Command]) -> None:
+        receipts = list(self._receipts)
+        items = fitting([*map(pack_receipt, receipts), *map(pack_command, commands)], DOWN.max_bytes)
+        receipts, commands = receipts[: len(items)], commands[: max(0, len(items) - len(receipts))]
+        async with asyncio.timeout(_SEND_LIMIT_S):
+            await self._route.send(self._seal.close(DOWN, items))
+        self._inbox.counts["satellite_sent"] += 1
+        self._receipts = [each for each in self._receipts if each not in receipts]
+        if not self._receipts:
+            self._receipts_due = math.inf
+        self._acknowledged.update(dict.fromkeys(receipts, self._clock.monotonic()))
+        for command in commands:
+            self._errands[command.id] = _Errand(math.inf, self._errands[command.id].sends + 1)
+        for command in commands:
+            with contextlib.suppress(StoreError):  # only the log's time of sending is lost
+                await self._inbox.command_sent(self._seal.station, command, self._route.link)

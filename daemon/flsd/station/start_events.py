@@ -1,0 +1,45 @@
+"""The events that a start gives rise to."""
+
+import hashlib
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from flsd.config.files import read_toml
+from flsd.config.station import StationConfig
+from flsd.core.errors import BadInputError
+from flsd.core.times import format_time
+from flsd.station.recovery import RecoveryState
+
+CONFIGURATION = "configuration"
+VERSION = version("flsd")
+
+
+def digests(config: StationConfig) -> dict[str, str]:
+    """A short hash of each key's value: enough to say which changed, and to give no secret away."""
+    try:
+        return dict(_flattened(read_toml(config.path), ""))
+    except BadInputError:
+        return {}
+
+
+def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, hashlib.sha256(repr(value).encode()).hexdigest()[:6]
+
+
+def start_events(
+    past: RecoveryState, now: float, clock: str, before: object, after: dict[str, str]
+) -> Iterator[tuple[str, str]]:
+    """Kind and detail of each."""
+    yield "start", f"flsd {VERSION}; clock {clock}"
+    if past.end:
+        length = "an unknown time" if clock == "unset" else f"{now - past.end.time:.0f} s"
+        how = "a clean stop" if past.clean else "a power cut or a crash"
+        yield "outage", f"Down for {length} from {format_time(past.end.time // 1)}, after {how}"
+    changed = isinstance(before, dict) and [k for k in {*before, *after} if before.get(k) != after.get(k)]
+    if changed:
+        yield "configuration", f"Changed: {', '.join(sorted(changed))}"[:500]

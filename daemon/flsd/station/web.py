@@ -1,0 +1,101 @@
+"""The pages on the station itself, for a work boat."""
+
+import contextlib
+import json
+import zlib
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sqlite_utils import Database
+
+from flsd.availability.cache import AvailabilityCache
+from flsd.config.availability import AvailabilitySettings
+from flsd.config.station import StationConfig
+from flsd.config.web import WebSettings
+from flsd.incidents.store import Incident, in_order
+from flsd.model.alerts import Alert
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.status import Status
+from flsd.runtime.clock import Clock
+from flsd.storage.data_folder import write_atomically
+from flsd.storage.database import STATION_DATABASE
+from flsd.storage.disk_thread import DiskThread
+from flsd.web.server import Pages
+from flsd.web.site import LiveStation, ShoreHealth
+from flsd.web.spans import TimeSpan
+
+_ACKNOWLEDGED_FILE = "acknowledged.json"
+
+
+def station_pages(
+    config: StationConfig, clock: Clock, status: Callable[[], Status]
+) -> Callable[[], Awaitable[None]]:
+    """A job that serves the pages until it is cancelled. Reads the password, and raises BadInputError."""
+    return Pages(config.web or WebSettings(), config.path, _StationSite(config, clock, status)).serve
+
+
+class _StationSite:
+    """An acknowledgement here tells the next person aboard. It does not reach shore, or end its notices."""
+
+    ashore = False
+
+    def __init__(self, config: StationConfig, clock: Clock, status: Callable[[], Status]) -> None:
+        self.clock = clock
+        self.database = config.station.data_dir / STATION_DATABASE
+        self.stations: Sequence[str] = [config.station.id]
+        self.board = AvailabilityCache(AvailabilitySettings(), {config.station.id: None})
+        self._status = status
+        self._file = config.station.data_dir / _ACKNOWLEDGED_FILE
+        self._disk = DiskThread("acknowledged")
+        self._shown: list[Incident] = []
+        self._acknowledged: dict[int, Incident] = {}
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            kept = map(partial(from_json, Incident), json.loads(self._file.read_bytes()))
+            self._acknowledged = {each.id: each for each in kept}
+
+    def live(self, station: str) -> LiveStation:
+        status = self._status()
+        return LiveStation(station, status, status.time, heard=status.time)
+
+    def health(self) -> ShoreHealth:
+        return ShoreHealth()
+
+    def suspect_database(self) -> None:
+        """The station checks its own."""
+
+    def active(self, db: Database, fleet: Sequence[LiveStation]) -> list[Incident]:
+        (live,) = fleet
+        assert live.status is not None
+        found = [self._incident(db, alert, live.status.time) for alert in live.status.alerts]
+        self._shown = in_order(found)
+        return self._shown
+
+    def _incident(self, db: Database, alert: Alert, now: float) -> Incident:
+        (raised,) = db.execute(
+            "SELECT max(time) FROM alerts"
+            " WHERE station = ? AND time <= ? AND code = ? AND subject = ? AND state = 'raised'",
+            (self.stations[0], alert.time, alert.code, alert.subject),
+        ).fetchone()
+        raised = alert.time // 1 if alert.state == "raised" else raised
+        number = zlib.crc32(repr((alert.code, alert.subject, raised)).encode())
+        incident = Incident(number, self.stations[0], alert, min(alert.time, now), raised, raised or now)
+        if kept := self._acknowledged.get(number):
+            return replace(incident, acknowledged=kept.acknowledged, acknowledged_by=kept.acknowledged_by)
+        return incident
+
+    def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
+        kept = self._acknowledged.values()
+        return [each for each in kept if span.start <= (each.acknowledged or 0) <= span.end][:limit]
+
+    async def acknowledge(self, number: int, who: str) -> Incident | None:
+        shown = {each.id: each for each in self._shown}
+        if number not in shown:
+            return None
+        incident = replace(shown[number], acknowledged=self.clock.now(), acknowledged_by=who)
+        kept = {key: each for key, each in self._acknowledged.items() if key in shown}
+        self._acknowledged = {number: incident, **kept}
+        text = json.dumps([to_json(each) for each in self._acknowledged.values()])
+        with contextlib.suppress(OSError):  # a full disk may be the very alert
+            await self._disk.call(partial(write_atomically, self._file, text.encode()))
+        return self._acknowledged.get(number, incident)

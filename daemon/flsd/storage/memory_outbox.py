@@ -1,0 +1,62 @@
+"""Where the station keeps things while its database cannot be written."""
+
+import itertools
+import secrets
+from collections.abc import Collection
+
+from flsd.model.alerts import Alert
+from flsd.model.messages import Kind, Message, MessageId
+from flsd.model.records.record import Record
+from flsd.storage.station_database import Change, Item
+
+LIMIT = 1000
+"""Of each kind; beyond it the oldest go."""
+
+
+def time_of(item: Item) -> float:
+    return item.start if isinstance(item, Record) else item.time
+
+
+class MemoryOutbox:
+    """An outbox in memory, with an epoch of its own, that remembers what the disk is owed."""
+
+    def __init__(self) -> None:
+        self._epoch = secrets.randbits(32)
+        self._numbers = itertools.count(1)
+        self._unsent: dict[Kind, dict[MessageId, Item]] = {"alert": {}, "event": {}, "record": {}}
+        self._sent: list[Item] = []
+        self._revised: list[Record] = []
+        self._taken = 0
+
+    @property
+    def overflowed(self) -> bool:
+        """Something may have had to go."""
+        return self._taken > LIMIT
+
+    def apply(self, change: Change) -> None:
+        """Keeps no state, which the store has, and no marks: without them a file is only read again."""
+        self._taken += len(change.items) + len(change.unsent) + len(change.revised)
+        self._sent = [*self._sent, *change.unsent][-LIMIT:]
+        self._revised = [*self._revised, *change.revised][-LIMIT:]
+        for item in change.items:
+            kind: Kind = (
+                "record" if isinstance(item, Record) else "alert" if isinstance(item, Alert) else "event"
+            )
+            waiting = self._unsent[kind]
+            waiting[MessageId(self._epoch, next(self._numbers))] = item
+            if len(waiting) > LIMIT:
+                del waiting[next(iter(waiting))]
+
+    def pending(self, kind: Kind, skip: Collection[MessageId]) -> list[Message]:
+        return [Message(each, kind, item) for each, item in self._unsent[kind].items() if each not in skip]
+
+    def acknowledge(self, ids: Collection[MessageId]) -> None:
+        sent = [waiting.pop(each) for waiting in self._unsent.values() for each in ids if each in waiting]
+        self._sent = [*self._sent, *sent][-LIMIT:]
+
+    def backlog(self) -> int:
+        return sum(map(len, self._unsent.values()))
+
+    def unwritten(self) -> Change:
+        unsent = [item for waiting in self._unsent.values() for item in waiting.values()]
+        return Change(unsent, tuple(self._revised), tuple(self._sent))
