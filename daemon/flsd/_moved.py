@@ -168,7 +168,7 @@ MEMBERS = {
     "flsd.links.iridium.modem": {"Modem": {"greet": "handshake"}},
     "flsd.links.iridium.record_queue": {"RecordQueue": {"next_parcel": "next_frame"}},
     "flsd.links.mqtt_link": {"MqttLink": {"hurry": "retry_now", "ledger": "acks"}},
-    "flsd.processing.health.repeats": {"HullMovement": {"lively": "was_moving"}},
+    "flsd.processing.health.repeats": {"Repeats": {"lively": "was_moving"}},
     "flsd.processing.intervals": {"OpenIntervals": {"page": "counts"}},
     "flsd.processing.mooring.watch": {"Watch": {"obey": "set_overrides"}},
     "flsd.processing.pipeline": {"Pipeline": {"ledger": "intervals", "standing": "active"}},
