@@ -4,13 +4,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint peers bench accuracy soak reference clean
+.PHONY: demo test quick lint peers bench accuracy soak reference clean
 
 demo: $(VENV)/has-demo
 	$(BIN)/flsd demo $(ARGS)
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+# The tests that start no service and take under a second each.
+quick: $(VENV)/has-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow" $(ARGS)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check
