@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.support.crossing import cross_with_the_first_broker_frozen
+from tests.support.breach import cross_with_the_first_broker_frozen
 
 from flsd.config.mooring import MooringSettings
 

@@ -16,7 +16,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from tests.support.broker import Broker
-from tests.support.voyage import Buoy, Shore, record, until
+from tests.support.builders import random_record
+from tests.support.mqtt_endpoints import Buoy, Shore
+from tests.support.waiting import until
 
 from flsd.config.routing import RoutingSettings
 from flsd.model.status import SensorStatus
@@ -79,7 +81,7 @@ async def _measure(folder: Path) -> None:
 
             probe = await relay.cost(lambda _: ask(mqtt.sender.ask_probe))
             status = await relay.cost(lambda _: ask(mqtt.sender.ask_status))
-            full = await relay.cost(lambda number: buoy.add(record(number, heights=12)))
+            full = await relay.cost(lambda number: buoy.add(random_record(number, heights=12)))
     routing = RoutingSettings()
     statuses = 86400 / routing.status_s
     in_use = 144 * full + statuses * status + (86400 / routing.probe_s - statuses) * probe

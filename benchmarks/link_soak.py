@@ -26,9 +26,11 @@ from typing import Any
 
 import click
 from tests.support.broker import Broker
+from tests.support.builders import brief_alert, random_record
 from tests.support.clock import NOON
 from tests.support.command import FLSD, free_port
-from tests.support.voyage import Buoy, Shore, alert, key_of, record, until
+from tests.support.mqtt_endpoints import Buoy, Shore, key_of
+from tests.support.waiting import until
 
 from flsd.core.times import format_time
 from flsd.links.iridium.frames import UP, FrameSigner
@@ -49,7 +51,7 @@ _SETTLE_S = 180
 def _alerts_at(number: int) -> list[Alert]:
     """A breach a day, which lasts two hours."""
     state = {40: "raised", 46: "update", 52: "cleared"}.get(number % 144)
-    return [alert(NOON + 600 * number, state=state)] if state else []
+    return [brief_alert(NOON + 600 * number, state=state)] if state else []
 
 
 def _station(folder: Path, tables: str, count: int) -> None:
@@ -62,7 +64,7 @@ def _station(folder: Path, tables: str, count: int) -> None:
         async with Buoy(folder, tables, routing="") as buoy:
             for number in range(await buoy.store.load_state("made") or 0, count):
                 await buoy.clock.sleep(max(0.0, NOON + 600 * (number + 1) - buoy.clock.now()))
-                await buoy.add(record(number, _HEIGHTS), *_alerts_at(number))
+                await buoy.add(random_record(number, _HEIGHTS), *_alerts_at(number))
                 await buoy.store.save_state("made", number + 1)
             await buoy.drained(3600)
             (folder / "drained").touch()
@@ -190,7 +192,7 @@ def _judge_delivery(buoy: Any, shore: Any, count: int) -> bool:
         f"or different, {max(0, rows - _HEIGHTS * len(ashore))} rows doubled"
     )
     print(f"alerts: {len(buoy.stored('alerts'))} at the station, {len(alerts)} ashore")
-    expected = [record(number, _HEIGHTS) for number in range(count)]
+    expected = [random_record(number, _HEIGHTS) for number in range(count)]
     return bool(made == ashore == expected and alerts == buoy.stored("alerts") and rows == _HEIGHTS * count)
 
 

@@ -67,7 +67,8 @@ def main(seconds: float = 1500, motion_hz: float = 10) -> None:
     import subprocess
     import zlib
 
-    from tests.support.command import flsd, free_port, read_csv, running, wait_for
+    from tests.support.command import flsd, free_port, read_csv, running
+    from tests.support.waiting import wait_for
 
     from benchmarks.long_captures import HEIGHTS_M
     from flsd.station.status_socket import ask

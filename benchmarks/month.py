@@ -50,7 +50,7 @@ def usage() -> tuple[float, int, int, int]:
     )
 
 
-async def voyage(folder: Path, link: str, days: float) -> list[tuple[float, int, int, int]]:
+async def run_days(folder: Path, link: str, days: float) -> list[tuple[float, int, int, int]]:
     world = World()
     instruments = [fit(name, fitting, world) for name, fitting in FITTINGS.items()]
     steps = {each.name: [bytearray() for _ in range(3600 // STEP_S)] for each in instruments}
@@ -80,7 +80,7 @@ async def voyage(folder: Path, link: str, days: float) -> list[tuple[float, int,
     task = asyncio.create_task(station.run(stop))
     while len(writers) < len(instruments):
         await asyncio.sleep(0.05)
-    print("day  resident MiB  descriptors  tasks  threads  backlog  standing alerts")
+    print("day  resident MiB  descriptors  tasks  threads  backlog  active alerts")
     seen = []
     for step in range(int(days * 86400 / STEP_S)):
         await clock.advance(STEP_S)
@@ -111,7 +111,7 @@ def main(days: float = 30) -> None:
         (folder / "key").write_text(os.urandom(32).hex())
         (folder / "shore.toml").write_text(f'{broker.link("cell")}[stations.buoy]\nkey_file = "key"')
         with running("shore", folder / "shore.toml", log=folder / "shore.log"):
-            seen = asyncio.run(voyage(folder, broker.link("cell"), days))
+            seen = asyncio.run(run_days(folder, broker.link("cell"), days))
         database = (folder / "data/station.db").stat().st_size
         print(f"database: {database / days / 1e6:.2f} MB a day")
     half = len(seen) // 2

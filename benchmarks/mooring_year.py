@@ -12,7 +12,7 @@ from statistics import median
 
 import click
 import numpy as np
-from tests.support.moorings import BERTHS, DAY_S, Campaign, break_delay_s, drag_warning, stuck_delay_h
+from tests.support.moorings import DAY_S, MOORING_CASES, Campaign, break_delay_s, drag_warning, stuck_delay_h
 
 from flsd.assessment.mooring.survey import survey_track
 from flsd.core.geodesy import distance_m
@@ -23,14 +23,14 @@ _FAULT_DAY = 20
 
 def _years(days: int, step_s: int) -> int:
     false = 0
-    for seed, berth in enumerate(BERTHS):
-        campaign, began = Campaign(berth, seed, days), time.process_time()
+    for seed, case in enumerate(MOORING_CASES):
+        campaign, began = Campaign(case, seed, days), time.process_time()
         campaign.plan_outages(days)
         campaign.sail(0, days * DAY_S, step_s)
         counts = {code: len(campaign.raised(code)) for code in _NEVER}
         false += sum(counts.values())
         print(
-            f"{berth.name}: {days} days, {campaign.fixes} fixes, {campaign.storms} storms, "
+            f"{case.name}: {days} days, {campaign.fixes} fixes, {campaign.storms} storms, "
             f"{campaign.glitches} glitches, {len(campaign.outages)} outages "
             f"({len(campaign.raised('position_lost'))} position_lost); false alerts {counts}; "
             f"{time.process_time() - began:.0f} s of processor",
@@ -51,11 +51,11 @@ def _breaks(count: int) -> int:
 
 
 def _drags(trials: int) -> None:
-    for berth in BERTHS:
+    for case in MOORING_CASES:
         for speed in (2, 20, 100):
-            runs = [drag_warning(berth, 1000 * speed + trial, speed, _FAULT_DAY) for trial in range(trials)]
+            runs = [drag_warning(case, 1000 * speed + trial, speed, _FAULT_DAY) for trial in range(trials)]
             caught = [run for run in runs if run]
-            line = f"drag at {speed} m/h, {berth.name}: {len(caught)} of {trials} before the crossing"
+            line = f"drag at {speed} m/h, {case.name}: {len(caught)} of {trials} before the crossing"
             if caught:
                 metres, hours = (median(each) for each in zip(*caught, strict=True))
                 line += f"; median {metres:.0f} m dragged, {hours:.1f} h ahead"
@@ -63,24 +63,24 @@ def _drags(trials: int) -> None:
 
 
 def _foulings(trials: int) -> None:
-    for berth in BERTHS[:-1]:
-        runs = [stuck_delay_h(berth, 500 + trial, _FAULT_DAY, 12) for trial in range(trials)]
+    for case in MOORING_CASES[:-1]:
+        runs = [stuck_delay_h(case, 500 + trial, _FAULT_DAY, 12) for trial in range(trials)]
         hours = sorted(round(run) for run in runs if run is not None)
-        print(f"stuck, {berth.name}: {len(hours)} of {trials} within 12 days, after {hours} h", flush=True)
+        print(f"stuck, {case.name}: {len(hours)} of {trials} within 12 days, after {hours} h", flush=True)
 
 
 def _fits(count: int) -> None:
     for days in (2, 30, 180):
         times, fits = np.arange(0, days * DAY_S, 600), []
         for seed in range(100, 100 + count):
-            berth = BERTHS[seed % 5]
-            mooring = Campaign(berth, seed, days).world.mooring
+            case = MOORING_CASES[seed % 5]
+            mooring = Campaign(case, seed, days).world.mooring
             latitude, longitude = mooring.coordinates(mooring.offset_m(times))
             if anchor := survey_track(times, latitude, longitude, None).anchor:
                 error_m = distance_m(
-                    (berth.site.latitude, berth.site.longitude), (anchor.latitude, anchor.longitude)
+                    (case.site.latitude, case.site.longitude), (anchor.latitude, anchor.longitude)
                 )
-                fits.append((error_m / berth.site.swing_m, anchor.uncertainty_m / berth.site.swing_m))
+                fits.append((error_m / case.site.swing_m, anchor.uncertainty_m / case.site.swing_m))
         line = f"anchor fits on {days} days: {len(fits)} of {count} given"
         if fits:
             error, stated = (median(each) for each in zip(*fits, strict=True))

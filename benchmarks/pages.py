@@ -1,4 +1,4 @@
-"""Pages over a year of data, and an alert's way into the queue of notices.
+"""Pages over a year of data, and an alert's way into the queue of notifications.
 
     python -m benchmarks.pages [--stations 500] [--days 365]
 
@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import click
+from tests.support.builders import alert, plausible_record, status
 from tests.support.clock import NOON
-from tests.support.pages import Webhook, alert, record, shore_pages, status
+from tests.support.pages import Webhook, shore_pages
 
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
@@ -32,7 +33,7 @@ _PATHS = ("/", "/alerts", "/metrics", "/api/stations", *(f"/stations/s0/{tab}?sp
 
 def _fill(path: Path, names: list[str], days: int) -> float:
     """Returns the baseline, in seconds."""
-    week = [record(NOON - 600 * n) for n in range(1008)]
+    week = [plausible_record(NOON - 600 * n) for n in range(1008)]
     with closing(open_database(path)) as db:
         archive = Archive(db)
         with db.atomic():
@@ -59,7 +60,7 @@ async def _time_pages(shore: Any) -> None:
 
 
 async def _time_alerts(shore: Any, hook: Any, names: list[str]) -> None:
-    old = record(NOON)
+    old = plausible_record(NOON)
     draining = asyncio.gather(
         *(
             shore.inbox.store(names[-1], replace(old, start=NOON - 600 * n), "cell")

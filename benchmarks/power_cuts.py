@@ -14,7 +14,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.support.command import flsd, read_csv, running, wait_for
+from tests.support.command import flsd, read_csv, running
+from tests.support.waiting import wait_for
 
 from flsd.core.times import parse_time
 from flsd.storage.journal.blocks import decode_segment

@@ -4,7 +4,7 @@
 
 Each station is the real uplink on its own connection, with an outbox in memory and records of twelve
 heights. They share this machine with the broker and with shore. An alert's time runs from the station's
-outbox to shore's acknowledgement, which follows the commit of the alert and of its notices.
+outbox to shore's acknowledgement, which follows the commit of the alert and of its notifications.
 """
 
 import asyncio
@@ -24,9 +24,11 @@ from typing import Any
 
 import click
 from tests.support.broker import Broker
+from tests.support.builders import brief_alert, random_record
 from tests.support.clock import NOON
 from tests.support.command import running
-from tests.support.voyage import Buoy, Shore, alert, record, until
+from tests.support.mqtt_endpoints import Buoy, Shore
+from tests.support.waiting import until
 
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.record import Record
@@ -34,7 +36,7 @@ from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 
 _MONTH = 30 * 144
-_RECORD: Record = record(0, heights=12)
+_RECORD: Record = random_record(0, heights=12)
 _FIRST_ALERT = 10**6
 
 
@@ -66,7 +68,7 @@ class _Outbox:
             Message(
                 MessageId(1, n),
                 kind,
-                replace(alert(NOON + n), subject=str(n))
+                replace(brief_alert(NOON + n), subject=str(n))
                 if kind == "alert"
                 else replace(_RECORD, start=NOON + 600 * n),
             )
@@ -90,7 +92,7 @@ class _Outbox:
 
 
 class _Webhook(BaseHTTPRequestHandler):
-    """Where shore sends its notices."""
+    """Where shore sends its notifications."""
 
     taken = 0
 
@@ -184,7 +186,7 @@ async def _measure(folder: Path, link: str, pipe: Connection, pid: int, count: i
     )
     each_ms = (_usage(pid)[0] - cpu_s) / (before - waiting) * 1000
     print(f"  shore: {each_ms:.1f} ms of CPU a record, {_usage(pid)[1]:.0f} MiB; links down: {down}")
-    print(f"  alerts: {busy}; notices delivered in the whole run: {_Webhook.taken}")
+    print(f"  alerts: {busy}; notifications delivered in the whole run: {_Webhook.taken}")
 
 
 @click.command(help=__doc__)

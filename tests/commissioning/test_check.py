@@ -13,10 +13,12 @@ import pytest
 from flsd.commissioning.protocols import identify
 from flsd.station import status_socket
 from support.broker import Broker
-from support.command import flsd, free_port, running, wait_for
+from support.builders import sentence
+from support.command import flsd, free_port, running
 from support.needs import field_data
 from support.simulated_time import SimulatedLoop
-from support.wires import Adapter, sentence
+from support.waiting import wait_for
+from support.wires import Adapter
 
 GGA = "GPGGA,{time},5430.0000,N,00315.0000,E,1,09,0.9,2.0,M,45.0,M,,"
 MOORING = "[mooring]\nanchor = [54.5, 3.25]\nradius_m = 200\n"

@@ -11,42 +11,42 @@ from flsd.processing.ring import Ring
 from flsd.processing.timebase import Timebase
 from flsd_drivers.samples import Fix, Motion
 from support.clock import NOON
-from support.gnss import Bench, moored
+from support.gnss import ProcessorHarness, moored
 
 
 @pytest.mark.parametrize("interval_s", [10, 45, 600, 3600])
 def test_intervals_are_aligned_and_close_within_a_minute_even_with_no_data(interval_s):
-    bench = Bench(moored(interval_s=interval_s))
-    while len(bench.records) < 2:
-        bench.wait(1)
-    assert [record.start for record in bench.records] == [NOON, NOON + interval_s]
-    assert 0 < bench.now - bench.records[1].end <= 60
-    assert bench.records[1].flags == ("no_data",)
-    assert bench.records[1].position.fixes == 0
+    harness = ProcessorHarness(moored(interval_s=interval_s))
+    while len(harness.records) < 2:
+        harness.wait(1)
+    assert [record.start for record in harness.records] == [NOON, NOON + interval_s]
+    assert 0 < harness.now - harness.records[1].end <= 60
+    assert harness.records[1].flags == ("no_data",)
+    assert harness.records[1].position.fixes == 0
 
 
 @pytest.mark.parametrize("days", [0.02, 30])
 def test_an_outage_leaves_no_interval_out(days):
-    bench = Bench()
-    bench.sail(700, 10)
-    bench.now += days * 86400
-    bench.tell(Resume())
-    bench.sail(1300, 10)
-    starts = [record.start for record in bench.records]
+    harness = ProcessorHarness()
+    harness.sail(700, 10)
+    harness.now += days * 86400
+    harness.tell(Resume())
+    harness.sail(1300, 10)
+    starts = [record.start for record in harness.records]
     assert starts == [NOON + 600 * n for n in range(len(starts))]
-    assert bench.now - starts[-1] < 1300
-    assert bench.records[1].flags == ("downtime",)
-    assert bench.records[2].flags == ("downtime", "no_data")
-    assert bench.records[-1].flags == ()
-    assert bench.story() == []
+    assert harness.now - starts[-1] < 1300
+    assert harness.records[1].flags == ("downtime",)
+    assert harness.records[2].flags == ("downtime", "no_data")
+    assert harness.records[-1].flags == ()
+    assert harness.story() == []
 
 
 def test_a_record_carries_its_worst_clock():
-    bench = Bench()
+    harness = ProcessorHarness()
     for quality in ("gnss", "gnss", "gnss", "gnss", "holdover", "gnss", "gnss"):
-        bench.tell(SystemState(clock=quality))
-        bench.sail(300, 10)
-    assert [record.clock for record in bench.records] == ["system", "gnss", "holdover"]
+        harness.tell(SystemState(clock=quality))
+        harness.sail(300, 10)
+    assert [record.clock for record in harness.records] == ["system", "gnss", "holdover"]
 
 
 def test_statistics_of_a_scalar_and_of_a_direction():

@@ -3,9 +3,10 @@ import os
 import pytest
 
 from flsd.core.times import format_time
+from support.builders import sentence
 from support.clock import NOON
 from support.command import flsd, read_csv
-from support.gnss import ANCHOR, away, gga, rmc, sentence
+from support.gnss import ANCHOR, away, gga, rmc
 from support.needs import field_data
 
 

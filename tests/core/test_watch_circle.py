@@ -12,34 +12,35 @@ from flsd.processing.mooring.area import fingerprint
 from flsd.processing.mooring.positions import PositionStage
 from flsd.processing.processor import Checkpoint, Processor
 from flsd_drivers.samples import Fix
+from support.builders import sentence
 from support.clock import NOON
-from support.gnss import ANCHOR, Bench, away, gga, moored, rmc, sentence, station_config
+from support.gnss import ANCHOR, ProcessorHarness, away, gga, moored, rmc, station_config
 
 
-def restart(bench, down_s=5, journal=True):
+def restart(harness, down_s=5, journal=True):
     """A new process, from the checkpoint as it is stored."""
-    checkpoint = Checkpoint(**json.loads(json.dumps(asdict(bench.processor.checkpoint()))))
-    bench.processor = Processor(bench.config)
-    bench.processor.recover(checkpoint)
-    for entry in bench.entries if journal else ():
-        bench.processor.feed(*entry)
-    bench.now += down_s
-    bench.tell(Resume())
+    checkpoint = Checkpoint(**json.loads(json.dumps(asdict(harness.processor.checkpoint()))))
+    harness.processor = Processor(harness.config)
+    harness.processor.recover(checkpoint)
+    for entry in harness.entries if journal else ():
+        harness.processor.feed(*entry)
+    harness.now += down_s
+    harness.tell(Resume())
 
 
 def test_a_drift_warns_then_breaches_ten_seconds_after_each_crossing():
-    bench = Bench()
-    bench.sail(400, 0.5, to=400.5)
-    assert bench.story() == [(235, "watch_warning", "raised"), (260, "watch_breach", "raised")]
-    breach = bench.alerts[1]
+    harness = ProcessorHarness()
+    harness.sail(400, 0.5, to=400.5)
+    assert harness.story() == [(235, "watch_warning", "raised"), (260, "watch_breach", "raised")]
+    breach = harness.alerts[1]
     assert (breach.severity, breach.distance_m) == ("critical", pytest.approx(260.5, abs=0.1))
     assert (breach.latitude, breach.longitude) == pytest.approx(away(260.5), abs=2e-6)
 
 
 def test_updates_carry_position_distance_speed_and_course_and_slow_down():
-    bench = Bench()
-    bench.sail(3000, 240, to=1740, bearing=200)
-    raised, *updates = [alert for alert in bench.alerts if alert.code == "watch_breach"]
+    harness = ProcessorHarness()
+    harness.sail(3000, 240, to=1740, bearing=200)
+    raised, *updates = [alert for alert in harness.alerts if alert.code == "watch_breach"]
     assert [update.time - raised.time for update in updates] == [60, 180, 420, 900, 1500, 2100, 2700]
     for update in updates:
         distance = 240 + (update.time - NOON) / 2
@@ -49,25 +50,25 @@ def test_updates_carry_position_distance_speed_and_course_and_slow_down():
 
 
 def test_updates_go_on_while_fixes_come_only_in_short_spells():
-    bench = Bench()
-    bench.sail(20, 300)
+    harness = ProcessorHarness()
+    harness.sail(20, 300)
     for lap in range(10):
-        bench.wait(25)
-        bench.sail(5, 325 + 30 * lap, to=330 + 30 * lap)
-    assert [(alert.time - NOON, alert.state) for alert in bench.alerts] == [
+        harness.wait(25)
+        harness.sail(5, 325 + 30 * lap, to=330 + 30 * lap)
+    assert [(alert.time - NOON, alert.state) for alert in harness.alerts] == [
         (10, "raised"),
         (75, "update"),
         (195, "update"),
     ]
-    assert (bench.alerts[-1].speed, bench.alerts[-1].course) == pytest.approx((1, 90), abs=0.01)
+    assert (harness.alerts[-1].speed, harness.alerts[-1].course) == pytest.approx((1, 90), abs=0.01)
 
 
 def test_an_update_never_reports_a_glitch():
-    bench = Bench()
-    bench.sail(68, 300)
-    bench.sail(5, 9000)
-    bench.sail(30, 300)
-    assert [alert.distance_m for alert in bench.alerts] == [pytest.approx(300, abs=0.1)] * 2
+    harness = ProcessorHarness()
+    harness.sail(68, 300)
+    harness.sail(5, 9000)
+    harness.sail(30, 300)
+    assert [alert.distance_m for alert in harness.alerts] == [pytest.approx(300, abs=0.1)] * 2
 
 
 @pytest.mark.parametrize(
@@ -85,42 +86,42 @@ def test_an_update_never_reports_a_glitch():
     ids=["no fix", "dead-reckoned", "simulated", "void", "0/0", "cut", "cut and summed", "bad checksum"],
 )
 def test_an_invalid_position_never_breaches_but_is_a_lost_one(bad):
-    bench = Bench()
-    bench.sail(30, 50)
-    bench.sail(100, 5000, make=bad)
-    assert bench.story() == []
-    bench.sail(60, 5000, make=bad)
-    assert bench.story() == [(149, "position_lost", "raised")]
-    assert (bench.alerts[0].latitude, bench.alerts[0].longitude) == pytest.approx(away(50), abs=2e-6)
+    harness = ProcessorHarness()
+    harness.sail(30, 50)
+    harness.sail(100, 5000, make=bad)
+    assert harness.story() == []
+    harness.sail(60, 5000, make=bad)
+    assert harness.story() == [(149, "position_lost", "raised")]
+    assert (harness.alerts[0].latitude, harness.alerts[0].longitude) == pytest.approx(away(50), abs=2e-6)
 
 
 @pytest.mark.parametrize("metres", [260, 2000, 3e6])
 def test_five_second_jumps_never_alarm_nor_move_the_mean(metres):
-    bench = Bench()
+    harness = ProcessorHarness()
     for _ in range(20):
-        bench.sail(30, 100)
-        bench.sail(5, metres)
-    assert bench.story() == []
-    position = bench.records[0].position
+        harness.sail(30, 100)
+        harness.sail(5, metres)
+    assert harness.story() == []
+    position = harness.records[0].position
     assert (position.distance_m, position.distance_max_m, position.fixes) == (100, 100, 600)
 
 
 def test_a_blackout_between_two_glitches_confirms_nothing():
-    bench = Bench()
-    bench.sail(30, 100)
-    bench.sail(2, 600)
-    bench.wait(60)
-    bench.sail(2, 600)
-    bench.sail(30, 100)
-    assert bench.story() == []
+    harness = ProcessorHarness()
+    harness.sail(30, 100)
+    harness.sail(2, 600)
+    harness.wait(60)
+    harness.sail(2, 600)
+    harness.sail(30, 100)
+    assert harness.story() == []
 
 
 def test_a_buoy_that_reappears_two_kilometres_away_is_adrift():
-    bench = Bench()
-    bench.sail(60, 100)
-    bench.wait(900)
-    bench.sail(30, 2000, to=2015)
-    assert bench.story() == [
+    harness = ProcessorHarness()
+    harness.sail(60, 100)
+    harness.wait(900)
+    harness.sail(30, 2000, to=2015)
+    assert harness.story() == [
         (179, "position_lost", "raised"),
         (960, "position_lost", "cleared"),
         (970, "watch_breach", "raised"),
@@ -128,89 +129,89 @@ def test_a_buoy_that_reappears_two_kilometres_away_is_adrift():
 
 
 def test_a_jump_that_stays_is_believed():
-    bench = Bench()
-    bench.sail(30, 0)
-    bench.sail(30, 2000)
-    assert bench.story() == [(40, "watch_breach", "raised")]
+    harness = ProcessorHarness()
+    harness.sail(30, 0)
+    harness.sail(30, 2000)
+    assert harness.story() == [(40, "watch_breach", "raised")]
 
 
 def test_fixes_scattered_over_the_map_are_a_lost_position_and_no_breach():
-    bench, rng = Bench(), random.Random(1)
-    bench.sail(10, 0)
+    harness, rng = ProcessorHarness(), random.Random(1)
+    harness.sail(10, 0)
     for _ in range(200):
-        bench.sail(1, rng.uniform(1e4, 1e6), bearing=rng.uniform(0, 360))
-    assert bench.story() == [(129, "position_lost", "raised")]
+        harness.sail(1, rng.uniform(1e4, 1e6), bearing=rng.uniform(0, 360))
+    assert harness.story() == [(129, "position_lost", "raised")]
 
 
 @pytest.mark.parametrize("racing", [False, True])
 def test_fixes_stamped_in_the_future_do_not_blind_the_watch(racing):
-    bench = Bench()
-    bench.sail(20, 240)
-    bench.sail(3, 240, make=lambda time, place: gga(time + 25, place))
-    bench.sail(15, 260, make=lambda time, place: gga(time + racing * 10 * (time - NOON), place))
-    assert bench.story()[-1] == (33, "watch_breach", "raised")
+    harness = ProcessorHarness()
+    harness.sail(20, 240)
+    harness.sail(3, 240, make=lambda time, place: gga(time + 25, place))
+    harness.sail(15, 260, make=lambda time, place: gga(time + racing * 10 * (time - NOON), place))
+    assert harness.story()[-1] == (33, "watch_breach", "raised")
 
 
 def test_slow_fixes_need_three():
-    bench = Bench(moored("position_lost_s = 3600"))
-    bench.sail(1800, 100, step_s=600)
-    bench.sail(1200, 300, step_s=600)
-    assert bench.story() == []
-    bench.sail(600, 300, step_s=600)
-    assert bench.story() == [(3000, "watch_breach", "raised")]
+    harness = ProcessorHarness(moored("position_lost_s = 3600"))
+    harness.sail(1800, 100, step_s=600)
+    harness.sail(1200, 300, step_s=600)
+    assert harness.story() == []
+    harness.sail(600, 300, step_s=600)
+    assert harness.story() == [(3000, "watch_breach", "raised")]
 
 
 def test_hovering_on_the_line_gives_one_alert_and_clearing_needs_distance_and_time():
-    bench = Bench()
-    bench.sail(20, 230)
+    harness = ProcessorHarness()
+    harness.sail(20, 230)
     for _ in range(5):
-        bench.sail(20, 255)
-        bench.sail(100, 242)
-    assert [line[1:] for line in bench.story()] == [("watch_warning", "raised"), ("watch_breach", "raised")]
-    bench.sail(100, 230)
-    bench.sail(100, 200)
-    assert bench.story()[2:] == [(680, "watch_breach", "cleared"), (780, "watch_warning", "cleared")]
-    bench.sail(20, 260)
-    assert bench.story()[4:] == [(830, "watch_breach", "raised")]
+        harness.sail(20, 255)
+        harness.sail(100, 242)
+    assert [line[1:] for line in harness.story()] == [("watch_warning", "raised"), ("watch_breach", "raised")]
+    harness.sail(100, 230)
+    harness.sail(100, 200)
+    assert harness.story()[2:] == [(680, "watch_breach", "cleared"), (780, "watch_warning", "cleared")]
+    harness.sail(20, 260)
+    assert harness.story()[4:] == [(830, "watch_breach", "raised")]
 
 
 @pytest.mark.parametrize("journal", [True, False])
 def test_state_survives_a_restart(journal):
-    bench = Bench()
-    bench.sail(30, 300)
-    restart(bench, down_s=600, journal=journal)
-    bench.sail(30, 300)
-    assert bench.story() == [(10, "watch_breach", "raised")]
-    assert bench.alerts[-1].state == "update"
-    restart(bench, journal=journal)
-    bench.sail(100, 20)
-    assert [line[1:] for line in bench.story()[1:]] == [("watch_breach", "cleared")]
+    harness = ProcessorHarness()
+    harness.sail(30, 300)
+    restart(harness, down_s=600, journal=journal)
+    harness.sail(30, 300)
+    assert harness.story() == [(10, "watch_breach", "raised")]
+    assert harness.alerts[-1].state == "update"
+    restart(harness, journal=journal)
+    harness.sail(100, 20)
+    assert [line[1:] for line in harness.story()[1:]] == [("watch_breach", "cleared")]
 
 
 @pytest.mark.parametrize("journal", [True, False])
 def test_frequent_restarts_do_not_hide_a_lost_position(journal):
-    bench = Bench()
-    bench.sail(30, 50)
+    harness = ProcessorHarness()
+    harness.sail(30, 50)
     for _ in range(2):
-        bench.wait(50)
-        restart(bench, down_s=600, journal=journal)
-    assert bench.story() == []
-    bench.wait(50)
-    assert [line[1:] for line in bench.story()] == [("position_lost", "raised")]
+        harness.wait(50)
+        restart(harness, down_s=600, journal=journal)
+    assert harness.story() == []
+    harness.wait(50)
+    assert [line[1:] for line in harness.story()] == [("position_lost", "raised")]
 
 
 @pytest.mark.parametrize("anchor", [(-16.5, 179.9995), (52.0, -179.9999), (0.0005, 0.001), (78.0, 15.0)])
 def test_anywhere_on_earth(anchor):
-    bench = Bench(anchor=anchor)
+    harness = ProcessorHarness(anchor=anchor)
     for _ in range(7):
-        bench.sail(50, 60, bearing=90)
-        bench.sail(50, 60, bearing=270)
-    assert bench.story() == []
-    position = bench.records[0].position
+        harness.sail(50, 60, bearing=90)
+        harness.sail(50, 60, bearing=270)
+    assert harness.story() == []
+    position = harness.records[0].position
     assert position.distance_m < 0.1
     assert position.distance_max_m == pytest.approx(60, abs=0.1)
-    bench.sail(300, 0, to=300)
-    assert [code for _, code, _ in bench.story()] == ["watch_warning", "watch_breach"]
+    harness.sail(300, 0, to=300)
+    assert [code for _, code, _ in harness.story()] == ["watch_warning", "watch_breach"]
 
 
 def test_distances_agree_with_geographiclib():
@@ -224,58 +225,58 @@ def test_distances_agree_with_geographiclib():
 def test_a_polygon_watches_its_edges():
     corners = [list(away(400, bearing)) for bearing in (0, 120, 240)]
     text = f'[station]\nid = "b"\n[sensors.gnss]\ndriver = "nmea"\n[mooring]\nanchor = {list(ANCHOR)}\n'
-    bench = Bench(station_config(f"{text}polygon = {corners}"))
-    bench.sail(300, 0, to=300, bearing=0)
-    bench.sail(300, 300, to=0, bearing=0)
-    assert bench.story() == []
-    bench.sail(300, 0.5, to=300.5, bearing=180)
-    assert bench.story() == [(790, "watch_warning", "raised"), (810, "watch_breach", "raised")]
+    harness = ProcessorHarness(station_config(f"{text}polygon = {corners}"))
+    harness.sail(300, 0, to=300, bearing=0)
+    harness.sail(300, 300, to=0, bearing=0)
+    assert harness.story() == []
+    harness.sail(300, 0.5, to=300.5, bearing=180)
+    assert harness.story() == [(790, "watch_warning", "raised"), (810, "watch_breach", "raised")]
 
 
 def test_maintenance_holds_alerts_until_it_ends():
-    bench = Bench()
-    bench.sail(20, 300)
-    bench.tell(SystemState(orders=OperatorOverrides(maintenance_until=NOON + 700)))
-    bench.wait(200)
-    bench.sail(500, 300, to=1300)
-    assert [line[1:] for line in bench.story()[:2]] == [
+    harness = ProcessorHarness()
+    harness.sail(20, 300)
+    harness.tell(SystemState(orders=OperatorOverrides(maintenance_until=NOON + 700)))
+    harness.wait(200)
+    harness.sail(500, 300, to=1300)
+    assert [line[1:] for line in harness.story()[:2]] == [
         ("watch_breach", "raised"),
         ("watch_breach", "cleared"),
     ]
-    assert bench.story()[2:] == [(710, "watch_breach", "raised")]
-    assert "maintenance" in bench.records[0].flags
+    assert harness.story()[2:] == [(710, "watch_breach", "raised")]
+    assert "maintenance" in harness.records[0].flags
 
 
 @pytest.mark.parametrize("edited", [False, True])
 def test_a_commanded_circle_holds_until_the_station_file_is_edited(edited):
-    bench = Bench()
-    replaces = "something else" if edited else fingerprint(bench.config.mooring)
-    bench.tell(SystemState(orders=OperatorOverrides(circle=(*ANCHOR, 1000), replaces=replaces)))
-    bench.sail(30, 500)
-    assert bool(bench.story()) == edited
+    harness = ProcessorHarness()
+    replaces = "something else" if edited else fingerprint(harness.config.mooring)
+    harness.tell(SystemState(orders=OperatorOverrides(circle=(*ANCHOR, 1000), replaces=replaces)))
+    harness.sail(30, 500)
+    assert bool(harness.story()) == edited
 
 
 def test_the_second_receiver_takes_over_and_disagreement_is_told():
-    bench = Bench(moored('[sensors.spare]\ndriver = "nmea"'))
+    harness = ProcessorHarness(moored('[sensors.spare]\ndriver = "nmea"'))
 
     def both(seconds, first, second):
         for _ in range(seconds):
             if first is not None:
-                bench.hear(gga(bench.now, away(first)))
-            bench.hear(gga(bench.now, away(second)), "spare")
-            bench.now += 1
+                harness.hear(gga(harness.now, away(first)))
+            harness.hear(gga(harness.now, away(second)), "spare")
+            harness.now += 1
 
     both(600, 50, 55)
     both(600, None, 55)
     both(100, 50, 900)
     both(100, 50, 55)
-    assert [(r.position.sensor, round(r.position.distance_m)) for r in bench.records] == [
+    assert [(r.position.sensor, round(r.position.distance_m)) for r in harness.records] == [
         ("gnss", 50),
         ("spare", 55),
     ]
-    assert bench.story() == [(1260, "sensors_disagree", "raised"), (1360, "sensors_disagree", "cleared")]
+    assert harness.story() == [(1260, "sensors_disagree", "raised"), (1360, "sensors_disagree", "cleared")]
     both(30, None, 300)
-    assert bench.story()[-1][1:] == ("watch_breach", "raised")
+    assert harness.story()[-1][1:] == ("watch_breach", "raised")
 
 
 @pytest.mark.faults
@@ -284,42 +285,42 @@ def test_a_stage_that_fails_is_flagged_and_the_breach_still_goes_out(monkeypatch
         raise ZeroDivisionError
 
     monkeypatch.setattr("flsd.processing.measurements.Measurements.close", fail)
-    bench = Bench()
-    bench.sail(700, 100)
-    bench.sail(20, 260)
-    assert "processing_error" in bench.records[0].flags
-    assert bench.records[0].position.fixes == 600
-    assert bench.story() == [(710, "watch_breach", "raised")]
+    harness = ProcessorHarness()
+    harness.sail(700, 100)
+    harness.sail(20, 260)
+    assert "processing_error" in harness.records[0].flags
+    assert harness.records[0].position.fixes == 600
+    assert harness.story() == [(710, "watch_breach", "raised")]
 
 
 @pytest.mark.parametrize("glitch_m", [0, 9000])
 def test_a_glitch_every_few_seconds_hides_neither_a_drift_nor_its_updates(glitch_m):
-    bench = Bench()
-    bench.sail(20, 200)
+    harness = ProcessorHarness()
+    harness.sail(20, 200)
     for lap in range(30):
-        bench.sail(6, 260 + 6 * lap, to=266 + 6 * lap)
-        bench.sail(1, glitch_m)
-    assert bench.story() == [(31, "watch_breach", "raised")]
-    assert [alert.state for alert in bench.alerts] == ["raised", "update", "update"]
-    assert all(260 < alert.distance_m < 450 for alert in bench.alerts)
+        harness.sail(6, 260 + 6 * lap, to=266 + 6 * lap)
+        harness.sail(1, glitch_m)
+    assert harness.story() == [(31, "watch_breach", "raised")]
+    assert [alert.state for alert in harness.alerts] == ["raised", "update", "update"]
+    assert all(260 < alert.distance_m < 450 for alert in harness.alerts)
 
 
 def test_glitches_to_one_place_do_not_add_up():
-    bench = Bench()
-    bench.sail(20, 100)
+    harness = ProcessorHarness()
+    harness.sail(20, 100)
     for _ in range(60):
-        bench.sail(5, 2000)
-        bench.sail(1, 100)
-    assert bench.story() == []
+        harness.sail(5, 2000)
+        harness.sail(1, 100)
+    assert harness.story() == []
 
 
 def test_a_glitch_is_not_the_last_known_position():
-    bench = Bench()
-    bench.sail(20, 100)
-    bench.sail(5, 9000)
-    bench.wait(130)
-    assert bench.story() == [(139, "position_lost", "raised")]
-    assert (bench.alerts[0].latitude, bench.alerts[0].longitude) == pytest.approx(away(100), abs=2e-6)
+    harness = ProcessorHarness()
+    harness.sail(20, 100)
+    harness.sail(5, 9000)
+    harness.wait(130)
+    assert harness.story() == [(139, "position_lost", "raised")]
+    assert (harness.alerts[0].latitude, harness.alerts[0].longitude) == pytest.approx(away(100), abs=2e-6)
 
 
 def test_a_fix_that_is_told_twice_counts_once():
@@ -333,45 +334,45 @@ def test_a_fix_that_is_told_twice_counts_once():
 
 
 def two_receivers(seconds, first, second, ahead_s=(0, 0)):
-    bench = Bench(moored('[sensors.spare]\ndriver = "nmea"'))
+    harness = ProcessorHarness(moored('[sensors.spare]\ndriver = "nmea"'))
     for elapsed in range(seconds):
-        bench.hear(gga(bench.now + ahead_s[0], away(first(elapsed))))
-        bench.hear(gga(bench.now + ahead_s[1], away(second(elapsed))), "spare")
-        bench.now += 1
-    return bench
+        harness.hear(gga(harness.now + ahead_s[0], away(first(elapsed))))
+        harness.hear(gga(harness.now + ahead_s[1], away(second(elapsed))), "spare")
+        harness.now += 1
+    return harness
 
 
 def test_a_frozen_first_receiver_does_not_hide_a_drift():
-    bench = two_receivers(300, lambda _: 50, lambda time: 50.5 + time)
-    assert (210, "watch_breach", "raised") in bench.story()
-    assert bench.alerts[0].detail.endswith("spare is used")
+    harness = two_receivers(300, lambda _: 50, lambda time: 50.5 + time)
+    assert (210, "watch_breach", "raised") in harness.story()
+    assert harness.alerts[0].detail.endswith("spare is used")
 
 
 @pytest.mark.parametrize(("frozen", "slow"), [("gnss", "spare"), ("spare", "gnss")])
 @pytest.mark.parametrize(("step_s", "breach_s"), [(10, 210), (60, 480)])
 def test_a_frozen_receiver_does_not_fill_the_gaps_of_a_slow_one(frozen, slow, step_s, breach_s):
-    bench = Bench(moored('[sensors.spare]\ndriver = "nmea"'))
+    harness = ProcessorHarness(moored('[sensors.spare]\ndriver = "nmea"'))
     for elapsed in range(800):
         if elapsed % step_s == 0 and elapsed <= 540:
-            bench.hear(gga(bench.now, away(65 + elapsed)), slow)
-        bench.hear(gga(bench.now, away(50)), frozen)
-        bench.now += 1
-    breaches = [alert for alert in bench.alerts if (alert.code, alert.state) == ("watch_breach", "raised")]
+            harness.hear(gga(harness.now, away(65 + elapsed)), slow)
+        harness.hear(gga(harness.now, away(50)), frozen)
+        harness.now += 1
+    breaches = [alert for alert in harness.alerts if (alert.code, alert.state) == ("watch_breach", "raised")]
     assert [alert.time - NOON for alert in breaches] == [breach_s]
-    assert "position_lost" not in [alert.code for alert in bench.alerts]
+    assert "position_lost" not in [alert.code for alert in harness.alerts]
 
 
 @pytest.mark.parametrize("wrong", [lambda time: 2000 + time % 3, lambda time: 1e4 * (1 + time % 7)])
 def test_a_first_receiver_that_leaps_away_is_passed_over(wrong):
-    bench = two_receivers(300, lambda time: 50 if time < 60 else wrong(time), lambda time: 55 + time % 2)
-    assert bench.story() == [(120, "sensors_disagree", "raised")]
+    harness = two_receivers(300, lambda time: 50 if time < 60 else wrong(time), lambda time: 55 + time % 2)
+    assert harness.story() == [(120, "sensors_disagree", "raised")]
 
 
 @pytest.mark.parametrize("ahead_s", [(18, 0), (-18, 0), (0, 18), (0, -18), (25, -25), (2, -4)])
 def test_receivers_whose_clocks_differ_are_still_ranked_and_compared(ahead_s):
-    bench = two_receivers(300, lambda time: 50.5 + time, lambda _: 50, ahead_s)
-    assert (210 + ahead_s[0], "watch_breach", "raised") in bench.story()
-    assert bench.alerts[0].code == "sensors_disagree" and bench.alerts[0].detail.endswith("gnss is used")
+    harness = two_receivers(300, lambda time: 50.5 + time, lambda _: 50, ahead_s)
+    assert (210 + ahead_s[0], "watch_breach", "raised") in harness.story()
+    assert harness.alerts[0].code == "sensors_disagree" and harness.alerts[0].detail.endswith("gnss is used")
 
     def jumping(time):
         return 900 if 100 <= time < 105 else 50 + time % 2
@@ -382,16 +383,16 @@ def test_receivers_whose_clocks_differ_are_still_ranked_and_compared(ahead_s):
 @pytest.mark.parametrize("stop_s", [95, 130, 250, 425])
 def test_recovery_from_the_journal_gives_the_alerts_of_a_run_that_never_stopped(stop_s):
     def run(stop):
-        bench = Bench(moored("swing_m = 50\ndrag_s = 120"))
+        harness = ProcessorHarness(moored("swing_m = 50\ndrag_s = 120"))
         for second in range(500):
             if second == stop:
-                checkpoint = Checkpoint(**json.loads(json.dumps(asdict(bench.processor.checkpoint()))))
-                bench.processor = Processor(bench.config)
-                bench.processor.recover(checkpoint)
-                for entry in bench.entries:
-                    bench.processor.feed(*entry)
-            bench.sail(1, 9000 if second % 7 == 4 else 40 + second / 2)
-        return [each for each in bench.outputs if isinstance(each, Alert) and each.code != "clock"]
+                checkpoint = Checkpoint(**json.loads(json.dumps(asdict(harness.processor.checkpoint()))))
+                harness.processor = Processor(harness.config)
+                harness.processor.recover(checkpoint)
+                for entry in harness.entries:
+                    harness.processor.feed(*entry)
+            harness.sail(1, 9000 if second % 7 == 4 else 40 + second / 2)
+        return [each for each in harness.outputs if isinstance(each, Alert) and each.code != "clock"]
 
     alerts = run(None)
     assert [alert.code for alert in alerts[:3]] == ["anchor_drag", "watch_warning", "watch_breach"]

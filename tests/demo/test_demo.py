@@ -8,8 +8,9 @@ import urllib.request
 
 import pytest
 
-from support.command import flsd, running, wait_for
+from support.command import flsd, running
 from support.rig import processes_naming
+from support.waiting import wait_for
 
 STORY = (
     r"page: http://127\.0\.0\.1:\d+/",

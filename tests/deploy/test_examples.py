@@ -8,8 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from support.command import flsd, free_port, running, wait_for
+from support.command import flsd, free_port, running
 from support.needs import program
+from support.waiting import wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 ACCOUNTS = ("buoy-1", "buoy-2", "flsd-shore")

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from support.command import wait_for
 from support.needs import program
+from support.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
 

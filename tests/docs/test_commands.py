@@ -25,9 +25,10 @@ from flsd_sim.station_file import to_toml
 from flsd_sim.world.conditions import Site
 from flsd_sim.world.world import World
 from support.assessment import weather
-from support.command import FLSD, flsd, read_csv, running, wait_for
+from support.command import FLSD, flsd, read_csv, running
 from support.manual import PAGES, arguments, blocks, commands_in, parse
 from support.pages import Webhook
+from support.waiting import wait_for
 
 LATITUDE, LONGITUDE = 40.9708, -124.5901
 """Where the manual puts its anchor."""
@@ -194,7 +195,7 @@ def follow_the_manual(top, webhook):
     def is_running(file):
         return subprocess.run([FLSD, "status", file], capture_output=True).returncode == 0
 
-    def notices():
+    def notifications():
         return "\n".join(f"{each['title']}\n{each['message']}" for each in webhook.of("duty"))
 
     (top / "trial.toml").write_text(SCENARIO)
@@ -208,7 +209,7 @@ def follow_the_manual(top, webhook):
         start("run")
         step("inject")
         flsd("sim", "--dir", rig, "--inject", "mooring_break speed=3")
-        wait_for(lambda: "outside its watch circle" in notices(), 120)
+        wait_for(lambda: "outside its watch circle" in notifications(), 120)
         step("ack")
         assert re.search(r"watch_breach .*\[acknowledged by", flsd("ack", buoy / "shore.toml").output)
         step("live")

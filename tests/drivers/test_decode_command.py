@@ -11,8 +11,9 @@ from pytest import approx
 
 from flsd_drivers.capture import read_capture
 from flsd_drivers.registry import load_driver
+from support.builders import sentence
 from support.command import FLSD, flsd
-from support.frames import gga, mip_attitude, rtd_header, rtd_row, sentence, utc
+from support.frames import gga, mip_attitude, rtd_header, rtd_row, utc
 
 HEADING = sentence("HEHDT,12.5,T")
 GUIDE = Path(__file__).parents[2] / "docs" / "writing-a-driver.md"

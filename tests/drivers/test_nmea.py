@@ -3,7 +3,8 @@ from math import isnan
 import pytest
 from pytest import approx
 
-from support.frames import decode, decoder, gga, rmc, sentence, utc
+from support.builders import sentence
+from support.frames import decode, decoder, gga, rmc, utc
 
 NOON = utc("2024-05-01T12:00")
 

@@ -2,7 +2,8 @@ import pytest
 from pytest import approx
 
 from flsd_drivers.wxt import crc
-from support.frames import decode, gill, sentence, vedirect
+from support.builders import sentence
+from support.frames import decode, gill, vedirect
 
 
 def values(driver, data, **options):

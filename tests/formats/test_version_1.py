@@ -30,8 +30,9 @@ from flsd.station.status_socket import ask
 from flsd.storage.journal.reader import read_journal
 from flsd.storage.station_database import StationDatabase
 from support.command import flsd, read_csv
+from support.mqtt_endpoints import key_of, stored
 from support.station import assert_unbroken, station_running
-from support.voyage import key_of, stored, until
+from support.waiting import until
 
 V1 = Path(__file__).parent.parent / "fixtures/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())

@@ -6,8 +6,8 @@ from flsd.core.times import parse_time
 from flsd.station.replay.captures import Capture, replay_captures
 from flsd_drivers.sources.chunk import Chunk
 from support.health import health_alerts, station
-from support.life import Life
 from support.needs import field_data
+from support.restartable_station import RestartableStation
 
 DAY = parse_time("2016-12-12T23:00:00Z")
 LATER = DAY + 50 * 3600
@@ -28,40 +28,40 @@ def turns():
 
 
 @pytest.fixture
-def life(tmp_path):
-    return Life(tmp_path, 600, '[sensors.zx]\ndriver = "zx"\n', LATER)
+def buoy(tmp_path):
+    return RestartableStation(tmp_path, 600, '[sensors.zx]\ndriver = "zx"\n', LATER)
 
 
-def told(life):
-    return [alert for alert in life.stored("alerts") if alert.code == "low_availability"]
+def told(buoy):
+    return [alert for alert in buoy.stored("alerts") if alert.code == "low_availability"]
 
 
 def piece(lines, start, end):
     return Chunk(b"".join(lines[start:end]), "day.csv", start == 0, head=b"".join(lines[:HEADER_LINES]))
 
 
-async def test_the_same_rows_raise_and_clear_it_as_when_they_come_on_time(life, lines, turns):
+async def test_the_same_rows_raise_and_clear_it_as_when_they_come_on_time(buoy, lines, turns):
     sent = 0
     for number, turn in enumerate(turns):
-        async with life.started(after_s=5):
-            await life.deliver("zx", piece(lines, sent, turn - 1))
-            assert len(told(life)) == number
-            await life.deliver("zx", piece(lines, turn - 1, sent := turn))
-            assert len(told(life)) == number + 1
-    assert [alert.state for alert in told(life)] == ["raised", "cleared"] * 2
-    assert all(alert.time > LATER and "in late data up to 2016-12-1" in alert.detail for alert in told(life))
-    life.assert_replay_agrees()
+        async with buoy.started(after_s=5):
+            await buoy.deliver("zx", piece(lines, sent, turn - 1))
+            assert len(told(buoy)) == number
+            await buoy.deliver("zx", piece(lines, turn - 1, sent := turn))
+            assert len(told(buoy)) == number + 1
+    assert [alert.state for alert in told(buoy)] == ["raised", "cleared"] * 2
+    assert all(alert.time > LATER and "in late data up to 2016-12-1" in alert.detail for alert in told(buoy))
+    buoy.assert_replay_agrees()
 
 
 @pytest.mark.parametrize(("turn", "states"), [(1, []), (2, ["raised"])])
-async def test_only_the_outcome_of_a_file_is_told(life, lines, turns, turn, states):
-    async with life.started():
-        await life.deliver("zx", piece(lines, 0, turns[turn]))
-    assert [alert.state for alert in told(life)] == states
+async def test_only_the_outcome_of_a_file_is_told(buoy, lines, turns, turn, states):
+    async with buoy.started():
+        await buoy.deliver("zx", piece(lines, 0, turns[turn]))
+    assert [alert.state for alert in told(buoy)] == states
 
 
-async def test_rows_that_come_twice_count_once(life, lines, turns):
-    async with life.started():
-        await life.deliver("zx", piece(lines, 0, turns[0] - 1))
-        await life.deliver("zx", piece(lines, turns[0] - 3, turns[0] - 1))
-    assert told(life) == []
+async def test_rows_that_come_twice_count_once(buoy, lines, turns):
+    async with buoy.started():
+        await buoy.deliver("zx", piece(lines, 0, turns[0] - 1))
+        await buoy.deliver("zx", piece(lines, turns[0] - 3, turns[0] - 1))
+    assert told(buoy) == []

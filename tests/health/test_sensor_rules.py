@@ -10,9 +10,10 @@ from flsd.model.alerts import Alert
 from flsd.model.entries import OperatorOverrides
 from flsd.processing.pipeline import Pipeline
 from flsd_drivers.samples import Beam, Motion, MotionBlock
+from support.builders import sentence
 from support.clock import NOON
-from support.gnss import ANCHOR, away, gga, sentence
-from support.health import Ward, attitude, health_alerts, rolling, station
+from support.gnss import ANCHOR, away, gga
+from support.health import HealthHarness, attitude, health_alerts, rolling, station
 
 MOORING = f"[mooring]\nanchor = {list(ANCHOR)}\nradius_m = 250\n"
 
@@ -30,19 +31,19 @@ def garbled(time):
 
 
 def test_a_pulled_cable():
-    ward = Ward(station(imu="nmea"))
-    ward.run(60, imu=rolling)
-    ward.run(100)
-    ward.run(60, imu=rolling)
-    assert ward.told() == []
-    ward.run(300)
-    ward.run(1, imu=rolling)
-    ward.run(300)
-    assert ward.told() == ["sensor_silent imu raised"]
-    assert 340 <= ward.times()[0] <= 350
-    assert ward.alerts[0].detail == "No sample for 2 min: nothing arrives"
-    ward.run(170, imu=rolling)
-    assert ward.told()[1:] == ["sensor_silent imu cleared"]
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(60, imu=rolling)
+    harness.run(100)
+    harness.run(60, imu=rolling)
+    assert harness.told() == []
+    harness.run(300)
+    harness.run(1, imu=rolling)
+    harness.run(300)
+    assert harness.told() == ["sensor_silent imu raised"]
+    assert 340 <= harness.times()[0] <= 350
+    assert harness.alerts[0].detail == "No sample for 2 min: nothing arrives"
+    harness.run(170, imu=rolling)
+    assert harness.told()[1:] == ["sensor_silent imu cleared"]
 
 
 @pytest.mark.parametrize(
@@ -56,80 +57,80 @@ def test_a_pulled_cable():
     ],
 )
 def test_each_sensor_has_its_own_limit(keys, limit_s):
-    ward = Ward(station(f"[sensors.it]\n{keys}"))
-    ward.run(5000, 10)
-    assert ward.times() == [limit_s + 10]
+    harness = HealthHarness(station(f"[sensors.it]\n{keys}"))
+    harness.run(5000, 10)
+    assert harness.times() == [limit_s + 10]
 
 
 def test_nothing_but_garbage_is_one_alert_that_says_so():
-    ward = Ward(station(imu="nmea"))
-    ward.run(600, imu=garbled)
-    assert ward.told() == ["sensor_silent imu raised"]
-    assert "unreadable (checksum)" in ward.alerts[0].detail
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(600, imu=garbled)
+    assert harness.told() == ["sensor_silent imu raised"]
+    assert "unreadable (checksum)" in harness.alerts[0].detail
 
 
 def test_a_shed_sensor_is_not_silent_and_has_time_to_start():
-    ward = Ward(station(imu="nmea"))
-    ward.know(switched_off=("imu",))
-    ward.run(1000, 10)
-    ward.know(switched_off=())
-    ward.run(200, 10)
-    assert ward.times() == [pytest.approx(1000 + 120, abs=20)]
+    harness = HealthHarness(station(imu="nmea"))
+    harness.know(switched_off=("imu",))
+    harness.run(1000, 10)
+    harness.know(switched_off=())
+    harness.run(200, 10)
+    assert harness.times() == [pytest.approx(1000 + 120, abs=20)]
 
 
 def test_maintenance_holds_an_alert_back_until_it_ends():
-    ward = Ward(station(imu="nmea"))
-    ward.know(orders=OperatorOverrides(maintenance_until=NOON + 1000))
-    ward.run(1100, 10)
-    assert ward.times() == [1000]
+    harness = HealthHarness(station(imu="nmea"))
+    harness.know(orders=OperatorOverrides(maintenance_until=NOON + 1000))
+    harness.run(1100, 10)
+    assert harness.times() == [1000]
 
 
 def test_silence_is_not_told_again_nor_cleared_by_a_restart():
-    ward = Ward(station("[health]\nsilent_s = 30", imu="triaxys"))
-    ward.run(8000, 50)
-    ward.restart()
-    ward.run(8000, 50)
-    assert ward.told() == ["sensor_silent imu raised"]
-    ward.restart(station())
-    assert ward.told()[1:] == ["sensor_silent imu cleared"]
+    harness = HealthHarness(station("[health]\nsilent_s = 30", imu="triaxys"))
+    harness.run(8000, 50)
+    harness.restart()
+    harness.run(8000, 50)
+    assert harness.told() == ["sensor_silent imu raised"]
+    harness.restart(station())
+    assert harness.told()[1:] == ["sensor_silent imu cleared"]
 
 
 @pytest.mark.parametrize("senders", [{"gnss": no_fix}, {}], ids=["no fix", "unplugged"])
 @pytest.mark.parametrize("worked_s", [0, 60])
 def test_a_moorings_only_receiver_is_told_as_position_lost_alone(senders, worked_s):
-    ward = Ward(station(MOORING, gnss="nmea"))
-    ward.run(worked_s, gnss=fix)
-    ward.run(600, **senders)
-    assert [each.code for each in ward.outputs if isinstance(each, Alert)] == ["position_lost"]
+    harness = HealthHarness(station(MOORING, gnss="nmea"))
+    harness.run(worked_s, gnss=fix)
+    harness.run(600, **senders)
+    assert [each.code for each in harness.outputs if isinstance(each, Alert)] == ["position_lost"]
 
 
 def test_a_spare_receiver_with_no_fix_is_silent_and_not_noisy():
-    ward = Ward(station(MOORING, gnss="nmea", spare="nmea"))
-    ward.run(600, gnss=fix, spare=no_fix)
-    assert ward.told() == ["sensor_silent spare raised"]
-    assert "it has no fix" in ward.alerts[0].detail
+    harness = HealthHarness(station(MOORING, gnss="nmea", spare="nmea"))
+    harness.run(600, gnss=fix, spare=no_fix)
+    assert harness.told() == ["sensor_silent spare raised"]
+    assert "it has no fix" in harness.alerts[0].detail
 
 
 def test_a_receiver_that_often_has_no_fix_is_not_noisy():
-    ward = Ward(station(gnss="nmea"))
-    ward.run(600, gnss=lambda time: no_fix(time) if time % 3 else fix(time))
-    assert ward.told() == []
+    harness = HealthHarness(station(gnss="nmea"))
+    harness.run(600, gnss=lambda time: no_fix(time) if time % 3 else fix(time))
+    assert harness.told() == []
 
 
 def test_a_frozen_receiver():
-    ward = Ward(station(gnss="nmea"))
-    ward.run(30, gnss=fix)
-    ward.run(400, gnss=lambda _: fix(NOON + 29))
-    ward.run(100, gnss=fix)
-    assert ward.told() == ["sensor_frozen gnss raised", "sensor_frozen gnss cleared"]
+    harness = HealthHarness(station(gnss="nmea"))
+    harness.run(30, gnss=fix)
+    harness.run(400, gnss=lambda _: fix(NOON + 29))
+    harness.run(100, gnss=fix)
+    assert harness.told() == ["sensor_frozen gnss raised", "sensor_frozen gnss cleared"]
 
 
 def test_a_receiver_that_stutters_as_it_dies_is_silent():
-    ward = Ward(station(gnss="nmea"))
-    ward.run(30, gnss=fix)
-    ward.run(2, gnss=lambda _: fix(NOON + 29))
-    ward.run(200)
-    assert ward.told() == ["sensor_silent gnss raised"]
+    harness = HealthHarness(station(gnss="nmea"))
+    harness.run(30, gnss=fix)
+    harness.run(2, gnss=lambda _: fix(NOON + 29))
+    harness.run(200)
+    assert harness.told() == ["sensor_silent gnss raised"]
 
 
 def noisy(every):
@@ -137,38 +138,38 @@ def noisy(every):
 
 
 def test_a_noisy_line_is_told_and_a_burst_is_not():
-    ward = Ward(station(imu="nmea"))
-    ward.run(59, imu=rolling)
-    ward.run(3, imu=lambda time: garbled(time) * 500)
-    ward.run(600, imu=noisy(10))
-    assert ward.told() == []
-    ward.run(300, imu=noisy(3))
-    ward.run(600, imu=noisy(10))
-    assert ward.told() == ["sensor_noisy imu raised"]
-    assert ward.alerts[0].value == pytest.approx(33, abs=2)
-    ward.run(260, imu=rolling)
-    assert ward.told()[1:] == ["sensor_noisy imu cleared"]
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(59, imu=rolling)
+    harness.run(3, imu=lambda time: garbled(time) * 500)
+    harness.run(600, imu=noisy(10))
+    assert harness.told() == []
+    harness.run(300, imu=noisy(3))
+    harness.run(600, imu=noisy(10))
+    assert harness.told() == ["sensor_noisy imu raised"]
+    assert harness.alerts[0].value == pytest.approx(33, abs=2)
+    harness.run(260, imu=rolling)
+    assert harness.told()[1:] == ["sensor_noisy imu cleared"]
 
 
 def test_a_motion_sensor_that_stops_dead_is_frozen_across_a_restart():
-    ward = Ward(station(imu="nmea"))
-    ward.run(60, imu=rolling)
-    ward.run(150, imu=lambda _: attitude(1.5))
-    assert 180 <= ward.times()[0] <= 195
-    ward.restart()
-    ward.run(300, imu=lambda _: attitude(1.5))
-    assert ward.told() == ["sensor_frozen imu raised"]
-    ward.run(80, imu=rolling)
-    assert ward.told()[1:] == ["sensor_frozen imu cleared"]
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(60, imu=rolling)
+    harness.run(150, imu=lambda _: attitude(1.5))
+    assert 180 <= harness.times()[0] <= 195
+    harness.restart()
+    harness.run(300, imu=lambda _: attitude(1.5))
+    assert harness.told() == ["sensor_frozen imu raised"]
+    harness.run(80, imu=rolling)
+    assert harness.told()[1:] == ["sensor_frozen imu cleared"]
 
 
 def test_a_sea_that_dies_away_and_a_fixed_platform_are_not_frozen():
-    ward = Ward(station(imu="nmea"))
-    ward.run(1200, imu=lambda time: rolling(time, 4 * math.exp((NOON - time) / 100), about=1))
-    fixed = Ward(station("[motion]\nfixed = true", imu="nmea"))
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(1200, imu=lambda time: rolling(time, 4 * math.exp((NOON - time) / 100), about=1))
+    fixed = HealthHarness(station("[motion]\nfixed = true", imu="nmea"))
     fixed.run(60, imu=rolling)
     fixed.run(300, imu=lambda _: attitude(80))
-    assert ward.told() == fixed.told() == []
+    assert harness.told() == fixed.told() == []
 
 
 def wind(speed, direction=40.0):
@@ -187,10 +188,10 @@ def wind(speed, direction=40.0):
     ids=["hung", "calm", "ten-minute means", "coarse", "steady voltage"],
 )
 def test_an_anemometer(then, told):
-    ward = Ward(station(cup="nmea"))
-    ward.run(100, cup=lambda time: wind(7 + math.sin(time), time % 30))
-    ward.run(4000, 10, cup=then)
-    assert ward.told() == told
+    harness = HealthHarness(station(cup="nmea"))
+    harness.run(100, cup=lambda time: wind(7 + math.sin(time), time % 30))
+    harness.run(4000, 10, cup=then)
+    assert harness.told() == told
 
 
 def piped(config, samples):
@@ -219,15 +220,15 @@ def test_a_lidars_beams(speeds, told):
 
 
 def test_a_capsize_is_told_in_seconds_and_a_knock_down_is_not():
-    ward = Ward(station(imu="nmea"))
-    ward.run(100, imu=lambda time: rolling(time, 40))
-    ward.run(3, imu=lambda _: attitude(75))
-    ward.run(97, imu=rolling)
-    ward.run(30, imu=lambda time: rolling(time, about=-85))
-    ward.run(70, imu=rolling)
-    assert ward.told() == ["capsize imu raised", "capsize imu cleared"]
-    assert ward.times() == [204, 289]
-    assert ward.alerts[0].severity == "critical"
+    harness = HealthHarness(station(imu="nmea"))
+    harness.run(100, imu=lambda time: rolling(time, 40))
+    harness.run(3, imu=lambda _: attitude(75))
+    harness.run(97, imu=rolling)
+    harness.run(30, imu=lambda time: rolling(time, about=-85))
+    harness.run(70, imu=rolling)
+    assert harness.told() == ["capsize imu raised", "capsize imu cleared"]
+    assert harness.times() == [204, 289]
+    assert harness.alerts[0].severity == "critical"
 
 
 @pytest.mark.parametrize("block_s", [0.1, 10, 100])
@@ -247,7 +248,7 @@ def test_recovery_from_any_checkpoint_gives_the_same_alerts(every_s):
         act = (rolling, noisy(2), lambda _: attitude(2), lambda _: b"", lambda time: rolling(time, about=80))
         return act[int(time - NOON) // 300 % 5](time)
 
-    steady, broken = (Ward(station(imu="nmea")) for _ in range(2))
+    steady, broken = (HealthHarness(station(imu="nmea")) for _ in range(2))
     for _ in range(1900 // every_s):
         steady.run(every_s, imu=acts)
         broken.run(every_s, imu=acts)

@@ -11,8 +11,9 @@ from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import read_uplink
 from flsd.model.records.record import Record
 from flsd.model.status import Status
+from support.builders import fixed_record
 from support.clock import ManualClock
-from support.iridium import SEAL, MemoryOutbox, record
+from support.iridium import SIGNER, FakeOutbox
 
 DAY = 86_400
 MIDNIGHT = parse_time("2027-01-30T00:00:00Z")
@@ -20,21 +21,21 @@ MIDNIGHT = parse_time("2027-01-30T00:00:00Z")
 
 async def outage(days, *, backlog=0, interval_s=600, result="sent", **keys):
     """(time, start) of each record that is sent while MQTT is down. The station restarts every hour."""
-    clock, outbox, settings, sent = ManualClock(MIDNIGHT), MemoryOutbox(), ModemSettings(**keys), []
+    clock, outbox, settings, sent = ManualClock(MIDNIGHT), FakeOutbox(), ModemSettings(**keys), []
     for age in range(backlog):
-        outbox.add(record(MIDNIGHT - 600 * (age + 2)))
+        outbox.add(fixed_record(MIDNIGHT - 600 * (age + 2)))
     for elapsed in range(0, round(days * DAY), 120):
         if elapsed % 3600 == 0:
             budget = Budget(settings, outbox, "sat")
-            queue = RecordQueue(settings, SEAL, outbox, clock, "sat", budget, lambda: Status(0))
+            queue = RecordQueue(settings, SIGNER, outbox, clock, "sat", budget, lambda: Status(0))
             await budget.load()
             await queue.load()
         if elapsed % interval_s == 0:
-            outbox.add(record(clock.now() - interval_s, duration_s=interval_s))
+            outbox.add(fixed_record(clock.now() - interval_s, duration_s=interval_s))
         while parcel := await queue.next_frame(heartbeat_due="daily_credits" in keys):
             await budget.charge(clock.now(), budget.price(len(parcel.frame)))
             await parcel.settle(result)
-            (item,) = read_uplink(SEAL, parcel.frame, SensorNames())
+            (item,) = read_uplink(SIGNER, parcel.frame, SensorNames())
             sent.append((clock.now(), item.start if isinstance(item, Record) else None))
         clock.skip(120)
     return sent
@@ -46,7 +47,7 @@ def per_day(sent):
 
 @pytest.mark.parametrize(("days", "cost", "spent"), [(0, 3, (3, 13)), (0, 0, (0, 10)), (2, 3, (3, 3))])
 async def test_a_session_across_midnight_counts_in_the_day_that_it_ends(days, cost, spent):
-    budget, midnight = Budget(ModemSettings(), MemoryOutbox(), "sat"), MIDNIGHT + days * DAY
+    budget, midnight = Budget(ModemSettings(), FakeOutbox(), "sat"), MIDNIGHT + days * DAY
     await budget.charge(midnight - 999, 10)
     await budget.charge(midnight - 5, 2)
     await budget.settle(midnight - 5, 2, midnight + 15, cost)
@@ -100,18 +101,18 @@ async def test_no_budget_sends_nothing():
     ],
 )
 def test_prices(keys, sizes, credits):
-    assert Budget(ModemSettings(**keys), MemoryOutbox(), "sat").price(*sizes) == credits
+    assert Budget(ModemSettings(**keys), FakeOutbox(), "sat").price(*sizes) == credits
 
 
 async def test_a_clock_that_steps_back_gives_no_second_budget():
-    budget = Budget(ModemSettings(), MemoryOutbox(), "sat")
+    budget = Budget(ModemSettings(), FakeOutbox(), "sat")
     await budget.charge(MIDNIGHT + 60, 150)
     await budget.charge(MIDNIGHT - 60, 1)
     assert budget.spent(MIDNIGHT + 120).day == 151
 
 
 async def test_saved_state_that_cannot_be_read_is_passed_over():
-    outbox = MemoryOutbox()
+    outbox = FakeOutbox()
     await outbox.save_state("sat.budget", {"day": "many"})
     budget = Budget(ModemSettings(), outbox, "sat")
     await budget.load()
@@ -119,15 +120,15 @@ async def test_saved_state_that_cannot_be_read_is_passed_over():
 
 
 async def test_after_the_clock_is_set_back_a_year_the_newest_record_goes_and_the_budget_renews():
-    clock, outbox, settings = ManualClock(MIDNIGHT), MemoryOutbox(), ModemSettings()
+    clock, outbox, settings = ManualClock(MIDNIGHT), FakeOutbox(), ModemSettings()
     budget = Budget(settings, outbox, "sat")
-    queue = RecordQueue(settings, SEAL, outbox, clock, "sat", budget, lambda: Status(0))
+    queue = RecordQueue(settings, SIGNER, outbox, clock, "sat", budget, lambda: Status(0))
     await budget.charge(MIDNIGHT + 365 * DAY, settings.daily_credits)
     for age in range(100):
-        outbox.add(record(MIDNIGHT + 365 * DAY - 600 * age))
-    outbox.add(record(MIDNIGHT - 600))
+        outbox.add(fixed_record(MIDNIGHT + 365 * DAY - 600 * age))
+    outbox.add(fixed_record(MIDNIGHT - 600))
     assert await queue.next_frame(heartbeat_due=True) is None
     clock.skip(DAY)
-    outbox.add(record(clock.now() - 600))
+    outbox.add(fixed_record(clock.now() - 600))
     parcel = await queue.next_frame(heartbeat_due=False)
-    assert read_uplink(SEAL, parcel.frame, SensorNames())[0].start == clock.now() - 600
+    assert read_uplink(SIGNER, parcel.frame, SensorNames())[0].start == clock.now() - 600

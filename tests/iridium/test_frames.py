@@ -24,11 +24,12 @@ from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, Record
 from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.wind import WIND_FLAGS, WindRow
 from flsd.model.status import LinkStatus, SensorStatus, Status
+from support.builders import fixed_record, precise_alert
 from support.clock import NOON
-from support.iridium import KEY, SEAL, STATION, alert, record
+from support.iridium import KEY, SIGNER, STATION
 
 KINDS = (*layouts.UPLINK_KINDS, *layouts.DOWNLINK_KINDS)
-NAMES = SensorNames().after(record())
+NAMES = SensorNames().after(fixed_record())
 
 
 def leaves(layout, prefix=""):
@@ -48,8 +49,8 @@ def through(field, value):
 
 
 def ashore(item, names=NAMES):
-    frame = SEAL.close(UP, [item])
-    (read,) = read_uplink(SEAL, frame, names)
+    frame = SIGNER.close(UP, [item])
+    (read,) = read_uplink(SIGNER, frame, names)
     return read, len(frame)
 
 
@@ -84,7 +85,7 @@ def test_text_is_kept(text):
 def test_a_frame_is_as_the_manual_describes_it():
     body = bytes([0x16]) + int(NOON).to_bytes(4)
     tag = hmac.new(KEY, b"flsd-sbd\0up\0buoy-1\0" + body, hashlib.sha256).digest()[:8]
-    assert SEAL.close(UP, [pack_heartbeat(NOON)]) == body + tag
+    assert SIGNER.close(UP, [pack_heartbeat(NOON)]) == body + tag
 
 
 figures = st.none() | st.floats()
@@ -114,21 +115,23 @@ def test_an_alert_keeps_its_identity(sent):
     [("", True), ("a" * 25, True), ("A" * 19, True), ("a" * 41, False), ("A" * 31, False)],
 )
 def test_an_alert_fits_one_credit(subject, has_position):
-    got, size = ashore(pack_alert(alert(subject=subject, value=3.0)))
+    got, size = ashore(pack_alert(precise_alert(subject=subject, value=3.0)))
     assert size <= 50
     assert (got.subject, got.latitude is not None) == (subject, has_position)
 
 
 @pytest.mark.parametrize("start", ["a" * 41, "A" * 31, "ü" * 63, "a" + "\N{ANCHOR}" * 62])
 def test_longer_subjects_fit_one_credit_too_and_stay_apart(start):
-    (first, size), (second, _) = (ashore(pack_alert(alert(subject=start + end, value=3.0))) for end in "12")
+    (first, size), (second, _) = (
+        ashore(pack_alert(precise_alert(subject=start + end, value=3.0))) for end in "12"
+    )
     assert size <= 50
     assert first.subject != second.subject
     assert first.subject.startswith(start[:7])
 
 
 def test_an_alert_is_put_into_words():
-    assert ashore(pack_alert(alert()))[0].detail == (
+    assert ashore(pack_alert(precise_alert()))[0].detail == (
         "The buoy is outside its watch circle; 331 m from the anchor,"
         " moving at 0.45 m/s towards 072° (by satellite)"
     )
@@ -140,7 +143,7 @@ def test_an_alert_is_put_into_words():
 
 
 def test_a_core_record_fits_one_credit():
-    got, size = compact(record())
+    got, size = compact(fixed_record())
     assert size <= 50
     assert (got.start, got.duration_s, got.clock, got.flags) == (NOON - 600, 600, "gnss", ("compact",))
     assert (got.position.latitude, got.position.longitude, got.position.distance_m) == (
@@ -161,9 +164,9 @@ def test_a_core_record_fits_one_credit():
 
 
 def test_twelve_heights_fit_two_credits():
-    got, size = compact(record(), heights=12)
+    got, size = compact(fixed_record(), heights=12)
     assert size <= 100
-    assert [row.height_m for row in got.wind] == [row.height_m for row in record().wind]
+    assert [row.height_m for row in got.wind] == [row.height_m for row in fixed_record().wind]
 
 
 @pytest.mark.parametrize(
@@ -177,7 +180,7 @@ def test_twelve_heights_fit_two_credits():
     ],
 )
 def test_heights_are_chosen(keys, heights):
-    full = record(wind=(*record().wind, WindRow("mast", 4.2, 6.0)))
+    full = fixed_record(wind=(*fixed_record().wind, WindRow("mast", 4.2, 6.0)))
     assert [row.height_m for row in compact(full, **keys)[0].wind] == heights
 
 
@@ -185,7 +188,7 @@ def test_calm_missing_and_too_fast_stay_apart_in_a_record():
     wind = tuple(
         WindRow("lidar", height, speed, 0.0) for height, speed in ((40, 0.0), (60, None), (80, 150.0))
     )
-    got, _ = compact(record(wind=wind))
+    got, _ = compact(fixed_record(wind=wind))
     assert [(row.speed, row.flags) for row in got.wind] == [(0, ()), (None, ("no_data",)), (None, ())]
     assert got.flags == ("compact", "out_of_range")
 
@@ -206,7 +209,9 @@ def test_calm_missing_and_too_fast_stay_apart_in_a_record():
 )
 def test_doubtful_wind_does_not_arrive_as_good(flags, ashore_as):
     assert set(flags) <= {*WIND_FLAGS, *SCAN_FLAGS}
-    (row,) = compact(record(wind=(WindRow("lidar", 100, 10.0, 1.0, direction=270.0, flags=flags),)))[0].wind
+    (row,) = compact(fixed_record(wind=(WindRow("lidar", 100, 10.0, 1.0, direction=270.0, flags=flags),)))[
+        0
+    ].wind
     assert (row.speed, row.speed_std, row.ti, row.direction, row.flags) == ashore_as
 
 
@@ -216,7 +221,9 @@ def test_an_empty_record_stays_empty():
 
 
 def test_a_sensor_that_shore_has_not_met_gets_a_stand_in_name():
-    assert {row.sensor for row in compact(record(), SensorNames(wind=("mast",)))[0].wind} == {"satellite"}
+    assert {row.sensor for row in compact(fixed_record(), SensorNames(wind=("mast",)))[0].wind} == {
+        "satellite"
+    }
 
 
 def test_the_layouts_know_the_words_of_the_records():
@@ -236,7 +243,9 @@ def test_a_long_result_is_cut_to_two_credits():
 def test_a_status_sheds_sensors_before_alerts():
     sensors = tuple(SensorStatus(f"Sensor number {i}", "", True, NOON) for i in range(60))
     links = (LinkStatus("cell", "mqtt"), LinkStatus("sat", "iridium", True, True))
-    status = Status(NOON, anchor=(40.9708, -124.5901), alerts=(alert(),), links=links, sensors=sensors)
+    status = Status(
+        NOON, anchor=(40.9708, -124.5901), alerts=(precise_alert(),), links=links, sensors=sensors
+    )
     got, size = ashore(pack_status(status))
     assert size <= 340
     assert [each.code for each in got.alerts] == ["watch_breach"]
@@ -249,30 +258,30 @@ def test_every_command_arrives_as_it_was_given_in_one_credit():
     for name, action in COMMANDS.items():
         for names in (action.needs, (*action.needs, *action.takes)):
             command = Command(2**32 - 1, NOON, name, **{each: given[each] for each in names})
-            frame = SEAL.close(DOWN, [pack_receipt(5), pack_command(command)])
-            assert read_downlink(SEAL, frame) == ([5], [command])
+            frame = SIGNER.close(DOWN, [pack_receipt(5), pack_command(command)])
+            assert read_downlink(SIGNER, frame) == ([5], [command])
             assert len(frame) <= 50
 
 
 def test_any_changed_bit_is_noticed():
-    frame = SEAL.close(UP, [pack_alert(alert())])
+    frame = SIGNER.close(UP, [pack_alert(precise_alert())])
     for bit in range(len(frame) * 8):
         with pytest.raises(ForgedError):
-            SEAL.open(UP, (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame)))
+            SIGNER.open(UP, (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame)))
 
 
 @pytest.mark.parametrize(
-    ("seal", "way"), [(FrameSigner("buoy-2", KEY), UP), (FrameSigner(STATION, bytes(32)), UP), (SEAL, DOWN)]
+    ("seal", "way"), [(FrameSigner("buoy-2", KEY), UP), (FrameSigner(STATION, bytes(32)), UP), (SIGNER, DOWN)]
 )
 def test_a_frame_is_bound_to_its_station_key_and_direction(seal, way):
     with pytest.raises(ForgedError):
-        seal.open(way, SEAL.close(UP, [pack_heartbeat(NOON)]))
+        seal.open(way, SIGNER.close(UP, [pack_heartbeat(NOON)]))
 
 
 def test_a_later_version_is_refused_by_name():
     body = b"\x26\0\0\0\0"
     with pytest.raises(FrameError, match="version is 2"):
-        SEAL.open(UP, body + hmac.digest(KEY, b"flsd-sbd\0up\0buoy-1\0" + body, "sha256")[:8])
+        SIGNER.open(UP, body + hmac.digest(KEY, b"flsd-sbd\0up\0buoy-1\0" + body, "sha256")[:8])
 
 
 def later_item(number, *words):
@@ -284,12 +293,15 @@ def later_item(number, *words):
 
 
 def test_an_item_of_a_later_release_costs_none_of_those_before_it():
-    frame = SEAL.close(UP, [pack_alert(alert()), later_item(9, 2**32 - 1)])
-    assert read_uplink(SEAL, frame, NAMES) == [ashore(pack_alert(alert()))[0]]
+    frame = SIGNER.close(UP, [pack_alert(precise_alert()), later_item(9, 2**32 - 1)])
+    assert read_uplink(SIGNER, frame, NAMES) == [ashore(pack_alert(precise_alert()))[0]]
     with pytest.raises(FrameError, match="kind 9"):
         ashore(later_item(9, 1))
-    frame = SEAL.close(DOWN, [pack_receipt(5), later_item(9, 77, int(NOON), 2**32 - 1)])
-    assert read_downlink(SEAL, frame) == ([5], [Unreadable(77, "'kind 9' is not a command of this release")])
+    frame = SIGNER.close(DOWN, [pack_receipt(5), later_item(9, 77, int(NOON), 2**32 - 1)])
+    assert read_downlink(SIGNER, frame) == (
+        [5],
+        [Unreadable(77, "'kind 9' is not a command of this release")],
+    )
 
 
 @given(st.binary(min_size=60, max_size=200))
@@ -300,7 +312,7 @@ def test_signed_nonsense_is_refused_or_gives_items_that_can_be_stored(data):
         item.put(int.from_bytes(data), len(data) * 8)
         for way, read in ((UP, lambda *a: read_uplink(*a, NAMES)), (DOWN, lambda *a: read_downlink(*a)[1])):
             try:
-                items = read(SEAL, SEAL.close(way, [item]))
+                items = read(SIGNER, SIGNER.close(way, [item]))
             except FrameError:
                 continue
             assert not re.search(r"\b(inf|nan)\b", repr(items))

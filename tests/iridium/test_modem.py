@@ -21,8 +21,10 @@ from flsd.runtime.clock import ScaledClock, SystemClock
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
 from flsd_sim.iridium.radio import Conditions
+from support.builders import precise_alert
 from support.clock import NOON
-from support.iridium import KEY, STATION, MemoryOutbox, alert, eventually
+from support.iridium import KEY, STATION, FakeOutbox
+from support.waiting import until
 from support.wires import in_background
 
 
@@ -188,8 +190,8 @@ def test_only_statuses_0_to_4_count_as_sent():
 
 
 async def test_a_session_that_never_ends_is_paid_for_and_tried_again(network, simulated):
-    outbox = MemoryOutbox()
-    outbox.add(alert())
+    outbox = FakeOutbox()
+    outbox.add(precise_alert())
     simulated.radio.script.append("hung")
     simulated.radio.script.extend([32] * 9999)
     settings = LinkSettings(url=f"iridium:{simulated.path}")
@@ -197,9 +199,9 @@ async def test_a_session_that_never_ends_is_paid_for_and_tried_again(network, si
         "sat", settings, STATION, KEY, outbox, network.clock, lambda: Status(0), lambda: True, None
     )
     async with in_background(link.run()):
-        await eventually(lambda: len(simulated.radio.sessions) >= 2)
+        await until(lambda: len(simulated.radio.sessions) >= 2)
         await outbox.acknowledge(outbox.messages)
-        await eventually(lambda: link.link_status().credits_month == 1)
+        await until(lambda: link.link_status().credits_month == 1)
     assert simulated.radio.sessions[0].sent == simulated.radio.sessions[1].sent != b""
 
 

@@ -14,7 +14,8 @@ from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
 from flsd_sim.iridium.radio import Conditions
 from support.command import flsd, free_port, read_csv, running
-from support.iridium import KEY, SEAL, STATION, eventually
+from support.iridium import KEY, SIGNER, STATION
+from support.waiting import until
 
 STATION_FILE = """
 [station]
@@ -71,12 +72,12 @@ async def test_a_breach_and_a_command_cross_by_satellite(tmp_path):
         shore.write_text(SHORE_FILE.format(**names, listen=port, gateway=gateway.port))
         modem.radio.script.append(32)
         with running("shore", shore, log=tmp_path / "shore.log"):
-            await eventually(lambda: "DirectIP" in (tmp_path / "shore.log").read_text())
+            await until(lambda: "DirectIP" in (tmp_path / "shore.log").read_text())
             with running("run", station, log=tmp_path / "station.log"):
-                await eventually(lambda: any(session.received for session in modem.radio.sessions))
+                await until(lambda: any(session.received for session in modem.radio.sessions))
                 answer = await asyncio.to_thread(flsd, "send", shore, STATION, "maintenance", "1h")
 
-    first = read_uplink(SEAL, gateway.confirmed[0].payload, SensorNames())
+    first = read_uplink(SIGNER, gateway.confirmed[0].payload, SensorNames())
     assert "watch_breach" in [each.code for each in first]
     assert "no mooring alerts until" in answer.output
     flsd("export", shore, "--out", tmp_path / "out")

@@ -19,23 +19,15 @@ from flsd.shore.satellite.delivery import SendError
 from flsd_sim.iridium.gateway import DirectIpGateway, RockBlockGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
+from support.builders import precise_alert
 from support.clock import NOON, ManualClock
 from support.command import free_port
-from support.iridium import (
-    PASSWORD,
-    SEAL,
-    SECRET,
-    STATION,
-    alert,
-    eventually,
-    open_shore,
-    shore_config,
-    stored,
-)
+from support.iridium import PASSWORD, SECRET, SIGNER, STATION, open_shore, shore_config, stored
 from support.needs import field_data
+from support.waiting import until
 
-BREACH = SEAL.close(UP, [pack_alert(alert())])
-FORGED = FrameSigner(STATION, bytes(32)).close(UP, [pack_alert(alert())])
+BREACH = SIGNER.close(UP, [pack_alert(precise_alert())])
+FORGED = FrameSigner(STATION, bytes(32)).close(UP, [pack_alert(precise_alert())])
 ACCEPTED, REFUSED = bytes.fromhex("01000405000101"), bytes.fromhex("01000405000100")
 
 
@@ -156,7 +148,7 @@ async def test_nothing_is_confirmed_that_the_database_refused(shore):
 
 
 async def test_a_replay_does_not_make_a_station_look_alive(shore):
-    frames = (BREACH, SEAL.close(UP, [pack_heartbeat(NOON)]))
+    frames = (BREACH, SIGNER.close(UP, [pack_heartbeat(NOON)]))
     for _ in range(2):
         for frame in frames:
             await exchange(shore.directip, message(frame))
@@ -177,7 +169,7 @@ async def test_connections_past_the_limit_are_closed(tmp_path):
         _, idle = await asyncio.open_connection("127.0.0.1", shore.directip)
         assert await exchange(shore.directip, message(BREACH)) == b""
         idle.close()
-        await eventually(lambda: shore.inbox.rejected["directip", "malformed"])
+        await until(lambda: shore.inbox.rejected["directip", "malformed"])
         assert await exchange(shore.directip, message(BREACH)) == ACCEPTED
         assert shore.inbox.rejected["directip", "overload"] == 1
 

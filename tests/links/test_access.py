@@ -14,8 +14,10 @@ from flsd.links.probe import probe_link
 from flsd.links.timing import wait
 from flsd.runtime.clock import SystemClock
 from support.broker import Broker, Tap
+from support.builders import brief_alert, random_record
 from support.command import free_port
-from support.voyage import Buoy, Shore, alert, record, until
+from support.mqtt_endpoints import Buoy, Shore
+from support.waiting import until
 
 
 async def check(folder, table):
@@ -59,10 +61,10 @@ async def test_tls_with_client_certificates_and_a_password(tmp_path, monkeypatch
         shore = Shore(tmp_path, broker.link("a", username="me", password_env="BROKER_PASSWORD"))
         buoy = Buoy(tmp_path, broker.link("cell", username="me", password_file=tmp_path / "password"))
         async with shore, buoy:
-            await buoy.add(record(0, heights=200))
+            await buoy.add(random_record(0, heights=200))
             await buoy.drained()
             ashore = await probe_link("a", load_shore(shore.file), SystemClock())
-    assert shore.stored("records") == [record(0, heights=200)]
+    assert shore.stored("records") == [random_record(0, heights=200)]
     assert (ashore.ok, ashore.text) == (True, f"the broker at 127.0.0.1:{broker.port} answers over TLS")
     assert "hunter2" not in caplog.text
 
@@ -126,7 +128,7 @@ async def test_attempts_on_a_frozen_broker_leave_nothing_behind(tmp_path, tls, c
         files, tasks = len(list(Path("/proc/self/fd").iterdir())), asyncio.all_tasks()
         async with buoy:
             await until(lambda: "took the connection" in buoy.link("cell").problem)
-            await buoy.add(alert())  # which starts the next attempt, and the stop then cuts that short
+            await buoy.add(brief_alert())  # which starts the next attempt, and the stop then cuts that short
             await asyncio.sleep(0.05)
         assert len(list(Path("/proc/self/fd").iterdir())) <= files
         assert asyncio.all_tasks() == tasks

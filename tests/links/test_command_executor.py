@@ -18,8 +18,8 @@ class Station:
             await self.store.close()
         self.store = StationStore(self.folder, "buoy-1")
         await self.store.open()
-        self.desk = CommandExecutor(self.store, self.clock.now, self.execute, lambda: None)
-        await self.desk.load()
+        self.executor = CommandExecutor(self.store, self.clock.now, self.execute, lambda: None)
+        await self.executor.load()
 
     async def execute(self, command):
         self.ran.append(command.id)
@@ -39,39 +39,39 @@ def cycle(number):
 
 
 async def test_a_command_runs_once_over_two_links_and_a_restart(station):
-    first, second = await asyncio.gather(station.desk.handle(cycle(5)), station.desk.handle(cycle(5)))
+    first, second = await asyncio.gather(station.executor.handle(cycle(5)), station.executor.handle(cycle(5)))
     await station.restart()
-    assert first == second == await station.desk.handle(cycle(5))
+    assert first == second == await station.executor.handle(cycle(5))
     assert (first.ok, first.text, station.ran) == (True, "done", [5])
-    assert station.desk.unreported == {5: first}
+    assert station.executor.unreported == {5: first}
 
 
 async def test_an_expired_command_is_refused_even_if_the_clock_is_then_set_back(station):
     station.clock.skip(61)
-    assert (await station.desk.handle(cycle(5))).text == "it expired at 2027-01-01T12:01:00Z"
+    assert (await station.executor.handle(cycle(5))).text == "it expired at 2027-01-01T12:01:00Z"
     station.clock.skip(-61)
-    assert not (await station.desk.handle(cycle(5))).ok
+    assert not (await station.executor.handle(cycle(5))).ok
     assert station.ran == []
 
 
 async def test_a_command_cut_short_by_a_stop_is_not_run_again(station):
     station.outcome = asyncio.Event().wait
-    running = asyncio.create_task(station.desk.handle(cycle(5)))
+    running = asyncio.create_task(station.executor.handle(cycle(5)))
     while not station.ran:
         await asyncio.sleep(0.01)
     running.cancel()
     await station.restart()
-    result = await station.desk.handle(cycle(5))
+    result = await station.executor.handle(cycle(5))
     assert (result.ok, station.ran) == (False, [5])
     assert "not run again" in result.text
 
 
 async def test_a_command_too_old_to_be_remembered_is_not_run_again(station):
     for number in range(1, 71):
-        await station.desk.handle(cycle(number))
+        await station.executor.handle(cycle(number))
     await station.restart()
     for number in range(1, 71):
-        await station.desk.handle(cycle(number))
+        await station.executor.handle(cycle(number))
     assert station.ran == list(range(1, 71))
 
 
@@ -79,13 +79,13 @@ async def test_a_command_too_old_to_be_remembered_is_not_run_again(station):
 async def test_saved_state_that_cannot_be_read_does_not_keep_the_links_from_starting(station, state):
     await station.store.save_state("commands", state)
     await station.restart()
-    assert (await station.desk.handle(cycle(5))).ok
+    assert (await station.executor.handle(cycle(5))).ok
 
 
 async def test_a_late_command_runs_unless_it_would_undo_a_later_one(station):
-    await station.desk.handle(Command(9, NOON + 60, "maintenance"))
-    late = await station.desk.handle(Command(8, NOON + 60, "maintenance", until=NOON + 9999))
-    await station.desk.handle(cycle(7))
+    await station.executor.handle(Command(9, NOON + 60, "maintenance"))
+    late = await station.executor.handle(Command(8, NOON + 60, "maintenance", until=NOON + 9999))
+    await station.executor.handle(cycle(7))
     assert (late.text, station.ran) == ("a later maintenance command came first", [9, 7])
 
 
@@ -95,7 +95,7 @@ async def test_a_failure_becomes_the_result(station, error, text):
         raise error
 
     station.outcome = fail
-    result = await station.desk.handle(cycle(5))
+    result = await station.executor.handle(cycle(5))
     assert not result.ok
     assert text in result.text
 

@@ -10,9 +10,11 @@ import pytest
 from flsd.core.times import parse_time
 from flsd.model.alerts import Event
 from support.broker import Broker, Tap
+from support.builders import brief_alert, random_record
 from support.clock import NOON, ManualClock
-from support.command import running, wait_for
-from support.voyage import Buoy, Shore, alert, record, until
+from support.command import running
+from support.mqtt_endpoints import Buoy, Shore
+from support.waiting import until, wait_for
 
 PATIENT = "[routing]\nack_timeout_s = 600\nprobe_s = 600\n"
 
@@ -30,10 +32,10 @@ def topics(tap):
 async def test_records_alerts_events_and_status_arrive_as_they_were(tmp_path, broker):
     event = Event(NOON, "start", "flsd started; '); DROP TABLE events; -- ⚓")
     async with Shore(tmp_path, broker.link("a")) as shore, Buoy(tmp_path, broker.link("cell")) as buoy:
-        await buoy.add(record(0, heights=12), alert(), event)
+        await buoy.add(random_record(0, heights=12), brief_alert(), event)
         await buoy.drained()
-        assert shore.stored("records") == [record(0, heights=12)]
-        assert shore.stored("alerts") == [alert()]
+        assert shore.stored("records") == [random_record(0, heights=12)]
+        assert shore.stored("alerts") == [brief_alert()]
         assert shore.stored("events") == [event]
         status = await until(lambda: shore.snapshot()["stations"]["buoy-1"]["status"])
         assert status["latitude"] == 40.9708
@@ -42,7 +44,7 @@ async def test_records_alerts_events_and_status_arrive_as_they_were(tmp_path, br
 
 async def test_order_is_alerts_status_newest_record_events_backlog(tmp_path, broker):
     buoy = Buoy(tmp_path, broker.link("cell"), routing=PATIENT)
-    await buoy.add(*map(record, range(30)), Event(NOON, "start"), alert(NOON + 9000))
+    await buoy.add(*map(random_record, range(30)), Event(NOON, "start"), brief_alert(NOON + 9000))
     async with Shore(tmp_path, broker.link("a")):
         with Tap(broker) as tap:
             async with buoy:
@@ -58,7 +60,7 @@ async def test_order_is_alerts_status_newest_record_events_backlog(tmp_path, bro
 
 async def test_an_alert_overtakes_a_draining_backlog(tmp_path, broker):
     buoy = Buoy(tmp_path, broker.link("cell"), routing=PATIENT)
-    await buoy.add(*map(record, range(200)))
+    await buoy.add(*map(random_record, range(200)))
     pending, taken, before = buoy.store.pending, set(), []
 
     async def raise_an_alert_midway(kind, *arguments, **options):
@@ -66,7 +68,7 @@ async def test_an_alert_overtakes_a_draining_backlog(tmp_path, broker):
         taken.update(each.id for each in messages if kind == "record")
         if len(taken) >= 50 and not before:
             before.append(len(taken))
-            await buoy.add(alert())
+            await buoy.add(brief_alert())
         return messages
 
     buoy.store.pending = raise_an_alert_midway
@@ -79,18 +81,18 @@ async def test_an_alert_overtakes_a_draining_backlog(tmp_path, broker):
 
 async def test_a_shore_that_returns_gets_everything_without_waiting_for_a_timeout(tmp_path, broker):
     """Field failure 13: a value changes twelve times while the server is down, and only the last arrives."""
-    changes = [alert(NOON + i, state=("raised", "cleared")[i % 2]) for i in range(12)]
+    changes = [brief_alert(NOON + i, state=("raised", "cleared")[i % 2]) for i in range(12)]
     shore = Shore(tmp_path, broker.link("a"))
     async with Buoy(tmp_path, broker.link("cell"), routing=PATIENT) as buoy:
         with Tap(broker) as tap:
             for i, change in enumerate(changes):
-                await buoy.add(change, record(i))
+                await buoy.add(change, random_record(i))
             await until(lambda: len(tap.payloads("alert")) == 12)
         assert await buoy.store.backlog() == 24  # the broker's PUBACK is not delivery
         async with shore:
             await buoy.drained()
     assert shore.stored("alerts") == changes
-    assert shore.stored("records") == [record(i) for i in range(12)]
+    assert shore.stored("records") == [random_record(i) for i in range(12)]
 
 
 async def test_a_black_hole_loses_nothing(tmp_path, broker):
@@ -99,24 +101,24 @@ async def test_a_black_hole_loses_nothing(tmp_path, broker):
         await until(lambda: buoy.link("cell").up)
         broker.freeze()
         for i in range(5):
-            await buoy.add(record(i))
+            await buoy.add(random_record(i))
         await until(lambda: not buoy.link("cell").up)
         broker.stop()  # with whatever it had taken
-        await buoy.add(record(5))
+        await buoy.add(random_record(5))
         broker.start()
         await buoy.drained()
-        assert shore.stored("records") == [record(i) for i in range(6)]
+        assert shore.stored("records") == [random_record(i) for i in range(6)]
 
 
 async def test_changing_the_links_leaves_the_queue_alone(tmp_path, broker):
     """Field failure 11: a change of configuration destroys the queue."""
     async with Buoy(tmp_path, broker.link("old")) as buoy:
-        await buoy.add(*map(record, range(5)))
+        await buoy.add(*map(random_record, range(5)))
     with Broker(tmp_path) as other:
         buoy.configure(other.link("new"))
         async with Shore(tmp_path, other.link("a")) as shore, buoy:
             await buoy.drained()
-    assert shore.stored("records") == [record(i) for i in range(5)]
+    assert shore.stored("records") == [random_record(i) for i in range(5)]
 
 
 async def test_nothing_is_acknowledged_while_shores_database_fails(tmp_path, broker):
@@ -128,13 +130,13 @@ async def test_nothing_is_acknowledged_while_shores_database_fails(tmp_path, bro
 
     async with Shore(tmp_path, broker.link("a")) as shore, Buoy(tmp_path, broker.link("cell")) as buoy:
         alter("CREATE TRIGGER broken BEFORE INSERT ON wind BEGIN SELECT raise(ABORT, 'disk'); END")
-        await buoy.add(record(0), alert())
+        await buoy.add(random_record(0), brief_alert())
         await until(lambda: "flsd/buoy-1/record" in buoy.link("cell").problem and shore.stored("alerts"))
         assert shore.stored("records") == []  # not even the part that came before the failure
         assert len(await buoy.store.pending("record", 9)) == 1
         alter("DROP TRIGGER broken")
         await buoy.drained()
-        assert shore.stored("records") == [record(0)]
+        assert shore.stored("records") == [random_record(0)]
 
 
 async def test_a_connect_that_timed_out_does_not_spoil_the_next(tmp_path, broker):
@@ -152,11 +154,11 @@ async def test_a_restart_resends_nothing_that_was_acknowledged(tmp_path, broker)
     buoy = Buoy(tmp_path, broker.link("cell"), routing=PATIENT)
     async with Shore(tmp_path, broker.link("a")):
         async with buoy:
-            await buoy.add(*map(record, range(5)), alert())
+            await buoy.add(*map(random_record, range(5)), brief_alert())
             await buoy.drained()
         with Tap(broker) as tap:
             async with buoy:
-                await buoy.add(record(5))
+                await buoy.add(random_record(5))
                 await buoy.drained()
                 await until(lambda: tap.payloads("record"))
     assert [json.loads(payload)["seq"] for payload in tap.payloads("record")] == [7]
@@ -167,17 +169,17 @@ async def test_a_station_whose_database_was_replaced_loses_nothing(tmp_path, bro
     async with Shore(tmp_path, broker.link("a")) as shore:
         for numbers in ((0, 1, 2), (2, 3, 4)):
             async with Buoy(tmp_path, broker.link("cell")) as buoy:
-                await buoy.add(*map(record, numbers), alert(NOON + numbers[0]))
+                await buoy.add(*map(random_record, numbers), brief_alert(NOON + numbers[0]))
                 await buoy.drained()
             shutil.rmtree(buoy.folder / "data")
-    assert shore.stored("records") == [record(i) for i in range(5)]
-    assert shore.stored("alerts") == [alert(NOON), alert(NOON + 2)]
+    assert shore.stored("records") == [random_record(i) for i in range(5)]
+    assert shore.stored("alerts") == [brief_alert(NOON), brief_alert(NOON + 2)]
 
 
 async def test_an_alert_repeats_until_shore_acknowledges_it(tmp_path, broker):
     with Tap(broker) as tap:
         async with Buoy(tmp_path, broker.link("cell")) as buoy:
-            await buoy.add(alert())
+            await buoy.add(brief_alert())
             await until(lambda: len(tap.payloads("alert")) >= 2)
     assert len({json.loads(payload)["seq"] for payload in tap.payloads("alert")}) == 1
 
@@ -197,7 +199,7 @@ async def test_a_station_with_a_wrong_clock_is_still_heard(tmp_path, broker, wro
 
 async def test_a_record_too_large_to_send_holds_up_no_other(tmp_path, broker):
     async with Shore(tmp_path, broker.link("a")) as shore, Buoy(tmp_path, broker.link("cell")) as buoy:
-        await buoy.add(record(0, heights=4000), record(1), record(2))
+        await buoy.add(random_record(0, heights=4000), random_record(1), random_record(2))
         await until(lambda: len(shore.stored("records")) == 2)
         assert (await buoy.store.pending("record", 1))[0].body.start == NOON
 

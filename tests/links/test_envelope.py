@@ -13,13 +13,14 @@ from flsd.links.envelope import MAX_BYTES, Ack, BadMessageError, MessageSigner
 from flsd.model.alerts import Alert
 from flsd.model.messages import MessageId
 from flsd.model.records.record import Record
+from support.builders import brief_alert, random_record
 from support.clock import NOON
+from support.mqtt_endpoints import key_of
 from support.needs import program
-from support.voyage import alert, key_of, record
 
 KEY = key_of("buoy-1")
 SEAL = MessageSigner("buoy-1", KEY)
-PAYLOAD = SEAL.sign("alert", MessageId(7, 3), NOON, alert())
+PAYLOAD = SEAL.sign("alert", MessageId(7, 3), NOON, brief_alert())
 
 
 def signed(head):
@@ -58,12 +59,12 @@ def test_openssl_agrees_with_the_signature():
 
 
 def test_a_record_comes_back_as_it_went():
-    full = record(3, heights=12)
+    full = random_record(3, heights=12)
     assert SEAL.open("record", SEAL.sign("record", MessageId(1, 1), NOON, full)).read(Record) == full
 
 
 def test_an_alert_is_not_held_back_by_a_nan_or_a_file_name_that_is_not_unicode():
-    odd = replace(alert(), speed=float("nan"), detail="caf\udce9.rtd")
+    odd = replace(brief_alert(), speed=float("nan"), detail="caf\udce9.rtd")
     assert SEAL.open("alert", SEAL.sign("alert", MessageId(1, 1), NOON, odd)).read(Alert).detail == "caf?.rtd"
 
 
@@ -108,7 +109,7 @@ def test_a_signed_message_is_still_checked(old, new):
 
 
 def test_a_member_from_a_later_release_is_ignored():
-    assert SEAL.open("alert", signed(PAYLOAD[:-75] + b',"heel":3')).read(Alert) == alert()
+    assert SEAL.open("alert", signed(PAYLOAD[:-75] + b',"heel":3')).read(Alert) == brief_alert()
 
 
 def test_a_command_is_not_read_without_an_argument_from_a_later_release():
@@ -122,7 +123,7 @@ def test_a_command_is_not_read_without_an_argument_from_a_later_release():
 def test_the_size_limit_holds_both_ways():
     assert reason(b" " * (MAX_BYTES + 1)) == "oversized"
     with pytest.raises(BadMessageError, match="limit"):
-        SEAL.sign("alert", MessageId(1, 1), NOON, replace(alert(), detail="x" * MAX_BYTES))
+        SEAL.sign("alert", MessageId(1, 1), NOON, replace(brief_alert(), detail="x" * MAX_BYTES))
 
 
 def test_an_id_is_two_numbers():

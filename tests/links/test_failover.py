@@ -7,8 +7,10 @@ import pytest
 
 from flsd.config.routing import RoutingSettings
 from support.broker import Broker, Tap
+from support.builders import brief_alert, random_record
 from support.clock import NOON
-from support.voyage import Buoy, Shore, alert, record, until
+from support.mqtt_endpoints import Buoy, Shore
+from support.waiting import until
 
 ACCOUNTS = {"buoy-1": "sea", "shore": "land"}
 SHORE_ACL = "user shore\ntopic readwrite flsd/#\n"
@@ -44,8 +46,8 @@ async def test_with_the_first_broker_frozen_a_breach_takes_the_second_at_once(tm
     async with Shore(tmp_path, both(brokers)) as shore, buoy:
         await until(lambda: all_up(buoy))
         brokers[0].freeze()
-        await buoy.add(alert())
-        await until(lambda: shore.stored("alerts") == [alert()])
+        await buoy.add(brief_alert())
+        await until(lambda: shore.stored("alerts") == [brief_alert()])
         assert in_use(buoy) == ["cell"]
         brokers[0].thaw()
 
@@ -55,13 +57,13 @@ async def test_an_idle_station_fails_over_and_back(tmp_path, brokers, caplog):
         await until(lambda: all_up(buoy) and in_use(buoy) == ["cell"])
         brokers[0].freeze()
         await until(lambda: in_use(buoy) == ["vsat"])
-        await buoy.add(record(0))
+        await buoy.add(random_record(0))
         await buoy.drained()
         brokers[0].thaw()
         with Tap(brokers[0]) as tap:
             await until(lambda: in_use(buoy) == ["cell"])
             caplog.clear()
-            await buoy.add(record(1))
+            await buoy.add(random_record(1))
             # A machine that stalls for the timeout's one second fails the link again, and rightly.
             await until(
                 lambda: (
@@ -70,7 +72,7 @@ async def test_an_idle_station_fails_over_and_back(tmp_path, brokers, caplog):
                 )
             )
         await buoy.drained()
-    assert shore.stored("records") == [record(0), record(1)]
+    assert shore.stored("records") == [random_record(0), random_record(1)]
 
 
 async def test_a_standby_link_that_dies_is_noticed(tmp_path, brokers):
@@ -84,7 +86,7 @@ async def test_a_standby_link_that_dies_is_noticed(tmp_path, brokers):
 
 async def test_a_broker_that_shore_is_not_on_counts_as_down(tmp_path, brokers):
     async with Shore(tmp_path, brokers[1].link("vsat")) as shore, Buoy(tmp_path, both(brokers)) as buoy:
-        await buoy.add(record(0), record(1))
+        await buoy.add(random_record(0), random_record(1))
         await buoy.drained()
         await until(lambda: buoy.link("cell").problem == "the broker answers but shore does not")
         assert not buoy.link("cell").up
@@ -105,7 +107,7 @@ async def test_a_refusing_acl_counts_as_down_until_it_is_mended(tmp_path, allowe
             return first.link("cell", **account) + second.link("vsat")
 
         async with Shore(tmp_path, links("shore")) as shore, Buoy(tmp_path, links("buoy-1")) as buoy:
-            await buoy.add(record(0))
+            await buoy.add(random_record(0))
             await buoy.drained()
             await until(lambda: in_use(buoy) == ["vsat"])
             if allowed:
@@ -113,7 +115,7 @@ async def test_a_refusing_acl_counts_as_down_until_it_is_mended(tmp_path, allowe
                 assert not buoy.link("cell").up
             first.set_acl(OPEN_ACL)
             await until(lambda: in_use(buoy) == ["cell"])
-    assert shore.stored("records") == [record(0)]
+    assert shore.stored("records") == [random_record(0)]
 
 
 async def test_a_preferred_link_is_kept_across_a_restart_and_left_when_it_fails(tmp_path, brokers):
@@ -145,7 +147,7 @@ async def test_a_fast_clock_leaves_the_network_its_real_time(tmp_path, brokers):
     links = brokers[0].link("cell") + clock
     shore = Shore(tmp_path, links, stations={"buoy-1": "unheard_s = 0"})
     async with shore, Buoy(tmp_path, links, routing="") as buoy:
-        await buoy.add(*map(record, range(20)))
+        await buoy.add(*map(random_record, range(20)))
         await buoy.drained()
         await until(lambda: buoy.link("cell").up and shore.snapshot()["stations"]["buoy-1"]["last_heard"])
         assert shore.stored("alerts") == []

@@ -11,20 +11,22 @@ from flsd.runtime.clock import ScaledClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
+from support.breach import cross_with_the_first_broker_frozen
 from support.broker import Broker
+from support.builders import brief_alert, random_record
 from support.clock import NOON
 from support.command import flsd, free_port
-from support.crossing import cross_with_the_first_broker_frozen
+from support.mqtt_endpoints import Buoy, Shore
 from support.needs import program
-from support.voyage import Buoy, Shore, alert, record, until
+from support.waiting import until
 
 
 def test_with_the_first_broker_frozen_a_breach_reaches_the_second_within_20_s(tmp_path):
     """It needs no fix of the last 2 s, and no timeout. `benchmarks.breach` times it on a quiet machine."""
-    crossing = cross_with_the_first_broker_frozen(tmp_path, "[routing]\nack_timeout_s = 600\n", fixes_s=18)
-    assert crossing.took_s >= 10
-    assert any(json.loads(payload)["code"] == "watch_breach" for payload in crossing.second_broker)
-    assert "cell is down" not in crossing.station_log
+    breach = cross_with_the_first_broker_frozen(tmp_path, "[routing]\nack_timeout_s = 600\n", fixes_s=18)
+    assert breach.took_s >= 10
+    assert any(json.loads(payload)["code"] == "watch_breach" for payload in breach.second_broker)
+    assert "cell is down" not in breach.station_log
 
 
 async def test_with_no_broker_the_satellite_carries_alerts_records_and_commands(tmp_path):
@@ -36,7 +38,7 @@ async def test_with_no_broker_the_satellite_carries_alerts_records_and_commands(
         iridium = f'[iridium]\ndirectip_listen = "{port}"\ndirectip_gateway = "{gateway.port}"\n'
         shore = Shore(tmp_path, tables + iridium, stations={"buoy-1": f'imei = "{IMEI}"\nsilent_s = 0'})
         buoy = Buoy(tmp_path, f'{tables}[links.sky]\nurl = "iridium:{modem.path}"\n', routing="")
-        await buoy.add(record(0), alert())
+        await buoy.add(random_record(0), brief_alert())
         async with shore, buoy:
             (compact,) = await until(lambda: shore.stored("records"))
             assert "compact" in compact.flags
@@ -50,7 +52,7 @@ async def test_with_no_broker_the_satellite_carries_alerts_records_and_commands(
                 await until(lambda: [link.active for link in buoy.uplink.link_status()] == [True, False])
                 buoy.uplink.prefer("sky")
                 await until(lambda: [link.active for link in buoy.uplink.link_status()] == [False, True])
-    assert (shore.stored("records"), shore.stored("alerts")) == ([record(0)], [alert()])
+    assert (shore.stored("records"), shore.stored("alerts")) == ([random_record(0)], [brief_alert()])
     assert len(buoy.executed) == 1
 
 

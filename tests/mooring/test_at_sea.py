@@ -3,13 +3,13 @@
 import pytest
 
 from support.command import flsd, read_csv
-from support.moorings import BERTHS, DAY_S, Campaign, break_delay_s, drag_warning, stuck_delay_h
+from support.moorings import DAY_S, MOORING_CASES, Campaign, break_delay_s, drag_warning, stuck_delay_h
 from support.needs import field_data
 
 
-@pytest.mark.parametrize("berth", BERTHS[:2], ids=lambda berth: berth.name)
-def test_weeks_of_tides_glitches_and_outages_and_then_a_hurricane_raise_nothing_false(berth):
-    campaign = Campaign(berth, 7, 20)
+@pytest.mark.parametrize("case", MOORING_CASES[:2], ids=lambda case: case.name)
+def test_weeks_of_tides_glitches_and_outages_and_then_a_hurricane_raise_nothing_false(case):
+    campaign = Campaign(case, 7, 20)
     campaign.world.change(20 * DAY_S, 6 * 3600, wind_speed=40, wind_direction=70, hs_m=13)
     campaign.plan_outages(22)
     campaign.sail(0, 22 * DAY_S, 60)
@@ -23,13 +23,13 @@ def test_a_break_is_reported(seed):
 
 
 def test_a_drag_is_told_hours_before_the_breach():
-    dragged_m, ahead_h = drag_warning(BERTHS[0], 1, 10, day=18)
+    dragged_m, ahead_h = drag_warning(MOORING_CASES[0], 1, 10, day=18)
     assert dragged_m < 200
     assert ahead_h > 3
 
 
 def test_a_fouled_mooring_is_told_within_two_days():
-    assert 20 < stuck_delay_h(BERTHS[0], 1, day=18, patience_days=2) < 48
+    assert 20 < stuck_delay_h(MOORING_CASES[0], 1, day=18, patience_days=2) < 48
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from flsd.storage.database import SHORE_DATABASE, STATION_DATABASE, open_databas
 from support.clock import NOON
 from support.command import flsd
 from support.gnss import ANCHOR, away
-from support.moorings import BERTHS, DAY_S, Campaign
+from support.moorings import DAY_S, MOORING_CASES, Campaign
 from support.needs import field_data
 
 TRUE = away(35, 120)
@@ -77,11 +77,11 @@ def test_a_track_that_shows_no_circle_is_refused(shape):
     assert survey.from_configured.distance_m > 30
 
 
-@pytest.mark.parametrize("berth", BERTHS[:5], ids=lambda berth: berth.name)
-def test_the_uncertainty_covers_the_error_on_a_slack_catenary(berth):
-    mooring, times = Campaign(berth, 40, 180).world.mooring, np.arange(0, 180 * DAY_S, 1800)
+@pytest.mark.parametrize("case", MOORING_CASES[:5], ids=lambda case: case.name)
+def test_the_uncertainty_covers_the_error_on_a_slack_catenary(case):
+    mooring, times = Campaign(case, 40, 180).world.mooring, np.arange(0, 180 * DAY_S, 1800)
     anchor = survey_track(times, *mooring.coordinates(mooring.offset_m(times)), None).anchor
-    assert error_m(anchor, (berth.site.latitude, berth.site.longitude)) < anchor.uncertainty_m
+    assert error_m(anchor, (case.site.latitude, case.site.longitude)) < anchor.uncertainty_m
 
 
 def test_real_tracks():

@@ -12,8 +12,9 @@ from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.notifications.service import NotificationService
 from flsd.shore.service import open_inbox
 from flsd.storage.archive import Archive
+from support.builders import status
 from support.clock import ManualClock
-from support.pages import shore_file, status
+from support.pages import shore_file
 
 
 @contextlib.asynccontextmanager

@@ -13,10 +13,11 @@ from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
 from flsd_sim.iridium.radio import Conditions
 from iridium.test_services import SHORE_FILE, STATION_FILE, adrift
+from support.builders import alert
 from support.command import flsd, free_port, running
 from support.iridium import KEY, STATION
-from support.pages import Webhook, alert, mail_server, shore_file, shore_pages
-from support.voyage import until
+from support.pages import Webhook, mail_server, shore_file, shore_pages
+from support.waiting import until
 
 
 async def test_with_both_brokers_dead_a_breach_is_mailed_and_then_acknowledged(tmp_path):
@@ -56,7 +57,7 @@ async def test_an_acknowledgement_waits_for_a_stopped_shore(tmp_path):
         assert (await shore.get("/api/alerts"))["alerts"][0]["acknowledged_by"] == "Ana"
 
 
-async def test_a_test_notice_says_who_was_reached(tmp_path):
+async def test_a_test_notification_says_who_was_reached(tmp_path):
     async with Webhook() as hook:
         file = shore_file(tmp_path, hook.recipient(tmp_path, "duty") + hook.recipient(tmp_path, "boss"))
         hook.failing.add("boss")

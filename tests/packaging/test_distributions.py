@@ -21,9 +21,10 @@ from flsd_sim.captures import write_captures
 from flsd_sim.rig.scenario import shipped_scenarios
 from flsd_sim.world.world import World
 from support.assessment import weather
-from support.command import free_port, read_csv, wait_for
+from support.command import free_port, read_csv
 from support.manual import ROOT
 from support.needs import missing, program
+from support.waiting import wait_for
 
 PACKAGES = ("daemon/flsd", "drivers/flsd_drivers", "simulators/flsd_sim")
 
@@ -174,8 +175,8 @@ def test_with_no_extras_a_service_runs_and_serves_its_pages(bare, command, head)
         ("demo", "sim dead-link --run"),
         ("scanning", "sim single-scan --run"),
         ("scanning", "run scanning.toml"),
-        ("shore", "shore notices.toml"),
-        ("shore", "notify notices.toml"),
+        ("shore", "shore notifications.toml"),
+        ("shore", "notify notifications.toml"),
         ("reports", "verify a.csv a.csv"),
         ("reports", "fill a.csv a.csv"),
         ("reports", "report a.csv"),
@@ -184,7 +185,7 @@ def test_with_no_extras_a_service_runs_and_serves_its_pages(bare, command, head)
 )
 def test_a_missing_extra_gives_one_line_that_says_what_to_install(bare, extra, line):
     (bare.folder / "a.csv").write_text("time,speed_80m\n2024-01-01 00:00,5\n")
-    (bare.folder / "notices.toml").write_text('[shore]\n[notify.duty]\nurl_file = "duty.url"\n')
+    (bare.folder / "notifications.toml").write_text('[shore]\n[notify.duty]\nurl_file = "duty.url"\n')
     sensor = '[sensors.lidar]\ndriver = "windcube-scan"\nsource = "files:*.nc"\n'
     (bare.folder / "scanning.toml").write_text(f'[station]\nid = "a"\n{sensor}')
     result = bare.attempt(*line.split())

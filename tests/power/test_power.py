@@ -16,7 +16,8 @@ from flsd_drivers.sources.feeds import Feeds, FeedSpec
 from support.clock import ManualClock
 from support.modbus import device, tcp_server, words
 from support.needs import program
-from support.wires import in_background, until
+from support.waiting import until
+from support.wires import in_background
 
 STATION = """
 station = {id = "buoy-1", key_file = "key"}

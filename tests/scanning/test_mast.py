@@ -9,8 +9,8 @@ from flsd.commissioning.probe_capture import ProbeCapture
 from flsd_drivers.samples import Measurement
 from support.modbus import ScriptedBus, frame
 from support.scanning import START, process, station
-from support.station import Live, assert_replay_agrees
-from support.voyage import until
+from support.station import RunningStation, assert_replay_agrees
+from support.waiting import until
 from support.wires import Adapter
 
 # The top of Meteomast IJmuiden, with the disturbed sectors of table 5 of Ecofys's 2016 assessment.
@@ -140,15 +140,15 @@ async def test_a_mast_read_through_modbus_live_and_replayed(tmp_path):
         return frame(unit, struct.pack(">BB3H", function, 6, *next(polls)))
 
     def measured():
-        return [row for record in live.stored("records") for row in record.wind if row.count >= 4]
+        return [row for record in buoy.stored("records") for row in record.wind if row.count >= 4]
 
     with Adapter(tmp_path / "rs485") as adapter, ScriptedBus(adapter, logger):
-        async with Live(tmp_path, MODBUS_MAST.format(port=adapter.path)) as live:
-            await live.start()
+        async with RunningStation(tmp_path, MODBUS_MAST.format(port=adapter.path)) as buoy:
+            await buoy.start()
             await until(measured, 90)
     row = measured()[0]
     assert (row.sensor, row.height_m, row.speed_min, row.speed_max) == ("tower", 80, 9.75, 10.75)
     assert (row.speed, row.direction) == (pytest.approx(10.25, abs=0.11), pytest.approx(270, abs=0.5))
     assert row.availability_pct == min(5 * row.count, 100)
     assert set(row.flags) <= {"low_availability"}
-    assert_replay_agrees(live.file, tmp_path)
+    assert_replay_agrees(buoy.file, tmp_path)

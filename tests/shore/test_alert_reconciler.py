@@ -4,10 +4,11 @@ import pytest
 
 from flsd.links.iridium.subjects import abridged
 from flsd.shore.alert_reconciler import AlertReconciler
+from support.builders import alert, status
 from support.clock import NOON
-from support.desk import open_desk
-from support.pages import Webhook, alert, status
-from support.voyage import stored
+from support.mqtt_endpoints import stored
+from support.notifying_shore import notifying_shore
+from support.pages import Webhook
 
 ADRIFT = "b1: The buoy is outside its watch circle"
 NEAR = "b1: The buoy is near the edge of its watch circle"
@@ -15,24 +16,24 @@ LOST = "b1: No valid position is coming in"
 
 
 class Scene:
-    def __init__(self, desk, hook):
-        self.desk, self.hook = desk, hook
-        self.watch = AlertReconciler(desk.config, desk.inbox, desk.clock)
+    def __init__(self, shore, hook):
+        self.shore, self.hook = shore, hook
+        self.watch = AlertReconciler(shore.config, shore.inbox, shore.clock)
 
     async def store(self, *alerts):
-        await self.desk.store(*alerts, station="b1")
-        await self.desk.wait()
+        await self.shore.store(*alerts, station="b1")
+        await self.shore.wait()
 
     async def report(self, after_s, *alerts, **changes):
-        self.desk.clock.skip(after_s)
-        now = self.desk.clock.now()
+        self.shore.clock.skip(after_s)
+        now = self.shore.clock.now()
         facts = {"alerts": alerts, "last_record": now - 600, "fix_time": now - 1, **changes}
-        await self.desk.inbox.store_status("b1", status(now, **facts), now)
+        await self.shore.inbox.store_status("b1", status(now, **facts), now)
         await self.watch.check()
-        await self.desk.wait()
+        await self.shore.wait()
 
     async def codes(self):
-        return [each.alert.code for each in await self.desk.standing()]
+        return [each.alert.code for each in await self.shore.active()]
 
     @property
     def titles(self):
@@ -43,9 +44,9 @@ class Scene:
 async def scene(tmp_path):
     async with (
         Webhook() as hook,
-        open_desk(tmp_path, hook.recipient(tmp_path, "duty"), stations=["b1"]) as desk,
+        notifying_shore(tmp_path, hook.recipient(tmp_path, "duty"), stations=["b1"]) as shore,
     ):
-        yield Scene(desk, hook)
+        yield Scene(shore, hook)
 
 
 async def test_a_breach_whose_clearing_was_lost_ends_and_hides_no_warning(scene):
@@ -55,7 +56,7 @@ async def test_a_breach_whose_clearing_was_lost_ends_and_hides_no_warning(scene)
     assert await scene.codes() == ["watch_breach"]
     await scene.report(1)
     assert await scene.codes() == []
-    (_, cleared) = stored(scene.desk.inbox.writer.keeper.path, "alerts", "b1")
+    (_, cleared) = stored(scene.shore.inbox.writer.keeper.path, "alerts", "b1")
     assert (cleared.time, cleared.state) == (NOON + 10, "cleared")
     await scene.store(alert(NOON + 128, "watch_warning"))
     await scene.store(alert(NOON + 129))
@@ -70,7 +71,7 @@ async def test_a_breach_whose_clearing_was_lost_ends_and_hides_no_warning(scene)
 @pytest.mark.parametrize("doubt", [{"backlog": 1}, {"last_record": None}, {"fix_time": None}, "satellite"])
 async def test_a_status_that_proves_nothing_clears_no_breach(scene, doubt):
     await scene.store(alert())
-    scene.desk.inbox.heard("b1", "a link", NOON, satellite=doubt == "satellite")
+    scene.shore.inbox.heard("b1", "a link", NOON, satellite=doubt == "satellite")
     for _ in range(3):
         await scene.report(300, **{} if doubt == "satellite" else doubt)
     assert await scene.codes() == ["watch_breach"]

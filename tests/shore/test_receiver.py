@@ -12,8 +12,10 @@ from flsd.model.messages import MessageId
 from flsd.model.records.record import Record
 from flsd.model.status import Status
 from support.broker import Broker, Tap
+from support.builders import brief_alert, random_record
 from support.clock import NOON
-from support.voyage import Buoy, Shore, alert, key_of, record, until
+from support.mqtt_endpoints import Buoy, Shore, key_of
+from support.waiting import until
 
 SEAL = MessageSigner("buoy-1", key_of("buoy-1"))
 STRANGER = MessageSigner("buoy-1", key_of("stranger"))
@@ -40,8 +42,8 @@ async def test_bad_messages_are_counted_and_harm_nothing(tmp_path, broker, caplo
             for name, payload in [
                 ("alert", b"\xff\x00 not json"),
                 ("alert", json.dumps({"code": "watch_breach"})),
-                ("alert", STRANGER.sign("alert", NUMBER, time.time(), alert())),
-                ("record", SEAL.sign("alert", NUMBER, time.time(), alert())),
+                ("alert", STRANGER.sign("alert", NUMBER, time.time(), brief_alert())),
+                ("record", SEAL.sign("alert", NUMBER, time.time(), brief_alert())),
                 ("record", b"x" * (MAX_BYTES + 1)),
                 ("record", SEAL.sign("record", MessageId(1, 2), 0, Ping())),
                 ("record", SEAL.sign("record", MessageId(1, 3), 0, Record(0, duration_s=0))),
@@ -72,17 +74,17 @@ async def test_a_replayed_or_retained_message_does_not_make_a_dead_station_look_
             for sent in (then - 60, time.time() + 86400):
                 tap.publish(SEAL.topic("status"), SEAL.sign("status", NUMBER, sent, Presence(), Status(sent)))
                 tap.publish(SEAL.topic("ping"), SEAL.sign("ping", NUMBER, sent, Ping()))
-                tap.publish(SEAL.topic("record"), SEAL.sign("record", NUMBER, sent, record(0)))
+                tap.publish(SEAL.topic("record"), SEAL.sign("record", NUMBER, sent, random_record(0)))
             station = (await settled(shore, tap))["stations"]["buoy-1"]
     assert station["last_heard"] is None
     assert station["status"]["backlog"] == 2
-    assert shore.stored("records") == [record(0)]
+    assert shore.stored("records") == [random_record(0)]
 
 
 async def test_a_station_believes_no_forged_acknowledgement_or_command(tmp_path, broker):
     with Tap(broker) as tap:
         async with Buoy(tmp_path, broker.link("cell"), routing="") as buoy:
-            await buoy.add(record(0))
+            await buoy.add(random_record(0))
             sent = json.loads((await until(lambda: tap.payloads("record")))[0])
             ack = Ack(stored=((sent["epoch"], sent["seq"]),))
             now = time.time()
@@ -109,7 +111,9 @@ async def test_the_log_has_a_line_for_each_alert_and_live_record_but_not_for_a_b
 ):
     caplog.set_level("INFO", "flsd.shore")
     buoy = Buoy(tmp_path, broker.link("cell"), routing="")
-    await buoy.add(*map(record, range(40)), alert(), Event(NOON, "start", "one\nCRITICAL two\x1b[2J"))
+    await buoy.add(
+        *map(random_record, range(40)), brief_alert(), Event(NOON, "start", "one\nCRITICAL two\x1b[2J")
+    )
     async with Shore(tmp_path, broker.link("a")), buoy:
         await buoy.drained()
     assert (

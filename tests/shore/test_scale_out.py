@@ -5,8 +5,10 @@ import re
 import subprocess
 
 from support.broker import Broker, Tap
+from support.builders import brief_alert, random_record
+from support.mqtt_endpoints import Buoy, Shore
 from support.needs import program
-from support.voyage import Buoy, Shore, alert, record, until
+from support.waiting import until
 
 
 async def test_mosquitto_sub_reads_records_alerts_and_status_as_plain_json(tmp_path):
@@ -20,7 +22,7 @@ async def test_mosquitto_sub_reads_records_alerts_and_status_as_plain_json(tmp_p
             with subprocess.Popen(command, stdout=file) as subscriber:
                 try:
                     await until(output.read_text)
-                    await buoy.add(record(0), alert())
+                    await buoy.add(random_record(0), brief_alert())
                     await until(
                         lambda: all(
                             re.search(f"{word}.*\n", output.read_text()) for word in ('"wind"', '"code"')
@@ -32,20 +34,22 @@ async def test_mosquitto_sub_reads_records_alerts_and_status_as_plain_json(tmp_p
     assert messages[0]["online"] is True
     assert {each["code"] for each in messages if "code" in each} == {"watch_breach"}
     assert {each["station"] for each in messages} == {"buoy-1"}
-    assert [each["wind"][1]["speed"] for each in messages if "wind" in each] == [record(0).wind[1].speed]
+    assert [each["wind"][1]["speed"] for each in messages if "wind" in each] == [
+        random_record(0).wind[1].speed
+    ]
 
 
 async def test_with_no_shore_each_new_record_is_still_published_once(tmp_path):
     with Broker(tmp_path) as broker, Tap(broker) as tap:
         async with Buoy(tmp_path, broker.link("cell"), routing="[routing]\nack_timeout_s = 3\n") as buoy:
             for i in range(3):
-                await buoy.add(record(i))
+                await buoy.add(random_record(i))
                 await until(lambda: len(tap.payloads("record")) > i)  # noqa: B023
             await until(lambda: tap.payloads("ping"))
-            await buoy.add(record(3), record(4))
+            await buoy.add(random_record(3), random_record(4))
             await until(lambda: len(tap.payloads("record")) >= 5)
     speeds = [json.loads(payload)["wind"][1]["speed"] for payload in tap.payloads("record")]
-    assert speeds == [record(i).wind[1].speed for i in range(5)]
+    assert speeds == [random_record(i).wind[1].speed for i in range(5)]
 
 
 async def test_two_shores_on_one_broker_each_serve_their_own_stations(tmp_path):
@@ -54,12 +58,12 @@ async def test_two_shores_on_one_broker_each_serve_their_own_stations(tmp_path):
         south = Shore(tmp_path, broker.link("a"), stations={"s-1": ""}, name="south")
         first, second = (Buoy(tmp_path, broker.link("cell"), station=name) for name in ("n-1", "s-1"))
         async with north, first, second:
-            await first.add(record(1))
-            await second.add(record(2))
+            await first.add(random_record(1))
+            await second.add(random_record(2))
             await first.drained()
             assert await second.store.backlog() == 1
             async with south:
                 await second.drained()
             assert north.snapshot()["rejected"] == {}
-    assert [north.stored("records", name) for name in ("n-1", "s-1")] == [[record(1)], []]
-    assert [south.stored("records", name) for name in ("n-1", "s-1")] == [[], [record(2)]]
+    assert [north.stored("records", name) for name in ("n-1", "s-1")] == [[random_record(1)], []]
+    assert [south.stored("records", name) for name in ("n-1", "s-1")] == [[], [random_record(2)]]

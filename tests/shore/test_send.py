@@ -8,9 +8,11 @@ import pytest
 
 from flsd.shore.spool import spooled_orders
 from support.broker import Broker
+from support.builders import random_record
 from support.clock import NOON, ManualClock
 from support.command import flsd
-from support.voyage import Buoy, Shore, record, until
+from support.mqtt_endpoints import Buoy, Shore
+from support.waiting import until
 
 
 @pytest.fixture
@@ -60,7 +62,7 @@ async def test_a_replaced_shore_database_gets_its_records_back_and_its_commands_
     shore = Shore(tmp_path, broker.link("a"))
     async with Buoy(tmp_path, broker.link("cell")) as buoy:
         async with shore:
-            await buoy.add(*map(record, range(3)))
+            await buoy.add(*map(random_record, range(3)))
             await buoy.drained()
             await send(shore, "status")
         shutil.rmtree(shore.data_dir)
@@ -68,7 +70,7 @@ async def test_a_replaced_shore_database_gets_its_records_back_and_its_commands_
         async with shore:
             await send(shore, "resend", "2027-01-01", "2027-01-02")
             await buoy.drained()
-    assert shore.stored("records") == [record(i) for i in range(3)]
+    assert shore.stored("records") == [random_record(i) for i in range(3)]
 
 
 async def test_expiry_goes_by_shores_clock_when_the_stations_is_wrong(tmp_path, broker):

@@ -7,8 +7,10 @@ import socket
 import pytest
 
 from support.broker import Broker
+from support.builders import random_record
 from support.command import flsd, running
-from support.voyage import Buoy, Shore, record, until
+from support.mqtt_endpoints import Buoy, Shore
+from support.waiting import until
 
 
 def test_it_tells_systemd_keeps_its_folder_and_stops_cleanly_with_a_frozen_broker(tmp_path):
@@ -63,14 +65,14 @@ def test_a_command_that_finds_the_disk_full_names_the_file_and_leaves_none(tmp_p
 async def test_killing_shore_in_the_middle_of_a_backlog_loses_nothing(tmp_path):
     with Broker(tmp_path) as broker:
         shore, buoy = Shore(tmp_path, broker.link("a")), Buoy(tmp_path, broker.link("cell"))
-        await buoy.add(*map(record, range(300)))
+        await buoy.add(*map(random_record, range(300)))
         async with buoy:
             with running("shore", shore.file, log=tmp_path / "log") as process:
                 await until(lambda: "buoy-1 record" in (tmp_path / "log").read_text())
                 process.kill()
             async with shore:
                 await buoy.drained()
-    assert shore.stored("records") == [record(i) for i in range(300)]
+    assert shore.stored("records") == [random_record(i) for i in range(300)]
 
 
 @pytest.mark.parametrize(

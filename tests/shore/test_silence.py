@@ -5,8 +5,9 @@ from flsd.config.shore import load_shore
 from flsd.model.status import Status
 from flsd.shore.service import open_inbox
 from flsd.shore.silence import SilenceWatch
+from support.builders import brief_alert, random_record
 from support.clock import NOON, ManualClock
-from support.voyage import Shore, alert, record
+from support.mqtt_endpoints import Shore
 
 
 @contextlib.asynccontextmanager
@@ -31,7 +32,7 @@ def changes(shore, station="buoy-1"):
 async def test_silence_is_raised_once_with_the_last_position_and_cleared(tmp_path):
     shore, clock = Shore(tmp_path, ""), ManualClock()
     async with watching(shore, clock, down=["vsat"]) as (inbox, pass_minutes):
-        await inbox.store("buoy-1", record(-2), "cell")
+        await inbox.store("buoy-1", random_record(-2), "cell")
         await inbox.store_status("buoy-1", Status(NOON, latitude=41.0, longitude=-125.0), NOON)
         inbox.heard("buoy-1", "cell", NOON)
         await pass_minutes(90)
@@ -112,8 +113,8 @@ async def test_the_last_position_of_a_buoy_adrift_is_its_last_alerts(tmp_path):
     shore, clock = Shore(tmp_path, ""), ManualClock()
     async with watching(shore, clock) as (inbox, pass_minutes):
         for start in (NOON - 7200, NOON + 365 * 86400):  # the second is from a wrong clock
-            await inbox.store("buoy-1", replace(record(0), start=start), "cell")
-        await inbox.store("buoy-1", replace(alert(), state="update", latitude=41.5), "directip")
+            await inbox.store("buoy-1", replace(random_record(0), start=start), "cell")
+        await inbox.store("buoy-1", replace(brief_alert(), state="update", latitude=41.5), "directip")
         inbox.heard("buoy-1", "cell", NOON)
         await pass_minutes(35)
     silent = shore.stored("alerts")[-1]

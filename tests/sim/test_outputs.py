@@ -15,7 +15,8 @@ from flsd_sim.instruments.models import fit
 from flsd_sim.rig.outputs import output_for
 from flsd_sim.rig.wire import Wire
 from flsd_sim.world.world import World
-from support.rig import GNSS, playing, until
+from support.rig import GNSS, playing
+from support.waiting import until
 
 
 async def read_until(port, wanted):

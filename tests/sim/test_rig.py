@@ -11,9 +11,10 @@ from xml.etree import ElementTree
 import pytest
 
 from flsd_sim.rig.scenario import shipped_scenarios
-from support.command import FLSD, flsd, read_csv, running, wait_for
+from support.command import FLSD, flsd, read_csv, running
 from support.needs import field_data
 from support.rig import GNSS, processes_naming, scenario_file
+from support.waiting import wait_for
 
 AT_ONCE = 3
 STALLED = ("dead-link", "every-instrument", "flat-battery", "unplugged-cable")

@@ -15,7 +15,8 @@ from flsd_drivers.sources.folder import Folder
 from flsd_drivers.sources.followed import CHUNK_BYTES, Rules
 from support.clock import ManualClock
 from support.needs import field_data
-from support.wires import collecting, spec, until
+from support.waiting import until
+from support.wires import collecting, spec
 
 
 class Follower:
@@ -322,11 +323,11 @@ def test_a_real_lidar_file_followed_through_restarts_gives_the_same_beams(f):
 async def test_the_folder_may_be_missing_at_the_start(tmp_path):
     clock = ManualClock()
     async with collecting(spec("lidar", "files:lidar/*.rtd", tmp_path, "windcube"), clock=clock) as got:
-        await until(lambda: "no such folder" in got.status("lidar").problem, clock)
+        await until(lambda: "no such folder" in got.status("lidar").problem, clock=clock)
         (tmp_path / "lidar").mkdir()
-        await until(lambda: "matches *.rtd" in got.status("lidar").problem, clock)
+        await until(lambda: "matches *.rtd" in got.status("lidar").problem, clock=clock)
         (tmp_path / "lidar" / "a.rtd").write_bytes(b"one\n")
-        await until(lambda: got.data("lidar") == b"one\n" and not got.status("lidar").problem, clock)
+        await until(lambda: got.data("lidar") == b"one\n" and not got.status("lidar").problem, clock=clock)
 
 
 def test_the_marks_of_long_deleted_files_are_given_up(tmp_path, monkeypatch):

@@ -8,8 +8,8 @@ import pytest
 
 from flsd_drivers.sources.feeds import Feeds
 from flsd_drivers.sources.wire import Wire
+from support.builders import sentence
 from support.frames import decoder, mip_attitude, singly
-from support.gnss import sentence
 from support.health import attitude
 from support.simulated_time import SimulatedLoop
 from support.wires import in_background, spec

@@ -11,7 +11,8 @@ from flsd_drivers.modbus.decoder import ModbusDecoder
 from support.clock import ManualClock
 from support.command import free_port
 from support.modbus import ScriptedBus, device, frame, honest, options, tcp_server, words
-from support.wires import Adapter, collecting, spec, until
+from support.waiting import until
+from support.wires import Adapter, collecting, spec
 
 PAIR = [{"name": "a", "address": 111}, {"name": "b", "address": 222}]
 QUICK = {"poll_s": 0.02, "gap_s": 0, "timeout_s": 30, "quiet_s": 0.02}
@@ -121,7 +122,7 @@ async def test_a_stale_port_is_reopened_when_no_device_answers(adapter):
     async with collecting(feed, clock=clock) as got:
         await until(lambda: got.status("a").problem)
         with ScriptedBus(adapter.plug()) as bus:
-            await until(lambda: bus.requests, clock, step_s=50)
+            await until(lambda: bus.requests, clock=clock, step_s=50)
 
 
 def test_pymodbus_is_loaded_only_to_poll():

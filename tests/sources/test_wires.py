@@ -14,12 +14,13 @@ from flsd_drivers.sources import wire
 from flsd_drivers.sources.feeds import LONGEST_RETRY_S, Feeds
 from support.clock import ManualClock
 from support.command import free_port
-from support.wires import Adapter, Collector, collecting, in_background, spec, until
+from support.waiting import until
+from support.wires import Adapter, Collector, collecting, in_background, spec
 
 
 async def hear(collector, name, adapter, data, clock=None):
     """Bytes that are sent before the port is open are lost, so an instrument keeps talking."""
-    await until(lambda: adapter.send(data) or data in collector.data(name), clock)
+    await until(lambda: adapter.send(data) or data in collector.data(name), clock=clock)
 
 
 def descriptors():
@@ -68,7 +69,7 @@ async def test_a_port_stays_open_between_bursts(tmp_path):
 async def test_an_adapter_may_be_missing_at_the_start_and_be_replugged(tmp_path, caplog):
     clock, adapter = ManualClock(), Adapter(tmp_path / "gnss")
     async with collecting(spec("gnss", "serial:gnss", tmp_path), clock=clock) as got:
-        await until(lambda: clock.monotonic() > 40 and got.status("gnss").problem, clock)
+        await until(lambda: clock.monotonic() > 40 and got.status("gnss").problem, clock=clock)
         assert got.status("gnss").problem == "gnss: no such port; is the adapter plugged in?"
         assert len([r for r in caplog.records if r.levelno == logging.WARNING]) == 1
         for data in (b"one", b"two"):
@@ -94,9 +95,9 @@ async def test_a_tcp_host_that_reboots_is_connected_again():
     clock, port = ManualClock(), free_port()
     async with collecting(spec("gnss", f"tcp://127.0.0.1:{port}"), clock=clock) as got:
         for greeting in (b"before", b"after"):
-            await until(lambda: "refused" in got.status("gnss").problem, clock)
+            await until(lambda: "refused" in got.status("gnss").problem, clock=clock)
             async with talker(port, greeting):
-                await until(lambda greeting=greeting: greeting in got.data("gnss"), clock)
+                await until(lambda greeting=greeting: greeting in got.data("gnss"), clock=clock)
     assert [(chunk.data, chunk.first) for chunk in got.chunks["gnss"]] == [
         (b"before", True),
         (b"after", True),
@@ -210,7 +211,7 @@ async def test_restarts_leak_no_descriptor_and_no_task():
         before = descriptors(), len(asyncio.all_tasks())
         async with collecting(spec("a", f"tcp://127.0.0.1:{port}"), clock=clock) as got:
             for count in range(1, 11):
-                await until(lambda count=count: len(got.chunks["a"]) >= count, clock)
+                await until(lambda count=count: len(got.chunks["a"]) >= count, clock=clock)
                 got.feeds.restart("a")
         for writer in writers:
             writer.close()

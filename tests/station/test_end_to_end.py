@@ -9,10 +9,11 @@ from pathlib import Path
 
 from flsd.core.errors import FlsdError
 from support.broker import Broker
-from support.command import flsd, running, wait_for
+from support.command import flsd, running
 from support.gnss import ANCHOR, away, gga, rmc
+from support.mqtt_endpoints import stored
 from support.station import assert_replay_agrees, assert_unbroken
-from support.voyage import stored
+from support.waiting import wait_for
 
 
 @contextmanager

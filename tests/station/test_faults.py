@@ -14,9 +14,10 @@ from flsd.storage.station_database import Change, StationDatabase
 from flsd.storage.station_store import StationStore
 from support.broker import Broker
 from support.clock import NOON
+from support.mqtt_endpoints import Shore
 from support.needs import missing
-from support.station import Live, assert_replay_agrees, assert_unbroken
-from support.voyage import Shore, until
+from support.station import RunningStation, assert_replay_agrees, assert_unbroken
+from support.waiting import until
 
 
 @pytest.fixture
@@ -45,8 +46,8 @@ def fill(path):
             file.write(bytes(4096))
 
 
-async def all_ashore(live, shore):
-    await until(lambda: shore.stored("records") == live.stored("records"))
+async def all_ashore(station, shore):
+    await until(lambda: shore.stored("records") == station.stored("records"))
 
 
 async def test_a_full_disk_loses_the_oldest_raw_data_first(tmp_path, ashore):
@@ -56,46 +57,50 @@ async def test_a_full_disk_loses_the_oldest_raw_data_first(tmp_path, ashore):
         old = [Segment.starting(disk / "journal", 0, NOON - 3600 * hours) for hours in (3, 2, 1)]
         for segment in old:
             segment.packed.write_bytes(os.urandom(600_000))
-        async with Live(tmp_path, link + "[storage]\nreserve_mb = 1.3\n", data_dir=disk) as live:
-            await live.start()
-            await live.raises("disk_full")
+        async with RunningStation(tmp_path, link + "[storage]\nreserve_mb = 1.3\n", data_dir=disk) as station:
+            await station.start()
+            await station.raises("disk_full")
             assert not old[0].packed.exists()
             assert old[2].packed.exists()
-            await live.breaks_loose(shore)
-            assert "storage" in [event.kind for event in live.stored("events")]
+            await station.breaks_loose(shore)
+            assert "storage" in [event.kind for event in station.stored("events")]
 
 
 async def test_a_disk_filled_by_something_else_loses_no_record(tmp_path, ashore):
     link, shore = ashore
     with small_disk(tmp_path / "disk") as disk:
-        async with Live(tmp_path, link + "[storage]\nreserve_mb = 0\nsync_s = 0.1\n", data_dir=disk) as live:
-            await live.start()
-            await live.records(1)
+        async with RunningStation(
+            tmp_path, link + "[storage]\nreserve_mb = 0\nsync_s = 0.1\n", data_dir=disk
+        ) as station:
+            await station.start()
+            await station.records(1)
             fill(disk / "ballast")
-            await live.raises("storage_failed")
-            await live.breaks_loose(shore)
-            await live.records(2)
+            await station.raises("storage_failed")
+            await station.breaks_loose(shore)
+            await station.records(2)
             (disk / "ballast").unlink()
-            await live.sees(lambda status: "storage_failed" not in [alert.code for alert in status.alerts])
-            await all_ashore(live, shore)
-        assert_unbroken(live.stored("records"))
-        assert_replay_agrees(live.file, tmp_path)
+            await station.sees(lambda status: "storage_failed" not in [alert.code for alert in status.alerts])
+            await all_ashore(station, shore)
+        assert_unbroken(station.stored("records"))
+        assert_replay_agrees(station.file, tmp_path)
 
 
 @pytest.mark.parametrize("used", [False, True])
 async def test_a_read_only_disk(tmp_path, ashore, used):
     link, shore = ashore
     with small_disk(tmp_path / "disk") as disk:
-        async with Live(tmp_path, link + "[storage]\nreserve_mb = 0\n", data_dir=disk / "data") as live:
+        async with RunningStation(
+            tmp_path, link + "[storage]\nreserve_mb = 0\n", data_dir=disk / "data"
+        ) as station:
             if used:
-                await live.start()
-                await live.records(1)
-                await live.stop()
+                await station.start()
+                await station.records(1)
+                await station.stop()
             subprocess.run(["mount", "-o", "remount,ro", disk], check=True)
-            await live.start()
-            assert "disk/data" in (await live.raises("storage_failed")).detail
-            await live.breaks_loose(shore)
-            now = live.true.now()
+            await station.start()
+            assert "disk/data" in (await station.raises("storage_failed")).detail
+            await station.breaks_loose(shore)
+            now = station.true.now()
             await until(lambda: any(record.start > now for record in shore.stored("records")))
             assert_unbroken(shore.stored("records"))
 
@@ -131,43 +136,43 @@ def ruin_old_rows(path):
 @pytest.mark.parametrize("ruin", [ruin_header, ruin_old_rows, os.unlink])
 async def test_a_corrupt_or_lost_database_is_rebuilt_from_the_journal(tmp_path, ashore, ruin):
     link, shore = ashore
-    async with Live(tmp_path) as live:
-        await live.start()
-        await live.records(3)
-        await live.stop()
-        before = live.stored("records")
-        ruin(live.data_dir / "station.db")
-        live.tables = link
-        await live.start()
-        await live.breaks_loose(shore)
+    async with RunningStation(tmp_path) as station:
+        await station.start()
+        await station.records(3)
+        await station.stop()
+        before = station.stored("records")
+        ruin(station.data_dir / "station.db")
+        station.tables = link
+        await station.start()
+        await station.breaks_loose(shore)
         await until(lambda: shore.stored("records")[: len(before)] == before)
         if ruin is not os.unlink:
             await until(lambda: "database_rebuilt" in [alert.code for alert in shore.stored("alerts")])
-            assert (live.data_dir / "station-corrupt-1.db").exists()
-    assert_unbroken(live.stored("records"))
-    assert_replay_agrees(live.file, tmp_path)
+            assert (station.data_dir / "station-corrupt-1.db").exists()
+    assert_unbroken(station.stored("records"))
+    assert_replay_agrees(station.file, tmp_path)
 
 
 async def test_a_missing_mirror_is_told_and_catches_up(tmp_path, ashore):
     link, shore = ashore
     mirror = tmp_path / "second"
-    async with Live(tmp_path, link + '[storage]\nmirror_dir = "second"\n') as live:
-        await live.start()
-        await live.stop()
-        await live.start()
-        await live.raises("mirror_missing")
-        await live.breaks_loose(shore)
+    async with RunningStation(tmp_path, link + '[storage]\nmirror_dir = "second"\n') as station:
+        await station.start()
+        await station.stop()
+        await station.start()
+        await station.raises("mirror_missing")
+        await station.breaks_loose(shore)
         assert not mirror.exists()
-        written = list(read_journal(live.data_dir / "journal"))
+        written = list(read_journal(station.data_dir / "journal"))
         mirror.mkdir()
         await until((mirror / "station.db").exists)
-        await live.sees(lambda status: "mirror_missing" not in [alert.code for alert in status.alerts])
+        await station.sees(lambda status: "mirror_missing" not in [alert.code for alert in status.alerts])
     assert list(read_journal(mirror / "journal"))[: len(written)] == written
     assert list_segments(mirror / "journal")[0].packed.exists()
-    first = live.stored("records")[0]
-    shutil.rmtree(live.data_dir)
-    mirror.rename(live.data_dir)
-    assert live.stored("records")[0] == first
+    first = station.stored("records")[0]
+    shutil.rmtree(station.data_dir)
+    mirror.rename(station.data_dir)
+    assert station.stored("records")[0] == first
 
 
 @pytest.mark.parametrize(
@@ -175,25 +180,25 @@ async def test_a_missing_mirror_is_told_and_catches_up(tmp_path, ashore):
 )
 async def test_a_wrong_clock_at_the_start(tmp_path, ashore, error_s):
     link, shore = ashore
-    async with Live(tmp_path, link) as live:
-        live.computer.error_s = error_s
-        await live.start()
-        await live.sees(lambda status: status.clock == ("slewing" if error_s == 200 else "gnss"))
-        await live.breaks_loose(shore)
-        await live.sees(lambda status: status.last_record and abs(status.last_record - status.time) < 100)
-        await live.records(2)
-        await all_ashore(live, shore)
-    records = live.stored("records")
+    async with RunningStation(tmp_path, link) as station:
+        station.computer.error_s = error_s
+        await station.start()
+        await station.sees(lambda status: status.clock == ("slewing" if error_s == 200 else "gnss"))
+        await station.breaks_loose(shore)
+        await station.sees(lambda status: status.last_record and abs(status.last_record - status.time) < 100)
+        await station.records(2)
+        await all_ashore(station, shore)
+    records = station.stored("records")
     if error_s == 200:
         assert_unbroken(records)
         assert records[-1].clock == "slewing"
     else:
-        recent = [record for record in records if NOON <= record.start < live.true.now()]
+        recent = [record for record in records if NOON <= record.start < station.true.now()]
         assert_unbroken(recent)
         assert recent[-1].clock == "gnss"
         assert recent[-1].position.fixes
     assert len(records) < 400
-    assert_replay_agrees(live.file, tmp_path)
+    assert_replay_agrees(station.file, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -203,15 +208,15 @@ async def test_a_wrong_clock_at_the_start(tmp_path, ashore, error_s):
 )
 async def test_a_clock_fault_while_running(tmp_path, ashore, computer_s, gnss_s):
     link, shore = ashore
-    async with Live(tmp_path, link) as live:
-        await live.start()
-        await live.sees(lambda status: status.clock == "gnss" and status.last_record)
-        before = live.stored("records")
-        live.computer.error_s, live.gnss.error_s = computer_s, gnss_s
-        await live.breaks_loose(shore)
-        await live.records(2)
-    records = live.stored("records")
+    async with RunningStation(tmp_path, link) as station:
+        await station.start()
+        await station.sees(lambda status: status.clock == "gnss" and status.last_record)
+        before = station.stored("records")
+        station.computer.error_s, station.gnss.error_s = computer_s, gnss_s
+        await station.breaks_loose(shore)
+        await station.records(2)
+    records = station.stored("records")
     assert records[: len(before)] == before
     assert_unbroken(records)
-    assert records[-1].end < live.true.now()
+    assert records[-1].end < station.true.now()
     assert records[-1].clock == "gnss"

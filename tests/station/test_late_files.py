@@ -11,9 +11,10 @@ from flsd.storage.journal.writer import JournalWriter
 from flsd_drivers.sources.chunk import Chunk
 from support.broker import Broker
 from support.command import flsd, read_csv
+from support.mqtt_endpoints import BRISK, Shore, key_of, stored
 from support.needs import field_data
 from support.station import assert_replay_agrees, station_running
-from support.voyage import BRISK, Shore, key_of, stored, until
+from support.waiting import until
 
 MIDNIGHT = parse_time("2020-12-01")
 FRAME = 96

@@ -18,8 +18,9 @@ from flsd.station.service import run_station
 from support.broker import Broker
 from support.command import flsd, free_port
 from support.gnss import away
-from support.station import Live, assert_replay_agrees, assert_unbroken
-from support.voyage import Shore, key_of, until
+from support.mqtt_endpoints import Shore, key_of
+from support.station import RunningStation, assert_replay_agrees, assert_unbroken
+from support.waiting import until
 
 
 async def in_thread(*args, **options):
@@ -27,88 +28,91 @@ async def in_thread(*args, **options):
 
 
 async def test_a_restart_rebuilds_the_open_interval_and_is_logged_with_what_changed(tmp_path):
-    async with Live(tmp_path, interval_s=120) as live:
-        await live.start()
-        await live.sees(lambda status: status.sensors[0].accepted > 10)
-        await live.stop()
-        live.tables = "[storage]\nsync_s = 2\n"
-        await live.start()
-        await live.records(0)
-    events = [(event.kind, event.detail) for event in live.stored("events")]
+    async with RunningStation(tmp_path, interval_s=120) as station:
+        await station.start()
+        await station.sees(lambda status: status.sensors[0].accepted > 10)
+        await station.stop()
+        station.tables = "[storage]\nsync_s = 2\n"
+        await station.start()
+        await station.records(0)
+    events = [(event.kind, event.detail) for event in station.stored("events")]
     assert sorted(kind for kind, _ in events) == ["configuration", "outage", "start", "start", "stop", "stop"]
     assert ("configuration", "Changed: storage.sync_s") in events
     assert dict(events)["outage"].endswith("after a clean stop")
-    assert "downtime" in live.stored("records")[0].flags
-    assert_unbroken(live.stored("records"))
-    assert_replay_agrees(live.file, tmp_path)
+    assert "downtime" in station.stored("records")[0].flags
+    assert_unbroken(station.stored("records"))
+    assert_replay_agrees(station.file, tmp_path)
 
 
 async def test_a_second_station_is_kept_out_of_the_folder(tmp_path):
-    async with Live(tmp_path) as live:
-        await live.start()
+    async with RunningStation(tmp_path) as station:
+        await station.start()
         with pytest.raises(FlsdError, match="another flsd run is using this data folder"):
-            await run_station(load_station(live.file), asyncio.Event())
+            await run_station(load_station(station.file), asyncio.Event())
 
 
 async def test_commands_take_effect_and_outlast_a_restart(tmp_path):
     with Broker(tmp_path) as broker:
-        async with Shore(tmp_path, broker.link("cell")) as shore, Live(tmp_path, broker.link("cell")) as live:
+        async with (
+            Shore(tmp_path, broker.link("cell")) as shore,
+            RunningStation(tmp_path, broker.link("cell")) as station,
+        ):
             # Commands expire, so shore must be on the station's fast clock.
             await shore.stop()
-            shore.file.write_text(f"{shore.file.read_text()}{live.clock_table}")
+            shore.file.write_text(f"{shore.file.read_text()}{station.clock_table}")
             await shore.start()
-            await live.start()
+            await station.start()
 
             async def send(*words, status=0):
                 return (await in_thread("send", shore.file, "buoy-1", *words, status=status)).output
 
             assert "watching 500 m" in await send("watch-circle", "--radius", 500)
-            live.gnss.metres = 400
-            await live.stop()
-            await live.start()
-            await live.records(2)
-            status = await live.sees(lambda status: status.distance_m == 400)
+            station.gnss.metres = 400
+            await station.stop()
+            await station.start()
+            await station.records(2)
+            status = await station.sees(lambda status: status.distance_m == 400)
             assert (status.radius_m, status.alerts) == (500, ())
 
             assert "no mooring alerts until" in await send("maintenance", "2h")
             await send("watch-circle", "--reset")
-            await live.records(2)
-            assert "maintenance" in live.stored("records")[-1].flags
+            await station.records(2)
+            assert "maintenance" in station.stored("records")[-1].flags
             await send("maintenance", "off")
-            breach = await live.raises("watch_breach")
+            breach = await station.raises("watch_breach")
             assert (breach.latitude, breach.longitude) == pytest.approx(away(400), abs=1e-5)
             assert "watch_breach" in await send("status")
 
-            first = live.stored("records")[0]
+            first = station.stored("records")[0]
             assert "1 records" in await send("resend", format_time(first.start), format_time(first.end))
             assert "reopened" in await send("restart", "gnss")
             assert 'did you mean "gnss"' in await send("restart", "gnns", status=1)
             await until(lambda: sum(event.kind == "command" for event in shore.stored("events")) == 8)
-    assert_replay_agrees(live.file, tmp_path)
+    assert_replay_agrees(station.file, tmp_path)
 
 
 async def test_status_and_a_bundle_without_secrets(tmp_path):
     (tmp_path / "password").write_text("hunter2-secret")
     with Broker(tmp_path) as broker:
         link = broker.link("cell", username="the-account", password_file="password")
-        async with Shore(tmp_path, broker.link("cell")) as shore, Live(tmp_path, link) as live:
-            await live.start()
-            await live.breaks_loose(shore)
-            await live.records(1)
-            text = (await in_thread("status", live.file)).stdout
+        async with Shore(tmp_path, broker.link("cell")) as shore, RunningStation(tmp_path, link) as station:
+            await station.start()
+            await station.breaks_loose(shore)
+            await station.records(1)
+            text = (await in_thread("status", station.file)).stdout
             assert "watch_breach" in text
             assert "400 m from the anchor (radius 250 m)" in text
             assert "cell (mqtt) in use" in text
-            assert json.loads((await in_thread("status", live.file, "--json")).stdout)["distance_m"] == 400
+            assert json.loads((await in_thread("status", station.file, "--json")).stdout)["distance_m"] == 400
             await until(lambda: shore.snapshot()["stations"]["buoy-1"]["status"])
             assert "buoy-1: heard" in (await in_thread("status", shore.file)).stdout
-    for file in (live.file, shore.file):
+    for file in (station.file, shore.file):
         assert "is not running" in flsd("status", file, status=1).stderr
         flsd("bundle", file, "--out", file.with_suffix(".tar.gz"))
         with tarfile.open(file.with_suffix(".tar.gz")) as bundle:
             content = b"".join(bundle.extractfile(each).read() for each in bundle if each.isfile())
         assert b"watch_breach,raised" in content
-        assert (b"$GPRMC" in content) == (file == live.file)
+        assert (b"$GPRMC" in content) == (file == station.file)
         for secret in ("hunter2", "the-account", key_of("buoy-1").hex()):
             assert secret.encode() not in content
 
@@ -129,16 +133,16 @@ def test_a_modems_identity_is_hidden_even_as_a_number():
 async def test_the_station_serves_its_pages_and_runs_without_them(tmp_path, caplog):
     caplog.set_level("INFO", "flsd")
     address = f"127.0.0.1:{free_port()}"
-    async with Live(tmp_path, f'[web]\nlisten = "{address}"\n') as live:
-        await live.start()
+    async with RunningStation(tmp_path, f'[web]\nlisten = "{address}"\n') as station:
+        await station.start()
         await until(lambda: "pages at" in caplog.text)
         async with aiohttp.ClientSession() as browser, browser.get(f"http://{address}/") as page:
             assert "buoy-1" in await page.text()
-        await live.stop()
-        live.tables += 'password_file = "lost"\n'
-        await live.start()
+        await station.stop()
+        station.tables += 'password_file = "lost"\n'
+        await station.start()
         await until(lambda: "no pages" in caplog.text and "lost: cannot be read" in caplog.text)
-        await live.records(0)
+        await station.records(0)
 
 
 async def test_the_watchdog_is_fed_only_while_the_pipeline_moves(tmp_path, monkeypatch):
@@ -154,8 +158,8 @@ async def test_the_watchdog_is_fed_only_while_the_pipeline_moves(tmp_path, monke
         moving, feed = threading.Event(), Processor.feed
         moving.set()
         monkeypatch.setattr(Processor, "feed", lambda *args: moving.wait() and feed(*args))
-        async with Live(tmp_path) as live:
-            await live.start()
+        async with RunningStation(tmp_path) as station:
+            await station.start()
             assert [await heard() for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
             moving.clear()
             with pytest.raises(TimeoutError):

@@ -19,9 +19,11 @@ from flsd.storage.journal.writer import JournalWriter
 from flsd.storage.station_database import Change, StationDatabase
 from flsd.storage.station_store import StationStore
 from support.broker import Broker
+from support.builders import brief_alert, random_record
 from support.clock import NOON
-from support.station import Live, assert_replay_agrees, assert_unbroken, station_running
-from support.voyage import Shore, alert, record, stored, until
+from support.mqtt_endpoints import Shore, stored
+from support.station import RunningStation, assert_replay_agrees, assert_unbroken, station_running
+from support.waiting import until
 
 
 @pytest.fixture
@@ -57,13 +59,13 @@ async def test_an_alert_does_not_wait_for_the_journal(parts, monkeypatch, releas
     way_in, store = parts
     monkeypatch.setattr(disk_thread, "PATIENCE_S", 600)
     monkeypatch.setattr(JournalWriter, "flush", hanging(JournalWriter.flush, released))
-    way_in.processor.pipeline.outputs += [record(0), alert()]
+    way_in.processor.pipeline.outputs += [random_record(0), brief_alert()]
     settling = asyncio.create_task(way_in.settle())
     await until(lambda: stored(store.path, "alerts", "b"))
     assert not stored(store.path, "records", "b")
     released.set()
     await settling
-    assert stored(store.path, "records", "b") == [record(0)]
+    assert stored(store.path, "records", "b") == [random_record(0)]
 
 
 async def test_cancelling_whoever_waits_for_processing_loses_nothing(parts, monkeypatch, released):
@@ -83,82 +85,84 @@ async def test_an_entry_that_fails_takes_no_other_with_it(parts):
     way_in, store = parts
     way_in.processor.decoding["imu"] = "no decoding"
     way_in._queue.append((NOON, Received("imu", None)))
-    way_in.add(alert())
+    way_in.add(brief_alert())
     await way_in.settle()
-    assert stored(store.path, "alerts", "b") == [alert()]
+    assert stored(store.path, "alerts", "b") == [brief_alert()]
 
 
 async def test_a_disk_that_hangs_from_the_start(tmp_path, monkeypatch, released):
     with Broker(tmp_path) as broker:
-        async with Shore(tmp_path, broker.link("cell")) as shore, Live(tmp_path) as live:
-            await live.start()
-            await live.records(1)
-            await live.stop()
+        async with Shore(tmp_path, broker.link("cell")) as shore, RunningStation(tmp_path) as station:
+            await station.start()
+            await station.records(1)
+            await station.stop()
             monkeypatch.setattr(disk_thread, "PATIENCE_S", 0.3)
             monkeypatch.setattr(StationDatabase, "__init__", hanging(StationDatabase.__init__, released))
             monkeypatch.setattr(JournalWriter, "flush", hanging(JournalWriter.flush, released))
             monkeypatch.setattr(recovery, "last_entry", hanging(recovery.last_entry, released))
-            live.tables = broker.link("cell")
-            await live.start()
-            await live.breaks_loose(shore)
-            await live.raises("storage_failed")
+            station.tables = broker.link("cell")
+            await station.start()
+            await station.breaks_loose(shore)
+            await station.raises("storage_failed")
             monkeypatch.undo()
             released.set()
-            await live.sees(lambda status: "storage_failed" not in [each.code for each in status.alerts])
-    assert_unbroken(live.stored("records"))
-    assert "watch_breach" in [each.code for each in live.stored("alerts")]
+            await station.sees(lambda status: "storage_failed" not in [each.code for each in status.alerts])
+    assert_unbroken(station.stored("records"))
+    assert "watch_breach" in [each.code for each in station.stored("alerts")]
 
 
 async def test_a_stop_does_not_wait_for_recovery(tmp_path, monkeypatch, released):
-    async with Live(tmp_path) as live:
-        await live.start()
-        await live.records(0)
-        await live.stop()
+    async with RunningStation(tmp_path) as station:
+        await station.start()
+        await station.records(0)
+        await station.stop()
         begun = threading.Event()
         with monkeypatch.context() as patch:
             patch.setattr(Processor, "recover", lambda *_: begun.set() or released.wait())
-            async with asyncio.timeout(60), station_running(live.file, live.computer):
+            async with asyncio.timeout(60), station_running(station.file, station.computer):
                 await until(begun.is_set)
-        await live.start()
-        await live.records(1)
-    assert_unbroken(live.stored("records"))
-    assert_replay_agrees(live.file, tmp_path)
+        await station.start()
+        await station.records(1)
+    assert_unbroken(station.stored("records"))
+    assert_replay_agrees(station.file, tmp_path)
 
 
 @pytest.mark.faults
 @pytest.mark.parametrize("damage", ["next_start", "facts"])
 async def test_state_of_the_wrong_shape_does_not_stop_the_watch(tmp_path, damage):
-    async with Live(tmp_path) as live:
-        await live.start()
-        await live.records(0)
-        await live.stop()
-        with closing(sqlite3.connect(live.data_dir / "station.db")) as db, db:
+    async with RunningStation(tmp_path) as station:
+        await station.start()
+        await station.records(0)
+        await station.stop()
+        with closing(sqlite3.connect(station.data_dir / "station.db")) as db, db:
             db.execute("UPDATE state SET value = replace(value, ?, 'x') WHERE key = 'checkpoint'", [damage])
             db.execute("UPDATE state SET value = '7' WHERE key = 'configuration'")
             db.execute("INSERT OR REPLACE INTO state VALUES ('rebuild', '[1]'), ('revisions', '[1]')")
-        live.gnss.metres = 400
-        await live.start()
-        await live.raises("watch_breach")
-        await until(lambda: any("Revising records failed" in each.detail for each in live.stored("events")))
-    assert_unbroken(live.stored("records"))
+        station.gnss.metres = 400
+        await station.start()
+        await station.raises("watch_breach")
+        await until(
+            lambda: any("Revising records failed" in each.detail for each in station.stored("events"))
+        )
+    assert_unbroken(station.stored("records"))
 
 
 async def test_a_breach_that_was_lost_with_the_database_is_told_before_any_rebuild(tmp_path, monkeypatch):
-    async with Live(tmp_path) as live:
-        live.gnss.metres = 400
-        await live.start()
-        breach = await live.raises("watch_breach")
-        await live.stop()
-        (live.data_dir / "station.db").unlink()
+    async with RunningStation(tmp_path) as station:
+        station.gnss.metres = 400
+        await station.start()
+        breach = await station.raises("watch_breach")
+        await station.stop()
+        (station.data_dir / "station.db").unlink()
         monkeypatch.setattr(backfill.Backfill, "rebuild", lambda _: asyncio.sleep(0))
-        await live.start()
-        await until(lambda: breach in live.stored("alerts"))
+        await station.start()
+        await until(lambda: breach in station.stored("alerts"))
 
 
 async def test_every_readable_record_is_salvaged(bare):
     path, records = (
         bare.parent / "data/station.db",
-        [record(n, origin=1.6e9 // 600 * 600) for n in range(350)],
+        [random_record(n, origin=1.6e9 // 600 * 600) for n in range(350)],
     )
     with closing(StationDatabase(path, "b")) as database:
         database.apply(Change(unsent=records))
@@ -174,13 +178,15 @@ async def test_records_that_memory_could_not_hold_come_back_from_the_journal(tmp
         raise sqlite3.OperationalError("database is locked")
 
     monkeypatch.setattr(memory_outbox, "LIMIT", 1)
-    async with Live(tmp_path, interval_s=10) as live:
-        await live.start()
-        await live.records(0)
+    async with RunningStation(tmp_path, interval_s=10) as station:
+        await station.start()
+        await station.records(0)
         with monkeypatch.context() as patch:
             patch.setattr(StationDatabase, "apply", refuse)
-            await live.records(4)
-        last = (await live.sees(bool)).last_record
-        first = live.stored("records")[0].start
-        await until(lambda: sum(r.start <= last for r in live.stored("records")) == (last - first) / 10 + 1)
-    assert_unbroken(live.stored("records"))
+            await station.records(4)
+        last = (await station.sees(bool)).last_record
+        first = station.stored("records")[0].start
+        await until(
+            lambda: sum(r.start <= last for r in station.stored("records")) == (last - first) / 10 + 1
+        )
+    assert_unbroken(station.stored("records"))

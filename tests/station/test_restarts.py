@@ -6,77 +6,77 @@ import pytest
 
 from flsd.model.alerts import Alert, Event
 from support.clock import NOON
-from support.life import Life
+from support.restartable_station import RestartableStation
 from support.station import assert_unbroken
 
 
 async def test_a_stop_just_after_an_outage_loses_no_interval(tmp_path):
-    life = Life(tmp_path, 600)
-    await life.run(700)
-    await life.run(20, after_s=3600 - 700)  # the interval that ended as it started is still open
-    await life.run(60, after_s=1)
-    assert [record.start for record in life.stored("records")] == [NOON + 600 * n for n in range(6)]
-    life.assert_replay_agrees()
+    station = RestartableStation(tmp_path, 600)
+    await station.run(700)
+    await station.run(20, after_s=3600 - 700)  # the interval that ended as it started is still open
+    await station.run(60, after_s=1)
+    assert [record.start for record in station.stored("records")] == [NOON + 600 * n for n in range(6)]
+    station.assert_replay_agrees()
 
 
 async def test_the_newest_record_is_known_from_the_start(tmp_path):
-    life = Life(tmp_path, 600)
-    await life.run(100)
-    async with life.started():
-        assert life.recorder.last_record is None
-        life.hear(1200)
-    async with life.started():
-        assert life.recorder.last_record == NOON + 600
+    station = RestartableStation(tmp_path, 600)
+    await station.run(100)
+    async with station.started():
+        assert station.recorder.last_record is None
+        station.hear(1200)
+    async with station.started():
+        assert station.recorder.last_record == NOON + 600
 
 
 async def test_a_shorter_interval_takes_over_the_whole_of_the_open_one(tmp_path):
-    life = Life(tmp_path, 600)
-    await life.run(1100)
-    life.interval_s = 60
-    await life.run(200, after_s=1)
-    first, *rest = life.stored("records")
+    station = RestartableStation(tmp_path, 600)
+    await station.run(1100)
+    station.interval_s = 60
+    await station.run(200, after_s=1)
+    first, *rest = station.stored("records")
     assert (first.start, first.end, rest[0].start) == (NOON, NOON + 600, NOON + 600)
     assert_unbroken(rest)
     assert [record.position.fixes for record in rest[:8]] == [60] * 8
 
 
 async def test_hours_of_unprocessed_journal_are_left_to_the_background(tmp_path):
-    life = Life(tmp_path, 600)
-    await life.run(700)
-    async with life.started(killed=True):
-        life.hear(7300)
-    await life.run(100, after_s=1)
-    assert life.rebuilt
-    assert [record.start for record in life.stored("records")] == [NOON + 600 * n for n in range(13)]
-    life.assert_replay_agrees()
+    station = RestartableStation(tmp_path, 600)
+    await station.run(700)
+    async with station.started(killed=True):
+        station.hear(7300)
+    await station.run(100, after_s=1)
+    assert station.rebuilt
+    assert [record.start for record in station.stored("records")] == [NOON + 600 * n for n in range(13)]
+    station.assert_replay_agrees()
 
 
 @pytest.mark.parametrize("seed", range(8))
 async def test_any_run_of_brown_outs(tmp_path, seed):
     draw = random.Random(seed)
-    life = Life(tmp_path, draw.choice([120, 600]))
-    await life.run(life.interval_s + 60)
+    station = RestartableStation(tmp_path, draw.choice([120, 600]))
+    await station.run(station.interval_s + 60)
     for _ in range(8):
-        life.metres = draw.choice([50, 50, 235, 400])
-        to_the_edge = -life.time % life.interval_s
+        station.metres = draw.choice([50, 50, 235, 400])
+        to_the_edge = -station.time % station.interval_s
         after_s = draw.choice([1, 30, to_the_edge + 1, to_the_edge + 1801, draw.uniform(1, 4000)])
-        async with life.started(after_s, draw.choice(["gnss", "system", "unset"]), draw.random() < 0.5):
+        async with station.started(after_s, draw.choice(["gnss", "system", "unset"]), draw.random() < 0.5):
             for _ in range(draw.randrange(3)):
-                life.hear(draw.choice([3, 20, 50, 200]))
+                station.hear(draw.choice([3, 20, 50, 200]))
                 if draw.random() < 0.25:
-                    life.step(draw.choice([-700, -2000, 5, 1900]))
+                    station.step(draw.choice([-700, -2000, 5, 1900]))
                 if draw.random() < 0.5:
-                    await life.recorder.settle()
-    await life.run(100, after_s=1)
-    assert not life.rebuilt
-    life.assert_replay_agrees()
+                    await station.recorder.settle()
+    await station.run(100, after_s=1)
+    assert not station.rebuilt
+    station.assert_replay_agrees()
 
 
 async def test_times_that_round_either_way_are_stored_as_the_journal_holds_them(tmp_path):
-    life = Life(tmp_path, 600)
-    async with life.started():
+    station = RestartableStation(tmp_path, 600)
+    async with station.started():
         for n in range(20):
-            life.recorder.add(Event(NOON + n + 0.0905, "command", "status"))
-        life.recorder.add(Alert(NOON + 0.9996, "load_shed", "raised", "warning"))
-    assert len(life.stored("events")) == 21
-    life.assert_replay_agrees()
+            station.recorder.add(Event(NOON + n + 0.0905, "command", "status"))
+        station.recorder.add(Alert(NOON + 0.9996, "load_shed", "raised", "warning"))
+    assert len(station.stored("events")) == 21
+    station.assert_replay_agrees()

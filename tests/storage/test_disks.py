@@ -15,8 +15,9 @@ from flsd.storage.journal.reader import read_journal
 from flsd.storage.journal.segments import list_segments
 from flsd.storage.journal.writer import JournalWriter
 from flsd.storage.station_database import Change, StationDatabase
+from support.builders import random_record
 from support.clock import NOON
-from support.voyage import record, stored
+from support.mqtt_endpoints import stored
 
 
 def journal(folder, *contents):
@@ -51,7 +52,7 @@ def test_the_mirrors_database_is_replaced_daily_and_only_by_a_whole_one(tmp_path
     counts = []
     with closing(StationDatabase(tmp_path / "station.db", "b")) as database:
         for n, (hours, whole) in enumerate([(0, True), (1, True), (25, False), (26, True)]):
-            database.apply(Change([record(n)]))
+            database.apply(Change([random_record(n)]))
             mirror.Mirror(tmp_path, tmp_path / "second", 0).update(NOON + 3600 * hours, whole)
             counts.append(len(stored(tmp_path / "second/station.db", "records", "b")))
     assert counts == [1, 1, 1, 4]
@@ -61,11 +62,11 @@ def test_an_emptied_first_disk_does_not_cost_the_mirror_its_records(tmp_path):
     (second := tmp_path / "second").mkdir()
     for day, (disk, numbers) in enumerate([("old", [0, 1, 2]), ("new", [3]), ("new", [4])]):
         with closing(StationDatabase(tmp_path / disk / "station.db", "b")) as database:
-            database.apply(Change([record(n) for n in numbers]))
+            database.apply(Change([random_record(n) for n in numbers]))
             mirror.Mirror(tmp_path / disk, second, 0).update(NOON + 86400 * day, True)
     assert {path.name: stored(path, "records", "b") for path in second.glob("*.db")} == {
-        "station-earlier-1.db": [record(0), record(1), record(2)],
-        "station.db": [record(3), record(4)],
+        "station-earlier-1.db": [random_record(0), random_record(1), random_record(2)],
+        "station.db": [random_record(3), random_record(4)],
     }
 
 

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import paho.mqtt.client as paho
 
-from .command import free_port, wait_for
+from .command import free_port
 from .needs import program
+from .waiting import wait_for
 
 _EMBEDDED = """
 import asyncio, sys

@@ -4,7 +4,6 @@ import csv
 import socket
 import subprocess
 import sys
-import time
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -37,15 +36,6 @@ def running(*args, log, **options):
         finally:
             process.kill()
             process.wait()
-
-
-def wait_for(condition, seconds=60):
-    """Poll until `condition()` gives something true, and return that. For other processes only."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.05)
-    return result
 
 
 def read_csv(path):

@@ -11,6 +11,7 @@ import numpy as np
 from flsd_drivers.capture import read_capture
 from flsd_drivers.registry import load_driver
 from flsd_drivers.samples import MotionBlock
+from support.builders import sentence
 from support.needs import field_data
 
 
@@ -57,10 +58,6 @@ def comparable(samples):
         )
         for s in singly(samples)
     ]
-
-
-def sentence(body):
-    return b"$%s*%02X\r\n" % (body.encode(), reduce(xor, body.encode()))
 
 
 def gga(clock="120000.00", latitude="5430.0000,N", longitude="00315.0000,E", quality=1):

@@ -2,8 +2,6 @@
 
 import tomllib
 from datetime import UTC, datetime
-from functools import reduce
-from operator import xor
 from pathlib import Path
 
 from geographiclib.geodesic import Geodesic
@@ -15,18 +13,13 @@ from flsd.model.records.record import Record
 from flsd.processing.processor import Processor
 from flsd_drivers.sources.chunk import Chunk
 
+from .builders import ANCHOR, sentence
 from .clock import NOON
-
-ANCHOR = (40.9708, -124.5901)
 
 
 def away(metres, bearing=90, anchor=ANCHOR):
     line = Geodesic.WGS84.Direct(*anchor, bearing, metres)
     return line["lat2"], line["lon2"]
-
-
-def sentence(body):
-    return f"${body}*{reduce(xor, body.encode()):02X}\r\n".encode()
 
 
 def _place(position):
@@ -58,7 +51,7 @@ def moored(extra="", anchor=ANCHOR, interval_s=600):
     )
 
 
-class Bench:
+class ProcessorHarness:
     """A processor, fed second by second."""
 
     def __init__(self, config=None, anchor=ANCHOR):

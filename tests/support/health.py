@@ -10,8 +10,9 @@ from flsd.model.entries import Resume, SystemState
 from flsd.processing.health.rules import rules_for
 from flsd.processing.processor import Processor
 
+from .builders import sentence
 from .clock import NOON
-from .gnss import Bench, sentence, station_config
+from .gnss import ProcessorHarness, station_config
 
 HEALTH_CODES = rules_for(HealthSettings()).keys()
 
@@ -33,8 +34,8 @@ def health_alerts(outputs):
     return [each for each in outputs if isinstance(each, Alert) and each.code in HEALTH_CODES]
 
 
-class Ward(Bench):
-    """A bench that watches the health alerts."""
+class HealthHarness(ProcessorHarness):
+    """A processor harness that reports health alerts and can restart from a checkpoint."""
 
     def __init__(self, config):
         super().__init__(config)

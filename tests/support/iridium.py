@@ -1,8 +1,6 @@
 """A station's satellite link, the simulated modem and gateway, and shore, on one clock that a test drives."""
 
-import asyncio
 import json
-import time
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from flsd.config.iridium import ModemSettings
@@ -11,14 +9,7 @@ from flsd.config.shore import shore_from_table
 from flsd.links.commands import CommandResult
 from flsd.links.iridium.frames import FrameSigner
 from flsd.links.iridium.link import SatelliteLink
-from flsd.model.alerts import CODES, Alert
 from flsd.model.messages import Message, MessageId
-from flsd.model.records.measurements import MeasurementRow, SensorRow
-from flsd.model.records.motion import MotionRow
-from flsd.model.records.position import PositionRow
-from flsd.model.records.record import Record
-from flsd.model.records.waves import WaveRow
-from flsd.model.records.wind import WindRow
 from flsd.model.status import Status
 from flsd.shore.satellite.service import SatelliteService
 from flsd.shore.service import open_inbox
@@ -28,51 +19,17 @@ from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
 from support.clock import NOON, ManualClock
 from support.command import free_port
+from support.waiting import until
 from support.wires import in_background
 
 STATION = "buoy-1"
 KEY = bytes(range(32))
-SEAL = FrameSigner(STATION, KEY)
+SIGNER = FrameSigner(STATION, KEY)
 SECRET = "a-webhook-secret-0123456789"
 PASSWORD = "an-account-password"
 
 
-def alert(time=NOON, code="watch_breach", state="raised", **more):
-    facts = {
-        "latitude": 40.973412,
-        "longitude": -124.588207,
-        "distance_m": 331.2,
-        "speed": 0.45,
-        "course": 72.3,
-    }
-    return Alert(time, code, state, CODES[code].severity, **{**facts, "detail": "In full", **more})
-
-
-def record(start=NOON - 600, **more):
-    wind = tuple(
-        WindRow(
-            "lidar",
-            40.0 + 20 * i,
-            speed=8.012 + i / 3,
-            speed_std=0.61,
-            direction=251.4,
-            availability_pct=97.0,
-        )
-        for i in range(12)
-    )
-    parts = {
-        "clock": "gnss",
-        "wind": wind,
-        "position": PositionRow(40.9712345, -124.5912345, 104.3, 600),
-        "motion": MotionRow(tilt_max=12.2),
-        "waves": (WaveRow(sensor="imu", hm0=2.312, hmax=3.84, tp=11.11, direction=289.5),),
-        "measurements": (MeasurementRow("mppt", "battery_voltage", 25.61),),
-        "sensors": (SensorRow("lidar", 600), SensorRow("gill", 0)),
-    }
-    return Record(start, **{**parts, **more})
-
-
-class MemoryOutbox:
+class FakeOutbox:
     """An outbox without a thread, so that days of scheduling run in a moment."""
 
     def __init__(self):
@@ -124,14 +81,6 @@ class WatchedClock:
             self.sleeps.remove(seconds)
 
 
-async def eventually(condition):
-    """Wait in real time, for what crosses a socket, a pty or a thread."""
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, "still false after 60 s"
-        await asyncio.sleep(0.002)
-
-
 def shore_config(folder, iridium, **modem):
     (folder / "key").write_text(KEY.hex())
     (folder / "secret").write_text(SECRET + "\n")
@@ -147,7 +96,7 @@ async def open_shore(config, clock):
     async with open_inbox(config, clock) as inbox:
         service = SatelliteService(config, inbox, clock)
         async with in_background(service.run()) as task:
-            await eventually(lambda: service.listening.is_set() or task.done())
+            await until(lambda: service.listening.is_set() or task.done())
             yield inbox
 
 
@@ -155,12 +104,12 @@ async def stored(inbox, table):
     return await inbox.writer.run(lambda db: list(getattr(Archive(db), table)(STATION)))
 
 
-class World:
-    """Time moves only while every party waits for it, so a loaded machine gives the same story."""
+class SatelliteSystem:
+    """The link, modem, gateway and shore. Time moves only while all wait for it, so load changes nothing."""
 
     def __init__(self, folder, conditions):
         self.clock = ManualClock()
-        self.outbox = MemoryOutbox()
+        self.outbox = FakeOutbox()
         self.wide_link_up = True
         self.obeyed = []
         self.status = Status(NOON)
@@ -208,7 +157,7 @@ class World:
     async def _rest(self):
         await self.clock.advance(0)
         while not self._at_rest() or 0 in self._sky_clock.sleeps:
-            await eventually(self._at_rest)
+            await until(self._at_rest)
             await self.clock.advance(0)
 
     async def run(self, seconds, until=lambda: False):
@@ -220,30 +169,30 @@ class World:
 
 
 @asynccontextmanager
-async def open_world(folder, via="directip", conditions=None, **keys):
-    world, port = World(folder, conditions), free_port()
+async def satellite_system(folder, via="directip", conditions=None, **keys):
+    system, port = SatelliteSystem(folder, conditions), free_port()
     if via == "directip":
-        world.gateway = DirectIpGateway(world.network, shore_port=port)
+        system.gateway = DirectIpGateway(system.network, shore_port=port)
     else:
-        world.gateway = RockBlockGateway(
-            world.network,
+        system.gateway = RockBlockGateway(
+            system.network,
             shore_port=port,
             path=f"/rockblock/{SECRET}",
             password=PASSWORD,
             as_json=via == "json",
         )
-    async with world.modem, world.gateway, world.shore, world.station:
+    async with system.modem, system.gateway, system.shore, system.station:
         if via == "directip":
-            iridium = {"directip_listen": port, "directip_gateway": world.gateway.port}
+            iridium = {"directip_listen": port, "directip_gateway": system.gateway.port}
         else:
             iridium = {
                 "rockblock_listen": port,
                 "rockblock_secret_file": "secret",
-                "rockblock_url": world.gateway.url,
+                "rockblock_url": system.gateway.url,
                 "rockblock_username": "operator",
                 "rockblock_password_file": "password",
             }
-        world.config = shore_config(folder, iridium)
-        await world.start_shore()
-        await world.start_station(**keys)
-        yield world
+        system.config = shore_config(folder, iridium)
+        await system.start_shore()
+        await system.start_station(**keys)
+        yield system

@@ -20,7 +20,9 @@ _AROUND_GLITCH_S = np.arange(-15.0, 20.0)
 
 
 @dataclass(frozen=True)
-class Berth:
+class MooringCase:
+    """A simulated site, and the mooring settings that the station is given for it."""
+
     name: str
     site: Site
     misplaced_m: float = 0.0
@@ -28,30 +30,30 @@ class Berth:
     keys: str = ""
 
 
-BERTHS = (
-    Berth("tidal", Site()),
-    Berth("weak tide, anchor 40 m out", Site(tide_speed=0.1), 40.0),
-    Berth("strong tide, date line", Site(tide_speed=1.5, latitude=-17.0, longitude=179.9998)),
-    Berth("tight circle", Site(tide_speed=0.2, radius_m=110.0)),
-    Berth("deep water", Site(tide_speed=0.2, swing_m=900.0, radius_m=1500.0), 100.0),
-    Berth("tidal, swing_m stated", Site(), keys="swing_m = 80"),
+MOORING_CASES = (
+    MooringCase("tidal", Site()),
+    MooringCase("weak tide, anchor 40 m out", Site(tide_speed=0.1), 40.0),
+    MooringCase("strong tide, date line", Site(tide_speed=1.5, latitude=-17.0, longitude=179.9998)),
+    MooringCase("tight circle", Site(tide_speed=0.2, radius_m=110.0)),
+    MooringCase("deep water", Site(tide_speed=0.2, swing_m=900.0, radius_m=1500.0), 100.0),
+    MooringCase("tidal, swing_m stated", Site(), keys="swing_m = 80"),
 )
 
 
 class Campaign:
     """Weather with calms, steady spells and storms; a receiver with noise, jumps and outages."""
 
-    def __init__(self, berth: Berth, seed: int, days: float) -> None:
-        self.berth, self.world = berth, World(site=berth.site, seed=seed)
+    def __init__(self, case: MooringCase, seed: int, days: float) -> None:
+        self.case, self.world = case, World(site=case.site, seed=seed)
         self.rng = rng = np.random.default_rng(seed)
         self.storms = 0
         self._make_weather(days)
         turn = rng.uniform(0, 2 * np.pi)
-        self.nominal_m = berth.misplaced_m * np.array([np.cos(turn), np.sin(turn)])
+        self.nominal_m = case.misplaced_m * np.array([np.cos(turn), np.sin(turn)])
         anchor = [float(each[0]) for each in self.world.mooring.coordinates(self.nominal_m[None])]
         self.config = station_config(
             '[station]\nid = "b"\ninterval_s = 3600\n[sensors.gnss]\ndriver = "nmea"\n'
-            f"[mooring]\nanchor = {anchor}\nradius_m = {berth.site.radius_m}\n{berth.keys}"
+            f"[mooring]\nanchor = {anchor}\nradius_m = {case.site.radius_m}\n{case.keys}"
         )
         self.pipeline = Pipeline(self.config)
         self.alerts: list[Alert] = []
@@ -82,7 +84,7 @@ class Campaign:
         """When the buoy, waves aside, first leaves the watch circle."""
         times = np.arange(start, end, step_s)
         distance = np.hypot(*(self.world.mooring.offset_m(times) - self.nominal_m).T)
-        return float(times[distance > self.berth.site.radius_m][0])
+        return float(times[distance > self.case.site.radius_m][0])
 
     def _make_weather(self, days: float) -> None:
         rng, time = self.rng, -DAY_S
@@ -131,7 +133,7 @@ def break_delay_s(seed: int) -> float | None:
 
     Every fifth buoy crosses during a blackout, and its delay counts from the end of that.
     """
-    campaign = Campaign(BERTHS[seed % 4], seed, 60)
+    campaign = Campaign(MOORING_CASES[seed % 4], seed, 60)
     rng = campaign.rng
     at, speed = float(rng.integers(0, 50 * DAY_S)), 0.05 * 40 ** rng.random()
     campaign.world.mooring.part(at, speed, rng.uniform(0, 360))
@@ -143,11 +145,13 @@ def break_delay_s(seed: int) -> float | None:
     return next((time - visible for time in campaign.raised("watch_breach") if time >= at), None)
 
 
-def drag_warning(berth: Berth, seed: int, metres_an_hour: float, day: float) -> tuple[float, float] | None:
+def drag_warning(
+    case: MooringCase, seed: int, metres_an_hour: float, day: float
+) -> tuple[float, float] | None:
     """How far the anchor had dragged at the alert, and the hours left to the breach. None if it was late."""
-    longest_s = 2 * berth.site.radius_m / metres_an_hour * HOUR_S
+    longest_s = 2 * case.site.radius_m / metres_an_hour * HOUR_S
     at = day * DAY_S
-    campaign = Campaign(berth, seed, day + longest_s / DAY_S)
+    campaign = Campaign(case, seed, day + longest_s / DAY_S)
     campaign.world.mooring.drag(at, metres_an_hour / HOUR_S, campaign.rng.uniform(0, 360))
     crossing = campaign.crossing(at, at + longest_s, 60)
     campaign.sail(0, at, 300, glitches_a_day=1)
@@ -158,8 +162,8 @@ def drag_warning(berth: Berth, seed: int, metres_an_hour: float, day: float) -> 
     return None
 
 
-def stuck_delay_h(berth: Berth, seed: int, day: float, patience_days: float) -> float | None:
-    campaign = Campaign(berth, seed, day + patience_days)
+def stuck_delay_h(case: MooringCase, seed: int, day: float, patience_days: float) -> float | None:
+    campaign = Campaign(case, seed, day + patience_days)
     campaign.world.mooring.part(day * DAY_S, 0.0)
     campaign.sail(0, (day + patience_days) * DAY_S, 300, glitches_a_day=1)
     return next((time / HOUR_S - 24 * day for time in campaign.raised("mooring_stuck")), None)

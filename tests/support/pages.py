@@ -1,92 +1,23 @@
-"""Shore's notices and pages in this process, a mail server and a webhook, and a buoy's plausible history."""
+"""Shore's pages and notifications in this process, with a mail server and a webhook to receive them."""
 
 import asyncio
 import contextlib
 import email
 import email.policy
-import math
-import random
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import aiohttp
 from aiohttp import web
 from aiosmtpd.smtp import SMTP
 
 from flsd.config.shore import load_shore
-from flsd.core.geodesy import travel
-from flsd.model.alerts import CODES, Alert
-from flsd.model.records.codec import tidy
-from flsd.model.records.measurements import MeasurementRow
-from flsd.model.records.motion import MotionRow
-from flsd.model.records.position import PositionRow
-from flsd.model.records.record import Record
-from flsd.model.records.waves import WaveRow
-from flsd.model.records.wind import WindRow
-from flsd.model.status import LinkStatus, SensorStatus, Status
+from flsd.model.status import Status
 from flsd.shore.service import open_inbox, operator_jobs
 
-from .clock import NOON, ManualClock
+from .clock import ManualClock
 from .command import free_port
+from .waiting import listening
 from .wires import in_background
-
-ANCHOR = (40.9708, -124.5901)
-QUANTITIES = {
-    "battery_voltage": (25.6, 0.9),
-    "battery_current": (0.4, 4),
-    "solar_power": (110, 105),
-    "air_temperature": (11, 2),
-    "air_pressure": (1014, 3),
-    "wind_speed": (7, 2),
-}
-
-
-def record(start, heights=12, seed=0, **changes):
-    """Weather that changes over hours and days, with some scatter."""
-    rng, hours = random.Random(start + seed), start / 3600 + 17 * seed
-    speed = 9.5 + 3 * math.sin(hours / 5.3) + 3.5 * math.sin(hours / 41) + rng.gauss(0, 0.3)
-    direction = (310 + 70 * math.sin(hours / 29) + rng.gauss(0, 3)) % 360
-    wind = tuple(
-        WindRow("lidar", h, v, 0.07 * v, 0.8 * v, 1.2 * v, direction, 0, rng.gauss(0.07, 0.005), 98)
-        for h in range(40, 40 + 20 * heights, 20)
-        for v in [speed * (h / 100) ** 0.11]
-    )
-    distance_m = 130 + 40 * math.sin(hours / 1.98) + rng.gauss(0, 3)
-    place = travel(ANCHOR, direction + 180 + 50 * math.cos(hours / 1.98), distance_m)
-    hm0, sun = 0.6 + speed**2 / 60, math.sin(hours * math.pi / 12)
-    spectrum = tuple(hm0**2 * 1.5 * math.exp(-(math.log((n + 1) / 8) ** 2) * 5) for n in range(28))
-    parts = {
-        "wind": wind,
-        "position": PositionRow(*place, distance_m, 600, distance_m + 8, "gnss"),
-        "motion": MotionRow(5 * hm0, 1.6 * hm0, direction),
-        "waves": (WaveRow(1200, "imu", hm0, 1.7 * hm0, 8 + hm0, 5 + hm0 / 2, 290, spectrum=spectrum),),
-        "measurements": tuple(
-            MeasurementRow("met", name, v, v - swing / 9, v + swing / 9, swing / 30, 600)
-            for name, (mean, swing) in QUANTITIES.items()
-            for v in [mean + swing * sun]
-        ),
-    }
-    return tidy(Record(start, clock="gnss", **{**parts, **changes}))
-
-
-def status(time=NOON, **changes):
-    usual = Status(
-        time,
-        "0.1.0",
-        uptime_s=2e6,
-        clock="gnss",
-        anchor=ANCHOR,
-        radius_m=250.0,
-        disk_free_mb=24000.0,
-        sensors=tuple(SensorStatus(name, "nmea", True, time - 1, 90000, 2) for name in ("gnss", "met")),
-        links=(LinkStatus("cell", "mqtt", True, True, time - 5, 8_400_000),),
-    )
-    return replace(usual, **changes)
-
-
-def alert(time=NOON, code="watch_breach", state="raised", **changes):
-    """Adrift due north of the anchor, at one knot."""
-    facts = {"latitude": 40.9741, "longitude": -124.5901, "distance_m": 366.5, "speed": 0.514, "course": 0.0}
-    return Alert(time, code, state, CODES[code].severity, **{"detail": "The facts", **facts, **changes})
 
 
 def shore_file(folder, tables="", stations=("buoy-1", "buoy-2")):
@@ -96,17 +27,10 @@ def shore_file(folder, tables="", stations=("buoy-1", "buoy-2")):
     return folder / "shore.toml"
 
 
-async def listening(port):
-    async with asyncio.timeout(60):
-        while True:
-            with contextlib.suppress(OSError):
-                (await asyncio.open_connection("127.0.0.1", port))[1].close()
-                return
-            await asyncio.sleep(0.01)
-
-
 @dataclass
-class Visit:
+class WebClient:
+    """An HTTP client for the pages, which checks the status of each response."""
+
     url: str
     port: int
     session: aiohttp.ClientSession
@@ -141,7 +65,7 @@ async def shore_pages(folder, keys="", port=None, **options):
             await stack.enter_async_context(in_background(job()))
         await listening(port)
         session = await stack.enter_async_context(aiohttp.ClientSession())
-        yield Visit(f"http://127.0.0.1:{port}", port, session, inbox, clock)
+        yield WebClient(f"http://127.0.0.1:{port}", port, session, inbox, clock)
 
 
 @contextlib.asynccontextmanager

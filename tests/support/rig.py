@@ -40,13 +40,6 @@ async def playing(folder, text, speed=20, interval_s=10):
                 await task
 
 
-async def until(condition, seconds=60):
-    async with asyncio.timeout(seconds):
-        while not (result := condition()):
-            await asyncio.sleep(0.01)
-    return result
-
-
 def processes_naming(text):
     """The ids of running processes whose command line holds `text`."""
     found = []

@@ -14,7 +14,8 @@ from flsd.station.service import run_station
 from .clock import NOON
 from .command import flsd, read_csv
 from .gnss import ANCHOR, away, rmc
-from .voyage import BRISK, key_of, stored, until
+from .mqtt_endpoints import BRISK, key_of, stored
+from .waiting import until
 
 SPEED = 20
 
@@ -57,8 +58,8 @@ class Receiver:
                 await writer.drain()
 
 
-class Live:
-    """`async with Live(folder, tables) as live:` then `await live.start()`, as often as needed."""
+class RunningStation:
+    """The station service in this process. Enter it with `async with`, then `start()` as often as needed."""
 
     def __init__(self, folder, tables="", *, data_dir=None, interval_s=20):
         at = time.time()

@@ -25,8 +25,8 @@ def decoded(config, sensor, path):
         return [sample for _, samples in batches for sample in samples]
 
 
-class Run:
-    """Unlike the pipeline, this lets a stage's exception through."""
+class WindHarness:
+    """Feeds the wind stages directly. Unlike the pipeline, it lets a stage's exception through."""
 
     def __init__(self, config, **streams):
         self.config = config

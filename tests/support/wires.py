@@ -2,11 +2,9 @@
 
 import asyncio
 import os
-import time
 import tty
 from collections import defaultdict
 from contextlib import asynccontextmanager, suppress
-from functools import reduce
 from pathlib import Path
 
 from flsd.runtime.clock import SystemClock
@@ -51,16 +49,14 @@ class Adapter:
         self.unplug()
 
 
-def sentence(body):
-    return f"${body}*{reduce(lambda a, b: a ^ b, body.encode()):02X}\r\n".encode()
-
-
 def spec(name, source, folder=Path(), driver="nmea", options=None, silence_s=600.0):
     protocol = load_driver(driver)
     return FeedSpec(name, source, folder, protocol, options or protocol.options(), silence_s)
 
 
 class Collector:
+    """Runs feeds and keeps the chunks that each delivers."""
+
     def __init__(self, specs, clock):
         self.chunks = defaultdict(list)
         self.feeds = Feeds(specs, self.deliver, clock)
@@ -91,13 +87,3 @@ async def collecting(*specs, clock=None):
     collector = Collector(specs, clock or SystemClock())
     async with in_background(collector.feeds.run()):
         yield collector
-
-
-async def until(condition, clock=None, step_s=1.0):
-    """Wait for real I/O, moving a manual clock on meanwhile."""
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, "the condition never held"
-        await asyncio.sleep(0.005)
-        if clock:
-            await clock.advance(step_s)

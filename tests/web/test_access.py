@@ -17,8 +17,9 @@ from flsd.core.errors import BadInputError
 from flsd.station.web import station_pages
 from flsd.web import server
 from flsd.web.access import WebAccess
+from support.builders import alert
 from support.clock import ManualClock
-from support.pages import alert, shore_pages
+from support.pages import shore_pages
 
 PASSWORD = "grüne-Boje:7"
 ACKNOWLEDGE = "/api/alerts/1/acknowledge"

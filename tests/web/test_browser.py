@@ -4,9 +4,10 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from flsd.web.tabs import TABS
+from support.builders import alert, plausible_record, status
 from support.clock import NOON
 from support.needs import program
-from support.pages import alert, record, shore_pages, status
+from support.pages import shore_pages
 
 OFFLINE = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -36,7 +37,7 @@ async def test_a_breach_appears_is_acknowledged_on_a_phone_and_a_lost_server_sho
     await page.clock.install()
     stations = ["buoy-1", "w" * 64]
     async with shore_pages(tmp_path, 'password_file = "password"', stations=stations) as shore:
-        await shore.store(*(record(NOON - 600 * n) for n in range(1, 20)), status())
+        await shore.store(*(plausible_record(NOON - 600 * n) for n in range(1, 20)), status())
         await page.goto(shore.url)
         await expect(page.get_by_role("row", name="buoy-1")).to_contain_text("OK")
         for width in (1024, 360):

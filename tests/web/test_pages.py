@@ -27,10 +27,11 @@ from flsd.web import server
 from flsd.web.api import TOPICS
 from flsd.web.downloads import FILES
 from flsd.web.tabs import TABS
+from support.builders import ANCHOR, alert, plausible_record, status
 from support.clock import NOON, ManualClock
 from support.command import flsd, free_port
-from support.pages import ANCHOR, Visit, alert, listening, record, shore_pages, status
-from support.voyage import until
+from support.pages import WebClient, shore_pages
+from support.waiting import listening, until
 from support.wires import in_background
 
 HOME = "/stations/buoy-1"
@@ -40,8 +41,8 @@ JSON = ["/api/stations", "/api/alerts", *(f"/api{HOME}/{topic}".rstrip("/") for 
 
 @pytest.fixture
 async def shore(tmp_path):
-    async with shore_pages(tmp_path) as visit:
-        yield visit
+    async with shore_pages(tmp_path) as client:
+        yield client
 
 
 async def test_every_address_answers_with_no_data_and_with_every_value_missing(shore):
@@ -65,7 +66,7 @@ async def test_outside_text_stays_text(shore):
     nasty = '=<script>"\n&'
     wind = (WindRow(nasty, 100.0, 8.0, flags=(nasty,)), WindRow("other", 50.0))
     await shore.store(
-        record(NOON - 600, wind=wind, measurements=(MeasurementRow(nasty, nasty, 1.0),)),
+        plausible_record(NOON - 600, wind=wind, measurements=(MeasurementRow(nasty, nasty, 1.0),)),
         status(version=nasty, sensors=(SensorStatus(nasty, nasty, problem=nasty),)),
         alert(NOON - 1, "tilt", subject=nasty, detail=nasty),
         Event(NOON - 1, nasty, nasty),
@@ -84,8 +85,10 @@ async def test_outside_text_stays_text(shore):
 async def test_the_fleet_is_listed_worst_first_and_goes_stale(tmp_path):
     async with shore_pages(tmp_path, stations="abcdef") as shore:
         for name, alerts in {"a": [], "c": ["tilt"], "d": ["capsize"], "e": ["watch_breach"]}.items():
-            await shore.store(record(NOON - 600), *(alert(code=code) for code in alerts), station=name)
-        await shore.store(record(NOON - 6000), station="f")
+            await shore.store(
+                plausible_record(NOON - 600), *(alert(code=code) for code in alerts), station=name
+            )
+        await shore.store(plausible_record(NOON - 6000), station="f")
         states = [(each["station"], each["state"]) for each in (await shore.get("/api/stations"))["stations"]]
         assert "tile stale" not in await shore.get("/stations/a")
         shore.clock.skip(1400)
@@ -96,7 +99,7 @@ async def test_the_fleet_is_listed_worst_first_and_goes_stale(tmp_path):
 
 
 async def test_a_breach_that_shore_cannot_store_is_shown_all_the_same(shore):
-    await shore.store(record(NOON - 600))
+    await shore.store(plausible_record(NOON - 600))
     await shore.inbox.writer.run(lambda db: db.execute("PRAGMA max_page_count = 1").fetchall())
     with pytest.raises(StoreError):
         await shore.store(alert(detail="x" * 50000))
@@ -138,8 +141,8 @@ async def test_a_page_that_meets_damage_has_the_database_checked(shore):
 
 
 async def test_a_wrong_clock_poses_as_nothing(shore):
-    true, ahead = record(NOON - 600, heights=4), NOON + 3e7
-    await shore.store(true, record(ahead), alert(ahead), status(ahead, battery_voltage=24.0))
+    true, ahead = plausible_record(NOON - 600, heights=4), NOON + 3e7
+    await shore.store(true, plausible_record(ahead), alert(ahead), status(ahead, battery_voltage=24.0))
     shore.clock.skip(3600)
     await shore.store(status(NOON + 3600, latitude=41.0, longitude=-124.0, fix_time=NOON + 3590))
     now = await shore.get(f"/api{HOME}")
@@ -190,7 +193,7 @@ async def test_the_plan_is_to_scale_with_north_up(shore):
 async def test_downloads_equal_the_export_and_json_pages_on(shore, tmp_path):
     starts = [NOON - 600 * n for n in (*range(1, 300), 9000)]
     await shore.store(
-        *(record(start, heights=2) for start in starts), alert(NOON - 3e6), Event(NOON - 9e6, "x")
+        *(plausible_record(start, heights=2) for start in starts), alert(NOON - 3e6), Event(NOON - 9e6, "x")
     )
     flsd("export", tmp_path / "shore.toml", "--station", "buoy-1", "--out", tmp_path / "out")
     for name in FILES.keys() - {"track.gpx"}:
@@ -207,7 +210,7 @@ async def test_downloads_equal_the_export_and_json_pages_on(shore, tmp_path):
 
 
 async def test_availability_and_metrics(shore):
-    await shore.store(*(record(NOON - 600 * n, heights=1) for n in (1, 2, 4, 5)), status(), alert())
+    await shore.store(*(plausible_record(NOON - 600 * n, heights=1) for n in (1, 2, 4, 5)), status(), alert())
     assert (await shore.get(f"/api{HOME}/availability"))["availability"]["outlooks"][0]["so_far_pct"] == 80
     assert ">80.0<" in await shore.get(f"{HOME}/availability")
     lines = (await shore.get("/metrics")).splitlines()
@@ -229,18 +232,18 @@ async def aboard(folder, state, port):
     job = station_pages(config, ManualClock(), lambda: state)
     async with in_background(job()), aiohttp.ClientSession() as session:
         await listening(port)
-        yield Visit(f"http://127.0.0.1:{port}", port, session)
+        yield WebClient(f"http://127.0.0.1:{port}", port, session)
 
 
 async def test_a_station_shows_its_records_and_keeps_an_acknowledgement(tmp_path):
     with closing(open_database(tmp_path / "data" / "station.db")) as db:
-        Archive(db).put_record("buoy-1", record(NOON - 600))
+        Archive(db).put_record("buoy-1", plausible_record(NOON - 600))
         Archive(db).put_alert("buoy-1", alert(NOON - 90))
     async with aboard(tmp_path, status(alerts=(alert(NOON - 90),)), free_port()) as station:
         await station.get("/", 302)
         assert "260 m" in await station.get(f"{HOME}/wind")
-        (standing,) = (await station.get("/api/alerts"))["alerts"]
-        await station.ask("POST", f"/api/alerts/{standing['id']}/acknowledge", json={"by": "Ana"})
+        (active,) = (await station.get("/api/alerts"))["alerts"]
+        await station.ask("POST", f"/api/alerts/{active['id']}/acknowledge", json={"by": "Ana"})
     for later, seen in ((alert(state="update"), True), (alert(), False)):
         async with aboard(tmp_path, status(alerts=(later,)), free_port()) as station:
             assert ("<b>Ana</b>" in await station.get(HOME)) == seen

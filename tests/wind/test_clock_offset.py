@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from support.swell import BUOY, START, Hull, blocks
-from support.wind import Run, station
+from support.exact_motion import BUOY, START, Hull, blocks
+from support.wind import WindHarness, station
 
 HULL = Hull()
 
@@ -10,7 +10,7 @@ HULL = Hull()
 def rows(stamp, count=1, hull=HULL, text=BUOY, interval_s=600, noise=0.3):
     end = count * interval_s + 60
     lidar = hull.beams(0, end, stamp=stamp, noise=noise)
-    run = Run(station(text, interval_s), lidar=lidar, imu=blocks(hull.motion(-60, end)))
+    run = WindHarness(station(text, interval_s), lidar=lidar, imu=blocks(hull.motion(-60, end)))
     return [record.wind[0] for record in run.records(START, count)]
 
 
@@ -50,7 +50,7 @@ def test_the_last_good_offset_is_kept_through_a_calm_and_a_restart():
         "lidar": hull.beams(0, 1900, stamp=lambda time: time - 7, noise=0.3),
         "imu": blocks(hull.motion(-60, 1900)),
     }
-    run, restarted = Run(station(BUOY), **streams), Run(station(BUOY), **streams)
+    run, restarted = WindHarness(station(BUOY), **streams), WindHarness(station(BUOY), **streams)
     lively, calm = (record.wind[0] for record in run.records(START, 2))
     restarted.restore(run)
     for row in (calm, restarted.close(START + 1200).wind[0]):

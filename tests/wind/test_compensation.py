@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from flsd_drivers.samples import MotionBlock
-from support.swell import BUOY, HEIGHTS, START, Hull, apart, blocks, without
-from support.wind import Run, station
+from support.exact_motion import BUOY, HEIGHTS, START, Hull, apart, blocks, without
+from support.wind import WindHarness, station
 
 HULL = Hull()
 BEAMS = HULL.beams(0, 600)
@@ -16,7 +16,7 @@ SECOND = '[sensors.spare]\ndriver = "xsens"\n'
 
 
 def first(text=BUOY, lidar=BEAMS, **motion):
-    run = Run(station(text), lidar=lidar, **{name: blocks(rows) for name, rows in motion.items()})
+    run = WindHarness(station(text), lidar=lidar, **{name: blocks(rows) for name, rows in motion.items()})
     return run.close(START)
 
 
@@ -135,7 +135,7 @@ def test_a_motion_sensor_that_never_spoke_is_not_a_fixed_lidar():
 
 def test_a_sensor_that_once_gave_attitude_is_missed_after_a_restart():
     config = station(BUOY.replace("microstrain", "nmea"))
-    before, after = Run(config, imu=blocks(MOTION)), Run(config, lidar=HULL.beams(3600, 4200))
+    before, after = WindHarness(config, imu=blocks(MOTION)), WindHarness(config, lidar=HULL.beams(3600, 4200))
     before.close(START)
     after.restore(before)
     assert "uncompensated" in after.close(START + 3600).wind[0].flags
@@ -191,7 +191,9 @@ def test_the_second_sensor_stands_in_from_where_it_is_mounted():
 def test_the_first_sensor_is_preferred_and_disagreement_is_told_once(column, error, word):
     spare = HULL.motion(-60, 1860)
     spare[: 1260 * 10, getattr(MotionBlock, column)] += error
-    run = Run(station(BUOY + SECOND), lidar=BEAMS, imu=blocks(HULL.motion(-60, 1860)), spare=blocks(spare))
+    run = WindHarness(
+        station(BUOY + SECOND), lidar=BEAMS, imu=blocks(HULL.motion(-60, 1860)), spare=blocks(spare)
+    )
     records = run.records(START, 3)
     assert_steady(records[0].wind[0])
     assert ["disagree" in record.motion.flags for record in records] == [True, True, False]

@@ -11,8 +11,8 @@ from flsd.model.records.wind import WIND_FLAGS
 from flsd.processing.ring import Ring
 from flsd.processing.stage import HISTORY_S
 from flsd_drivers.samples import Beam, HeaveBurst, Measurement, MotionBlock, Wind
-from support.swell import BUOY, START, Hull, apart, blocks
-from support.wind import Run, station
+from support.exact_motion import BUOY, START, Hull, apart, blocks
+from support.wind import WindHarness, station
 
 HULL = Hull(heading=0)
 
@@ -43,7 +43,7 @@ def test_the_envelope_of_a_known_motion():
             np.sin(omega * time),
         ]
     ).T
-    row = Run(station(BUOY), imu=blocks(rows)).close(START).motion
+    row = WindHarness(station(BUOY), imu=blocks(rows)).close(START).motion
     wanted = {
         "tilt_max": 10,
         "tilt_rms": 10 / 2**0.5,
@@ -64,7 +64,7 @@ def test_one_sample_in_a_hundred_a_second_still_sets_the_extremes():
     rows = HULL.motion(-10, 70, rate=100)
     rows[:, MotionBlock.RATE] = 1.0
     rows[3456, MotionBlock.RATE], rows[3456, MotionBlock.ROLL : MotionBlock.HEADING] = (30, 40, -70), (44, 0)
-    row = Run(station(BUOY, 60), imu=blocks(rows)).close(START).motion
+    row = WindHarness(station(BUOY, 60), imu=blocks(rows)).close(START).motion
     assert (row.tilt_max, row.tilt_rate_max, row.yaw_rate_max) == (44, 50, 70)
 
 
@@ -73,7 +73,9 @@ def test_roll_and_pitch_may_come_in_samples_of_their_own():
     roll, pitch = whole.copy(), whole.copy()
     roll[:, MotionBlock.PITCH] = pitch[:, MotionBlock.ROLL] = np.nan
     split = np.stack([roll, pitch], axis=1).reshape(-1, MotionBlock.WIDTH)
-    one, other = (Run(station(BUOY, 60), imu=blocks(rows)).close(START).motion for rows in (whole, split))
+    one, other = (
+        WindHarness(station(BUOY, 60), imu=blocks(rows)).close(START).motion for rows in (whole, split)
+    )
     assert one == other
 
 
@@ -82,23 +84,23 @@ def test_live_replay_and_recovery_give_the_same_record(interval_s):
     config, end = station(BUOY, interval_s), interval_s + 70
     rows = HULL.motion(-1700, end, rate=25 if interval_s < 3600 else 10)
     beams = HULL.beams(-1700, end, stamp=lambda time: time + 1.5, noise=0.3)
-    replayed = Run(config, lidar=beams, imu=blocks(rows)).close(START)
-    live = Run(config, lidar=beams, imu=list(MotionBlock(rows))).close(START, min(45, interval_s / 2))
+    replayed = WindHarness(config, lidar=beams, imu=blocks(rows)).close(START)
+    live = WindHarness(config, lidar=beams, imu=list(MotionBlock(rows))).close(START, min(45, interval_s / 2))
     recent = {
         "lidar": [beam for beam in beams if beam.time >= START - HISTORY_S],
         "imu": blocks(rows[rows[:, 0] >= START - HISTORY_S]),
     }
-    assert replayed == live == Run(config, **recent).close(START)
+    assert replayed == live == WindHarness(config, **recent).close(START)
     assert replayed.wind[0].flags == ("compensated",) and replayed.wind[0].availability_pct == 100
     assert replayed.waves[0].duration_s == 1200
 
 
 def test_motion_that_is_sent_twice_counts_once():
     rows = HULL.motion(-60, 660)
-    run = Run(station(BUOY), imu=blocks(rows))
+    run = WindHarness(station(BUOY), imu=blocks(rows))
     run.feed(START + 400)
     run.give("imu", MotionBlock(rows[1000:2000]))
-    assert run.close(START) == Run(station(BUOY), imu=blocks(rows)).close(START)
+    assert run.close(START) == WindHarness(station(BUOY), imu=blocks(rows)).close(START)
 
 
 @pytest.mark.filterwarnings("error")
@@ -138,7 +140,9 @@ def test_no_samples_however_odd_raise_or_give_an_unlisted_flag(seed):
     ]
     vane = [Measurement(each, {"apparent_wind_direction": odd(1)[0]}) for each in times(0, 1, 20)]
     vane += [HeaveBurst(START, 0.8, odd(n), odd(n), odd(n)) for n in rng.choice([0, 1, 200], 1)]
-    run = Run(station(BUOY + '[sensors.vane]\ndriver = "gill"', 60), lidar=lidar, imu=blocks(rows), vane=vane)
+    run = WindHarness(
+        station(BUOY + '[sensors.vane]\ndriver = "gill"', 60), lidar=lidar, imu=blocks(rows), vane=vane
+    )
     for record in run.records(START, 2):
         assert all(set(row.flags) <= WIND_FLAGS.keys() and (row.speed or 0) >= 0 for row in record.wind)
         assert all(set(row.flags) <= WAVE_FLAGS.keys() for row in record.waves)

@@ -7,8 +7,8 @@ import pytest
 
 from flsd.processing.wind.modelled import turbulent_variance
 from flsd_drivers.samples import Wind
-from support.swell import BUOY, LEVER, START, Hull, blocks, without
-from support.wind import Run, station
+from support.exact_motion import BUOY, LEVER, START, Hull, blocks, without
+from support.wind import WindHarness, station
 
 HULL = Hull(size=2.4, periods=(7, 14))
 MOTION = HULL.motion(-60, 660)
@@ -46,7 +46,7 @@ def passes(hull=HULL, *, upward=False, late_s=0.0, jitter_s=0.0, seed=0):
 
 
 def rows(samples, motion=MOTION):
-    return Run(station(BUOY), lidar=samples, imu=blocks(motion)).close(START).wind
+    return WindHarness(station(BUOY), lidar=samples, imu=blocks(motion)).close(START).wind
 
 
 def mean(found, name="speed_std"):

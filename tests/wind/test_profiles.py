@@ -9,15 +9,15 @@ from flsd.config.mounting import Mounting
 from flsd.processing.wind.beams import MAX_BEAMS_PER_S, BeamHistory
 from flsd.processing.wind.retrieval import beam_vectors, fit_wind, speed_and_direction
 from flsd.processing.wind.statistics import wind_row
-from support.swell import HEIGHTS, START, Hull, apart
-from support.wind import Run, station
+from support.exact_motion import HEIGHTS, START, Hull, apart
+from support.wind import WindHarness, station
 
 FIXED = '[sensors.lidar]\ndriver = "windcube"\n'
 BEAMS = Hull(size=0, heading=0).beams(-10, 1200, noise=0.2)
 
 
 def rows(beams=BEAMS, text=FIXED, start=START):
-    return Run(station(text), lidar=beams).close(start).wind
+    return WindHarness(station(text), lidar=beams).close(start).wind
 
 
 @pytest.mark.parametrize("components", [2, 3])
@@ -67,7 +67,7 @@ def test_the_stations_cnr_limit_and_the_instruments_status_both_remove_gates():
 
 
 def test_a_file_sent_twice_counts_once():
-    run = Run(station(FIXED), lidar=BEAMS)
+    run = WindHarness(station(FIXED), lidar=BEAMS)
     run.feed(START + 500)
     for beam in BEAMS[:400]:
         run.give("lidar", beam)
@@ -80,7 +80,9 @@ def test_heights_may_change_within_an_interval():
         return replace(beam, range_m=beam.range_m[0] / 40 * np.array([80, 120, 160, 200, 240]), **more)
 
     names = ("radial_speed", "cnr")
-    run = Run(station(FIXED), lidar=[beam if beam.time < START + 300 else higher(beam) for beam in BEAMS])
+    run = WindHarness(
+        station(FIXED), lidar=[beam if beam.time < START + 300 else higher(beam) for beam in BEAMS]
+    )
     mixed, later = run.records(START, 2)
     assert {row.height_m: round(row.availability_pct, -1) for row in mixed.wind} == {
         **dict.fromkeys([40, 200, 240], 50),
@@ -95,7 +97,7 @@ def test_a_corrupt_azimuth_costs_one_wind():
 
 
 def test_a_silent_lidar_keeps_its_rows_also_after_a_restart():
-    run, restarted = Run(station(FIXED), lidar=BEAMS), Run(station(FIXED))
+    run, restarted = WindHarness(station(FIXED), lidar=BEAMS), WindHarness(station(FIXED))
     run.records(START, 2)
     restarted.restore(run)
     for record in (run.close(START + 1200), restarted.close(START + 1200)):

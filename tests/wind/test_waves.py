@@ -3,8 +3,8 @@ import pytest
 
 from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd_drivers.samples import HeaveBurst, MotionBlock, Spectrum, Waves
-from support.swell import START, Hull, apart, blocks, without
-from support.wind import Run, station
+from support.exact_motion import START, Hull, apart, blocks, without
+from support.wind import WindHarness, station
 
 IMU = '[sensors.imu]\ndriver = "microstrain"\n'
 HULL = Hull(periods=(4, 18))
@@ -12,7 +12,7 @@ TRUE_HM0 = 4 * HULL.place(START + np.arange(-600, 600, 0.1))[:, 2].std()
 
 
 def waves(rows):
-    return Run(station(IMU), imu=blocks(rows)).close(START).waves
+    return WindHarness(station(IMU), imu=blocks(rows)).close(START).waves
 
 
 def test_a_regular_wave_from_the_north_west():
@@ -73,7 +73,7 @@ def test_a_wave_sensors_own_figures_stand_beside_ours():
         HeaveBurst(START + 9, 0.5, np.sin(np.arange(2400) * 2 * np.pi / 16)),
     ]
     config = station('[sensors.buoy]\ndriver = "triaxys"\ndeclination_deg = 15')
-    first, second = Run(config, buoy=samples).records(START, 2)
+    first, second = WindHarness(config, buoy=samples).records(START, 2)
     ours, theirs = first.waves
     assert (ours.method, ours.flags, ours.hm0, ours.hmax) == ("burst", (), 2.828, 2)
     assert (theirs.method, theirs.flags, theirs.hm0, theirs.direction) == (

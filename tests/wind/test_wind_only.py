@@ -5,8 +5,8 @@ import pytest
 
 from flsd.processing.wind.modelled import turbulent_variance
 from flsd_drivers.samples import Measurement, Wind
-from support.swell import BUOY, HEIGHTS, START, Hull, apart, blocks
-from support.wind import Run, station
+from support.exact_motion import BUOY, HEIGHTS, START, Hull, apart, blocks
+from support.wind import WindHarness, station
 
 ZX = '[sensors.lidar]\ndriver = "zx"\n'
 GILL = '[sensors.vane]\ndriver = "gill"\n'
@@ -30,7 +30,7 @@ def apparent(direction, times=range(600), speed=8.0):
 def test_a_fixed_lidars_statistics_pass_through():
     own = {"speed_std": 0.9, "speed_min": 5.5, "speed_max": 11, "vertical": -0.1, "ti": 0.123, "cnr": -9}
     sample = wind(0, 8.25, 359.5, duration_s=600, availability_pct=93, **own)
-    row = Run(station(ZX), lidar=[sample, sample]).close(START).wind[0]
+    row = WindHarness(station(ZX), lidar=[sample, sample]).close(START).wind[0]
     assert {name: getattr(row, name) for name in own} == own
     assert (row.speed, row.direction, row.availability_pct, row.flags) == (8.25, 359.5, 93, ("instrument",))
 
@@ -43,7 +43,7 @@ def test_short_periods_pool_to_the_statistics_of_all_their_samples():
         )
         for i, each in enumerate(speeds)
     ]
-    row = Run(station(ZX), lidar=samples).close(START).wind[0]
+    row = WindHarness(station(ZX), lidar=samples).close(START).wind[0]
     assert (row.speed, row.speed_std, row.speed_max) == pytest.approx(
         (speeds.mean(), speeds.std(), speeds.max()), abs=0.001
     )
@@ -51,13 +51,13 @@ def test_short_periods_pool_to_the_statistics_of_all_their_samples():
 
 
 def test_a_long_period_goes_to_the_interval_that_holds_its_start():
-    first, second = Run(station(ZX, 60), lidar=[wind(0, 8, 10, duration_s=600)]).records(START, 2)
+    first, second = WindHarness(station(ZX, 60), lidar=[wind(0, 8, 10, duration_s=600)]).records(START, 2)
     assert (first.wind[0].flags, second.wind[0].flags) == (("instrument", "long_period"), ("no_data",))
 
 
 def test_beams_win_over_statistics():
     samples = [*Hull(size=0).beams(0, 600), wind(0, 3, 10, duration_s=600)]
-    assert Run(station(ZX), lidar=samples).close(START).wind[0].speed == pytest.approx(10, abs=0.01)
+    assert WindHarness(station(ZX), lidar=samples).close(START).wind[0].speed == pytest.approx(10, abs=0.01)
 
 
 def passes(directions, **more):
@@ -67,7 +67,7 @@ def passes(directions, **more):
 def test_the_anemometer_settles_the_ambiguity_even_against_most_passes():
     hull = Hull(size=0.3, heading=300)
     flips = 180 * (np.random.default_rng(0).random((35, 4)) < 0.7)
-    run = Run(
+    run = WindHarness(
         station(ZX + IMU + GILL),
         lidar=passes((58 + flips) % 360) + apparent(238),
         imu=blocks(hull.motion(-60, 660)),
@@ -80,14 +80,14 @@ def test_the_anemometer_settles_the_ambiguity_even_against_most_passes():
 
 def test_strong_veer_is_not_mistaken_for_a_flip():
     veered = np.array([20, 60, 100, 140.0])
-    record = Run(station(ZX + GILL), lidar=passes([veered] * 35), vane=apparent(0)).close(START)
+    record = WindHarness(station(ZX + GILL), lidar=passes([veered] * 35), vane=apparent(0)).close(START)
     assert [(row.direction, row.flags) for row in record.wind] == [(each, ()) for each in veered]
 
 
 @pytest.mark.parametrize("vane", [[], apparent(200, speed=0.3)])
 def test_with_no_useful_anemometer_the_majority_decides_and_it_is_flagged(vane):
     directions = [190 if i % 4 == 0 else 10 for i in range(35)]
-    row = Run(station(ZX + GILL), lidar=passes(directions), vane=vane).close(START).wind[0]
+    row = WindHarness(station(ZX + GILL), lidar=passes(directions), vane=vane).close(START).wind[0]
     assert (row.direction, row.availability_pct) == (10, 100)
     assert row.flags == ("direction_ambiguous", "flipped")
 
@@ -95,26 +95,27 @@ def test_with_no_useful_anemometer_the_majority_decides_and_it_is_flagged(vane):
 def test_one_period_flipped_as_a_whole_is_outvoted_by_those_before():
     reported = [10, 10, 10, 10, 190, 10]
     samples = [wind(600 * i, 8, each, ambiguous=True, duration_s=600) for i, each in enumerate(reported)]
-    assert [record.wind[0].direction for record in Run(station(ZX), lidar=samples).records(START, 6)] == [
-        10
-    ] * 6
+    assert [
+        record.wind[0].direction for record in WindHarness(station(ZX), lidar=samples).records(START, 6)
+    ] == [10] * 6
 
 
 def test_the_modelled_variance_is_what_motion_does_to_a_pulsed_lidar():
     hull = Hull()
     fixed = station('[sensors.lidar]\ndriver = "windcube"')
     raw, true = (
-        Run(fixed, lidar=each.beams(0, 600, noise=0.5)).close(START).wind for each in (hull, Hull(size=0))
+        WindHarness(fixed, lidar=each.beams(0, 600, noise=0.5)).close(START).wind
+        for each in (hull, Hull(size=0))
     )
     speed, std, direction = np.array([(row.speed, row.speed_std, row.direction) for row in raw]).T
     own = [wind(0, speed, direction, duration_s=600, speed_std=std)]
-    rows = Run(station(BUOY), lidar=own, imu=blocks(hull.motion(-60, 660))).close(START).wind
+    rows = WindHarness(station(BUOY), lidar=own, imu=blocks(hull.motion(-60, 660))).close(START).wind
     wanted = np.mean([row.speed_std for row in true])
     assert np.mean([row.speed_std_raw for row in rows]) > 1.4 * wanted
     assert np.mean([row.speed_std for row in rows]) == pytest.approx(wanted, rel=0.08)
     assert rows[0].flags == ("instrument", "modelled", "comp_heading") and apart(rows[0].direction, 5) < 1
 
-    unaided = Run(station(BUOY), lidar=own).close(START).wind[0]
+    unaided = WindHarness(station(BUOY), lidar=own).close(START).wind[0]
     assert unaided.flags == ("instrument", "uncompensated", "no_heading", "motion_gap")
     assert (unaided.speed_std, unaided.direction) == (std[0], None)
 
@@ -129,7 +130,7 @@ def test_subtraction_changes_nothing_without_motion_and_never_goes_negative():
 
 
 def measured(text, **streams):
-    return {row.name: row for row in Run(station(text), **streams).close(START).measurements}
+    return {row.name: row for row in WindHarness(station(text), **streams).close(START).measurements}
 
 
 def test_apparent_wind_is_turned_by_each_moments_heading():

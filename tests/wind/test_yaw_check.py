@@ -1,14 +1,14 @@
 import pytest
 
-from support.swell import BUOY, START, Hull, blocks
-from support.wind import Run, station
+from support.exact_motion import BUOY, START, Hull, blocks
+from support.wind import WindHarness, station
 
 
 def flags(true_yaw, given_yaw, size=1.0, interval_s=600, count=1, late_s=0.0):
     hull, end = Hull(size=size), count * interval_s + 60
     text = BUOY.replace("[sensors.imu]", f"yaw_deg = {given_yaw}\n[sensors.imu]")
     lidar = hull.beams(0, end, stamp=lambda time: time + late_s, angles=(0, 0, true_yaw), noise=0.3)
-    run = Run(station(text, interval_s), lidar=lidar, imu=blocks(hull.motion(-60, end)))
+    run = WindHarness(station(text, interval_s), lidar=lidar, imu=blocks(hull.motion(-60, end)))
     return {flag for record in run.records(START, count) for flag in record.wind[0].flags}
 
 

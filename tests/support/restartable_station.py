@@ -16,7 +16,8 @@ from flsd_drivers.sources.chunk import Chunk
 from .clock import NOON
 from .gnss import ANCHOR, away, rmc, station_config
 from .health import rolling
-from .voyage import stored, until
+from .mqtt_endpoints import stored
+from .waiting import until
 
 BUOY = (
     f"[mooring]\nanchor = {list(ANCHOR)}\nradius_m = 250\n"
@@ -30,8 +31,8 @@ async def _run_until(job, done):
     task.cancel()
 
 
-class Life:
-    """A station that can be started again and again, and its clock."""
+class RestartableStation:
+    """A station's recorder and stores, which a test can stop and start again. It is also their clock."""
 
     speed = 1
     rebuilt = False
@@ -55,7 +56,7 @@ class Life:
 
     @asynccontextmanager
     async def started(self, after_s=0, clock="gnss", killed=False):
-        """Once killed, it has journalled what it heard, and stored only what it had settled."""
+        """Run the station. If `killed`, its input is journalled but only settled results are stored."""
         config = self.config
         store = self._store = StationStore(config.station.data_dir, "b")
         await store.open()

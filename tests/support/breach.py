@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 import pynmea2
 
 from .broker import Broker, Tap
-from .command import free_port, running, wait_for
-from .voyage import Buoy, Shore
+from .command import free_port, running
+from .mqtt_endpoints import Buoy, Shore
+from .waiting import wait_for
 
 # A minute of latitude is 1851 m here, so the edge is at 30.0540.
 INSIDE, OUTSIDE = 30.0530, 30.0560
@@ -18,7 +19,9 @@ _STEP_S = 0.5
 
 
 @dataclass
-class Crossing:
+class BreachResult:
+    """The time until shore stored the breach, the second broker's alerts, and the station's log."""
+
     took_s: float
     second_broker: list
     station_log: str
@@ -54,7 +57,7 @@ def cross_with_the_first_broker_frozen(folder, routing="", fixes_s=60):
                 time.sleep(_STEP_S - 0.05)  # `wait_for` adds the rest
                 return condition()
 
-            wait_for(step, 120)
+            wait_for(step, 120, pause_s=0.05)
 
         with running("shore", shore.file, log=folder / "shore.log"):
             wait_for(shore.has_tried_its_links)
@@ -72,4 +75,4 @@ def cross_with_the_first_broker_frozen(folder, routing="", fixes_s=60):
                 took_s, lines = time.monotonic() - crossed, log.read_text()
                 wait_for(lambda: any(b"watch_breach" in each for each in tap.payloads("alert")))
                 first.stop()
-    return Crossing(took_s, tap.payloads("alert"), lines)
+    return BreachResult(took_s, tap.payloads("alert"), lines)

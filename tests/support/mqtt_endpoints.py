@@ -4,21 +4,12 @@ import asyncio
 import contextlib
 import hashlib
 import json
-import random
 import time
 from pathlib import Path
 
 from flsd.config.shore import load_shore
 from flsd.config.station import load_station
 from flsd.links.uplink import Uplink
-from flsd.model.alerts import CODES, Alert
-from flsd.model.records.codec import tidy
-from flsd.model.records.measurements import MeasurementRow, SensorRow
-from flsd.model.records.motion import MotionRow
-from flsd.model.records.position import PositionRow
-from flsd.model.records.record import Record
-from flsd.model.records.waves import WaveRow
-from flsd.model.records.wind import WindRow
 from flsd.model.status import Status
 from flsd.runtime.clock import configured_clock
 from flsd.shore.service import run_shore
@@ -27,7 +18,7 @@ from flsd.storage.database import open_readonly
 from flsd.storage.station_database import Change
 from flsd.storage.station_store import StationStore
 
-from .clock import NOON
+from .waiting import until
 
 BRISK = "[routing]\nack_timeout_s = 1\nprobe_s = 0.3\nstandby_probe_s = 0.5\n"
 
@@ -39,51 +30,6 @@ def key_of(station):
 def _write_key(folder, station):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{station}.key").write_text(key_of(station).hex())
-
-
-def record(number, heights=2, origin=NOON):
-    """The record of the interval `number`, with a buoy's full set of parts."""
-    rng = random.Random(number)
-
-    def some(count, scale):
-        return [scale * rng.random() for _ in range(count)]
-
-    wind = [
-        WindRow(
-            "lidar", 40.0 + 20 * i, *some(4, 15), *some(1, 360), *some(2, 0.3), *some(1, 100), *some(3, 9)
-        )
-        for i in range(heights)
-    ]
-    names = ("battery_voltage", "battery_current", "air_temperature", "air_pressure", "wind_speed")
-    return tidy(
-        Record(
-            start=origin + 600.0 * number,
-            clock="gnss",
-            wind=tuple(wind),
-            position=PositionRow(
-                40.97 + rng.random() / 1e3, -124.59, *some(1, 200), 600, *some(1, 200), "gnss"
-            ),
-            motion=MotionRow(*some(2, 15), *some(1, 360), sensor="imu"),
-            waves=(WaveRow(1200, "imu", *some(4, 9), *some(1, 360), spectrum=tuple(some(28, 5))),),
-            measurements=tuple(MeasurementRow("met", name, *some(4, 25), 600) for name in names),
-            sensors=tuple(SensorRow(name, 600) for name in ("lidar", "imu", "gnss", "met")),
-        )
-    )
-
-
-def alert(when=NOON, code="watch_breach", state="raised"):
-    return Alert(
-        float(int(when)), code, state, CODES[code].severity, 40.9741, -124.5901, "367 m from the anchor"
-    )
-
-
-async def until(condition, seconds=60):
-    """Poll until `condition()` gives something true, and return that."""
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        await asyncio.sleep(0.03)
-    return result
 
 
 def stored(database, part, station):

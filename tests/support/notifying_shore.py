@@ -1,4 +1,4 @@
-"""Shore's inbox and notices on a clock that the test drives."""
+"""Shore's inbox and notification service, on a manual clock."""
 
 import contextlib
 
@@ -11,9 +11,11 @@ from .clock import ManualClock
 from .pages import shore_file
 
 
-class Desk:
-    def __init__(self, config, inbox, notices, clock):
-        self.config, self.inbox, self.notices, self.clock = config, inbox, notices, clock
+class NotifyingShore:
+    """Stores alerts, moves the clock and delivers the notifications that are due."""
+
+    def __init__(self, config, inbox, notifications, clock):
+        self.config, self.inbox, self.notifications, self.clock = config, inbox, notifications, clock
 
     async def store(self, *alerts, station="buoy-1"):
         for each in alerts:
@@ -22,21 +24,21 @@ class Desk:
     async def wait(self, seconds=0, step=60):
         for pause in [0] + [step] * (seconds // step):
             self.clock.skip(pause)
-            for courier in self.notices.couriers:
-                await courier.deliver()
+            for sender in self.notifications.couriers:
+                await sender.deliver()
 
-    async def standing(self):
+    async def active(self):
         return await self.inbox.writer.run(incidents.active)
 
     async def acknowledge(self):
-        for each in await self.standing():
-            await self.notices.acknowledge(each.id, "Maria")
+        for each in await self.active():
+            await self.notifications.acknowledge(each.id, "Maria")
 
 
 @contextlib.asynccontextmanager
-async def open_desk(folder, tables, clock=None, **options):
+async def notifying_shore(folder, tables, clock=None, **options):
     config, clock = load_shore(shore_file(folder, tables, **options)), clock or ManualClock()
     async with open_inbox(config, clock) as inbox:
-        notices = NotificationService(config, inbox, clock)
-        await notices.load()
-        yield Desk(config, inbox, notices, clock)
+        notifications = NotificationService(config, inbox, clock)
+        await notifications.load()
+        yield NotifyingShore(config, inbox, notifications, clock)
