@@ -29,7 +29,7 @@ class Alert:
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """A line of the station's log book."""
+    """An entry in the station's event log."""
 
     time: float = column("When it happened", required=True, time=True)
     kind: str = column("What happened", required=True)
@@ -38,6 +38,8 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class Code:
+    """The definition of an alert code: its number, severity and meaning."""
+
     number: int
     """Stands for the code in satellite frames, and so never changes."""
     severity: Severity

@@ -1,4 +1,4 @@
-"""What the journal holds, and so everything that a station's records and alerts can depend on."""
+"""The types of journal entry. A station's records and alerts depend on nothing else."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -27,7 +27,7 @@ class Resume:
 
 @dataclass(frozen=True, slots=True)
 class OperatorOverrides:
-    """What operators have commanded, while it stands."""
+    """The operator's commands that are in force: maintenance mode and a replacement watch circle."""
 
     maintenance_until: float | None = column("End of maintenance mode", time=True)
     circle: tuple[float, ...] = column("Latitude, longitude and radius of a commanded circle", default=())
@@ -39,10 +39,10 @@ class OperatorOverrides:
 
 @dataclass(frozen=True, slots=True)
 class SystemState:
-    """What the station knows that no sensor tells."""
+    """The station's state that comes from no sensor: clock, overrides, power, links and disks."""
 
     clock: str = column("Clock quality", default="system")
-    orders: OperatorOverrides = column("Standing orders", default=OperatorOverrides())
+    orders: OperatorOverrides = column("Active operator overrides", default=OperatorOverrides())
     switched_off: tuple[str, ...] = column("Sensors whose power is off on purpose", default=())
     links_down: tuple[str, ...] = column("Links over which shore does not acknowledge", default=())
     disk_days_left: float | None = column("Days until the disk is full", digits=0)
@@ -55,7 +55,7 @@ class SystemState:
 
 @dataclass(frozen=True, slots=True)
 class WindFinding:
-    """What one health rule made of one lidar in one interval."""
+    """The result of one health rule for one lidar in one interval."""
 
     end: float = column("End of the interval", required=True, time=True)
     duration_s: int = column("Its length", required=True)
@@ -68,7 +68,7 @@ class WindFinding:
 
 @dataclass(frozen=True, slots=True)
 class Review:
-    """Intervals were worked out again with late files, and this is what the wind rules found in them."""
+    """The wind rules' findings on intervals that were recomputed with late files."""
 
     findings: tuple[WindFinding, ...] = column("Oldest first", default=())
 

@@ -1,4 +1,4 @@
-"""What waits in the outbox, and the outbox as links see it."""
+"""Outbox messages, and the interface through which links read the outbox."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ class MessageId(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Message:
+    """An alert, event or record in the outbox, with its id."""
+
     id: MessageId
     kind: Kind
     body: Alert | Event | Record

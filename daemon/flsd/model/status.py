@@ -8,6 +8,8 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class SensorStatus:
+    """One sensor's connection state and frame counts."""
+
     name: str = column("The sensor's name in the station file", required=True)
     driver: str = column("Its driver", required=True)
     connected: bool = column("Whether its source is open", default=False)
@@ -19,6 +21,8 @@ class SensorStatus:
 
 @dataclass(frozen=True, slots=True)
 class LinkStatus:
+    """One link's state and traffic counts."""
+
     name: str = column("The link's name in the station file", required=True)
     kind: str = column("`mqtt` or `iridium`", required=True)
     up: bool = column("Whether shore acknowledges over it", default=False)
@@ -33,6 +37,8 @@ class LinkStatus:
 
 @dataclass(frozen=True, slots=True)
 class Status:
+    """A snapshot of a station: its position, power, disk, active alerts, sensors and links."""
+
     time: float = column("Station time", required=True, time=True)
     version: str = column("The release of flsd", default="")
     uptime_s: float | None = column("Time since the service started", digits=0)
@@ -51,7 +57,7 @@ class Status:
     disk_days_left: float | None = column("Days until the disk is full at the present rate", digits=0)
     last_record: float | None = column("Start of the newest record", time=True)
     backlog: int = column("Messages that shore has not acknowledged", default=0)
-    alerts: tuple[Alert, ...] = column("The newest state of each alert that stands", default=())
+    alerts: tuple[Alert, ...] = column("The newest state of each active alert", default=())
     sensors: tuple[SensorStatus, ...] = column("Each sensor", default=())
     links: tuple[LinkStatus, ...] = column("Each link", default=())
 

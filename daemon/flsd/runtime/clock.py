@@ -8,6 +8,8 @@ from flsd.config.clock import ClockSettings
 
 
 class Clock(Protocol):
+    """A source of time and sleeps: real, or scaled for a simulation."""
+
     @property
     def speed(self) -> float:
         """Seconds of this clock in one real second."""
@@ -37,7 +39,9 @@ class SystemClock:
 
 
 class ScaledClock:
-    """Reads `start` when the computer's clock reads `at`, and runs `speed` times as fast.
+    """A clock for simulations.
+
+    Reads `start` when the computer's clock reads `at`, and runs `speed` times as fast.
 
     Processes that are given the same three numbers agree on the time.
     """

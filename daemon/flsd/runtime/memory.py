@@ -10,7 +10,10 @@ _RETURNED_BYTES = 64 << 10
 
 
 def return_freed_memory() -> None:
-    """Left alone, glibc keeps a heap for each thread, each as large as its biggest passing need."""
+    """Make glibc return freed memory to the system.
+
+    By default it keeps a heap for each thread, each as large as that thread's peak use.
+    """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 1)
@@ -19,7 +22,10 @@ def return_freed_memory() -> None:
 
 
 def import_aiohttp_for_serving() -> None:
-    """On import, aiohttp loads the system's certificate authorities twice, for a client that we never use."""
+    """Import aiohttp without the system's CA certificates.
+
+    It would load them twice, for an HTTP client that the station never uses.
+    """
     name = "SSL_CERT_FILE"
     before = os.environ.get(name)
     os.environ[name] = os.devnull

@@ -1,4 +1,4 @@
-"""A fault in one job of a service must not end the others."""
+"""Restarts a service's job when it fails, so that the other jobs go on."""
 
 import asyncio
 import logging

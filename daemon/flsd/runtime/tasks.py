@@ -1,4 +1,4 @@
-"""Tasks that live and die together."""
+"""Runs a group of tasks that are all cancelled when one ends."""
 
 import asyncio
 from collections.abc import Coroutine

@@ -1,4 +1,4 @@
-"""Waiting on the station's clock for something that may come sooner."""
+"""A sleep on the station's clock that an event can end early."""
 
 import asyncio
 

@@ -1,4 +1,4 @@
-"""The work on old intervals that goes on beside the live station."""
+"""Background work on past intervals: revisions for late files, and database rebuilds."""
 
 import asyncio
 import logging
@@ -37,7 +37,7 @@ _NEWEST_FINDINGS = 2000  # days of one lidar; older ones would change no alert
 
 
 def journal_marks(journal: Path) -> Marks:
-    """Where each followed file had got to, for a station whose database is gone."""
+    """Read each followed file's position from the journal, for a station whose database is lost."""
     received = (content for _, content in read_journal(journal) if isinstance(content, Received))
     return {(each.sensor, each.chunk.stream): each.chunk.mark for each in received if each.chunk.mark}
 
@@ -57,7 +57,7 @@ class Backfill:
         self._clock = clock
         self._store = store
         self._recorder = recorder
-        self._tell_facts = tell_facts
+        self._journal_state = tell_facts
         self._rebuild_due = asyncio.Event()
 
     @property
@@ -66,18 +66,19 @@ class Backfill:
 
     @property
     def rebuilding(self) -> bool:
-        """The database lacks records that it once had, or should have."""
-        return bool(self._store.set_aside or self._ordered())
+        """Whether a rebuild is pending or running, so that the database lacks some records."""
+        return bool(self._store.set_aside or self._pending_rebuild())
 
     async def order(self, job: Rebuild, **state: Any) -> None:
-        if earlier := self._ordered():
+        """Schedule a rebuild, merged with any pending one, and save `state` in the same transaction."""
+        if earlier := self._pending_rebuild():
             job = replace(job, since=job.since and earlier.since, corrupt=job.corrupt or earlier.corrupt)
         state |= {REBUILD: asdict(job), CORRUPT: self.repairing_corruption or bool(job.corrupt)}
         self._rebuild_due.set()
         await self._store.apply(Change(state=state))
 
     async def rebuild_if_needed(self) -> None:
-        """Order a rebuild if the database was set aside, or was away for longer than memory lasted."""
+        """Schedule a rebuild if the database was quarantined or the memory outbox overflowed."""
         corrupt = self._store.set_aside
         if not (corrupt or (self._store.state(OVERFLOWED) and not self._store.problem)):
             return
@@ -89,9 +90,10 @@ class Backfill:
         closed = min(processor.pipeline.next_start, now - now % self._config.station.interval_s)
         job = Rebuild(None, Checkpoint(processor.era, now, closed), corrupt.name if corrupt else "")
         await self.order(job, **{SET_ASIDE: None, OVERFLOWED: False})
-        self._tell_facts()  # a short rebuild could be over before the next round, and raise no alert
+        self._journal_state()  # a short rebuild could be over before the next round, and raise no alert
 
     async def revise(self) -> None:
+        """Recompute and store the intervals whose files came late, until cancelled."""
         while True:
             self._recorder.revisions_due.clear()
             if (waiting := self._store.state(REVISIONS)) and await self._disk_works():
@@ -101,29 +103,33 @@ class Backfill:
                         self._recorder.add(Review(tuple(findings)))
                     await self._store.save_state(REVISIONS, self._store.state(REVISIONS)[1:])
             else:
-                await self._rest(self._recorder.revisions_due)
+                await self._wait_for(self._recorder.revisions_due)
 
     async def rebuild(self) -> None:
+        """Run each scheduled rebuild, until cancelled."""
         while True:
-            if self._ordered() and await self._disk_works() and (job := self._ordered()):
+            if self._pending_rebuild() and await self._disk_works() and (job := self._pending_rebuild()):
                 self._rebuild_due.clear()
                 if await self._store_all(self._rebuilt(job), "Rebuilding records", self._rebuild_due.is_set):
                     await self._store.apply(Change(state={REBUILD: None, CORRUPT: False}))
             else:
                 self._rebuild_due.clear()
-                await self._rest(self._rebuild_due)
+                await self._wait_for(self._rebuild_due)
 
-    def _ordered(self) -> Rebuild | None:
+    def _pending_rebuild(self) -> Rebuild | None:
         saved = self._store.state(REBUILD)
         if isinstance(saved, dict) and (until := stored_checkpoint(saved.get("until"))):
             return Rebuild(stored_checkpoint(saved.get("since")), until, saved.get("corrupt", ""))
         return None
 
     async def _disk_works(self) -> bool:
-        """The work reads the journal up to now, and can give more records than memory would hold."""
+        """Whether the database and the journal can be written.
+
+        A backfill reads the journal up to now, and can produce more records than memory would hold.
+        """
         return not self._store.problem and await self._recorder.sync()
 
-    async def _rest(self, due: asyncio.Event) -> None:
+    async def _wait_for(self, due: asyncio.Event) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(max(_RETRY_S / self._clock.speed, 0.5)):
                 await due.wait()
@@ -131,7 +137,7 @@ class Backfill:
     async def _store_all(
         self, work: Iterator[Change], what: str, superseded: Callable[[], bool] = bool
     ) -> bool:
-        """False if the work has to be taken up again."""
+        """Run `work` on a thread and store its changes. Returns False if it must be run again."""
         with closing(Worker("backfill")) as worker:
             try:
                 while (change := await worker.run(lambda: next(work, None))) is not None:
@@ -157,7 +163,7 @@ class Backfill:
         processor = Processor(config)
         for outputs in batches(processor, journal, job.since, Moment(job.until.era, job.until.time)):
             for change in changes(config, journal, outputs):
-                # Shore has long had old alerts, and each would cost a satellite credit.
+                # Old alerts are not resent: shore has them, and each would cost a satellite credit.
                 recent = job.until.time - _ALERTS_RESENT_S
                 old = [item for item in change.items if isinstance(item, Alert) and item.time < recent]
                 yield replace(change, items=[item for item in change.items if item not in old], unsent=old)

@@ -17,7 +17,7 @@ LONGEST_MAINTENANCE_S = 30 * 86400
 
 
 async def execute(station: "Station", command: Command) -> str:
-    """Return what was done, or raise ValueError with the reason why not. Either goes in the event log."""
+    """Run a command and log the outcome. Returns the result, or raises ValueError with the reason."""
     await station.ready.wait()
     try:
         result = await _ACTIONS[command.name](station, command)
@@ -25,7 +25,7 @@ async def execute(station: "Station", command: Command) -> str:
         station.log_event("command", f"{command}: refused: {error}")
         raise
     station.log_event("command", f"{command}: {result}")
-    # The result must not reach shore before a power cut could no longer undo the command.
+    # Store the command's effect before replying, so that a power cut cannot undo a confirmed command.
     await station.recorder.settle()
     return result
 

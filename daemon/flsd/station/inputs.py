@@ -1,4 +1,4 @@
-"""The station's sensors. Wires open at once; files wait until it is known where each had got to."""
+"""The station's sensor feeds. Live sources open at once; files wait for their saved read positions."""
 
 from collections.abc import Awaitable, Callable
 
@@ -12,6 +12,7 @@ from flsd_drivers.sources.feeds import Feeds, FeedSpec, FeedStatus
 
 
 def require_sources(config: StationConfig) -> None:
+    """Raise BadInputError if a sensor has no `source`."""
     for name, sensor in config.sensors.items():
         if not sensor.source:
             raise BadInputError(
@@ -20,6 +21,8 @@ def require_sources(config: StationConfig) -> None:
 
 
 class Inputs:
+    """All sensor feeds: `wires` are the live sources, and `followed` names the sensors read from files."""
+
     def __init__(self, config: StationConfig, deliver: Deliver, clock: Clock) -> None:
         self._config = config
         self._deliver = deliver
@@ -33,7 +36,10 @@ class Inputs:
         self._files = self._feeds([], {})
 
     async def follow_files(self, marks: Callable[[], Awaitable[Marks]]) -> None:
-        """A year's marks are megabytes, so they are fetched here and only the sources hold on to them."""
+        """Read the file sources from their saved positions (marks), until cancelled.
+
+        A year's marks take megabytes, so they are fetched here and only the sources hold them.
+        """
         self._files = self._feeds(self.followed, await marks())
         await self._files.run()
 
@@ -50,6 +56,6 @@ class Inputs:
         for name in names:
             sensor = self._config.sensors[name]
             own = {stream: mark for (owner, stream), mark in marks.items() if owner == name}
-            facts = (sensor.protocol, sensor.options, sensor.longest_silence_s, own)
-            specs.append(FeedSpec(name, sensor.source, self._config.folder, *facts))
+            details = (sensor.protocol, sensor.options, sensor.longest_silence_s, own)
+            specs.append(FeedSpec(name, sensor.source, self._config.folder, *details))
         return Feeds(specs, self._deliver, self._clock)

@@ -1,4 +1,4 @@
-"""The station's pages, which must never be the reason why it does not run."""
+"""Starts the station's web pages. A fault in their settings is logged and does not stop the station."""
 
 import asyncio
 import logging

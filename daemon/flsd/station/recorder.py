@@ -1,4 +1,4 @@
-"""The way in: everything is stamped, journalled, and then processed off the event loop."""
+"""The station's input path: entries are timestamped, journalled, then processed off the event loop."""
 
 import asyncio
 import logging
@@ -32,13 +32,15 @@ log = logging.getLogger(__name__)
 CHECKPOINT = "checkpoint"
 REVISIONS = "revisions"
 
-_BEAT_S = 0.5
+_BATCH_S = 0.5
 _FILE_QUEUE_BYTES = 1 << 19
 _WIRE_QUEUE_BYTES = 16 << 20
 _STORED_AT_ONCE = 200
 
 
 class Recorder:
+    """Journals every input, feeds it to the processor, and stores the records, alerts and events."""
+
     def __init__(
         self,
         config: StationConfig,
@@ -53,12 +55,12 @@ class Recorder:
         self.recovered = asyncio.Event()
         self.revisions_due = asyncio.Event()
         self.rounds = 0
-        """Rises for as long as the pipeline makes progress."""
+        """Counts processed batches, so that the watchdog can see progress."""
         self.last_record: float | None = None
         self._sync_s = config.storage.sync_s
         self._clock = clock
         self._store = store
-        self._see = see
+        self._on_sample = see
         self._queue: list[Entry] = []
         self._queued_bytes = 0
         self._newest = -math.inf
@@ -72,6 +74,7 @@ class Recorder:
         return self.journal.folder
 
     def add(self, content: Content) -> None:
+        """Timestamp an entry, and queue it for the journal and the processor."""
         if content is not None and not isinstance(content, Received):
             content = tidy(content)  # or this run would process other numbers than a replay reads back
         entry = (self._clock.stamp(), content)
@@ -81,7 +84,10 @@ class Recorder:
         self._queued_bytes += weight(entry)
 
     async def deliver(self, sensor: str, chunk: Chunk) -> None:
-        """A backlog of files waits for the processing, so that it cannot delay a drift alert."""
+        """Add a sensor's chunk, and wait while the queue is full.
+
+        Files have a smaller queue limit, so that a backlog of them cannot delay a drift alert.
+        """
         self.add(Received(sensor, chunk))
         while self._queued_bytes > (_FILE_QUEUE_BYTES if chunk.stream else _WIRE_QUEUE_BYTES):
             self._drained.clear()
@@ -90,7 +96,7 @@ class Recorder:
             await self.sync()
 
     async def recover(self, checkpoint: Checkpoint | None, until: Moment | None) -> None:
-        """Work through the journal from before this start, if there is an `until`.
+        """Restore the processor from `checkpoint`, and replay the journal up to `until` if given.
 
         A failure costs the open interval and no more. Once cancelled, nothing is processed in this run.
         """
@@ -99,7 +105,7 @@ class Recorder:
                 pending: Iterator[list[Output]] = batches(self.processor, self.folder, checkpoint, until)
                 while (outputs := await self._worker.run(lambda: next(pending, None))) is not None:
                     self.processor.sightings.clear()
-                    await self._keep(outputs)
+                    await self._store_outputs(outputs)
                     self.rounds += 1
             elif checkpoint:
                 self.processor.recover(checkpoint)
@@ -115,24 +121,26 @@ class Recorder:
             self.last_record = self.last_record or stored
 
     async def process(self) -> None:
+        """Process queued entries in batches, until cancelled."""
         await self.recovered.wait()
         while True:
             if self._queued_bytes <= _FILE_QUEUE_BYTES:
-                await self._clock.sleep(max(_BEAT_S, 0.01 * self._clock.speed))
+                await self._clock.sleep(max(_BATCH_S, 0.01 * self._clock.speed))
             await self.settle()
 
     async def settle(self) -> None:
         """Process and store all that has been added."""
-        # Stopped halfway, it would lose what had come out, and the next checkpoint would hide the loss.
+        # Shielded: cancelling halfway would lose outputs, and the next checkpoint would hide the loss.
         await asyncio.shield(self._settle())
 
     async def marks(self) -> Marks:
-        """Where each followed file has got to."""
+        """The read position of each followed file."""
         await self.settle()
         async with self._busy:
             return {**await self._store.marks(), **self.processor.marks}
 
     async def keep_synced(self) -> None:
+        """Flush the journal every `sync_s` seconds, until cancelled."""
         began = time.monotonic()
         while True:
             await asyncio.sleep(began + self._sync_s - time.monotonic())  # a slow disk must not widen the gap
@@ -140,6 +148,7 @@ class Recorder:
             await self.sync()
 
     async def sync(self) -> bool:
+        """Flush the journal to disk. On failure, set `problem` and return False."""
         try:
             await self._disk.call(self.journal.flush)
         except OSError as error:
@@ -165,26 +174,27 @@ class Recorder:
                 self.add(None)
             entries, self._queue, self._queued_bytes = self._queue, [], 0
             self._drained.set()
-            outputs, sightings = await self._worker.run(lambda: self._feed(entries))
-            await self._keep(outputs)
-            for sighting in sightings:
-                self._see(sighting)
+            outputs, samples = await self._worker.run(lambda: self._feed(entries))
+            await self._store_outputs(outputs)
+            for received in samples:
+                self._on_sample(received)
             self.rounds += 1
 
     def _feed(self, entries: list[Entry]) -> tuple[list[Output], list[ReceivedSample]]:
         for entry in entries:
             self.processor.feed(*entry)
-        sightings, self.processor.sightings = self.processor.sightings, []
-        return self.processor.drain(), sightings
+        samples, self.processor.sightings = self.processor.sightings, []
+        return self.processor.drain(), samples
 
-    async def _keep(self, outputs: list[Output]) -> None:
+    async def _store_outputs(self, outputs: list[Output]) -> None:
+        """Store a batch of outputs with the processor's checkpoint."""
         if not outputs:
             return
-        # Alerts wait for nothing. Should the rest be lost, the journal gives them again, as repeats.
+        # Store alerts first. If the rest is lost, recovery produces them again as harmless repeats.
         await self._store_items([output for output in outputs if isinstance(output, Alert)])
         checkpoint = await self._worker.run(lambda: asdict(self.processor.checkpoint()))
         marks = {}
-        # What is stored must be what the journal can give again.
+        # Save file positions only once the data before them is safely in the journal.
         if await self.sync():
             marks, self.processor.marks = self.processor.marks, {}
         items = [output for output in outputs if isinstance(output, Record | Event)]

@@ -1,4 +1,4 @@
-"""Where to carry on after a stop."""
+"""Works out, from the checkpoint and the journal, where processing resumes after a stop."""
 
 import logging
 import math
@@ -29,7 +29,7 @@ _SHORT_BYTES = 256 << 10
 
 @dataclass(frozen=True, slots=True)
 class Rebuild:
-    """Records that the journal holds and the database lacks."""
+    """A job to recompute the records between two checkpoints from the journal."""
 
     since: Checkpoint | None
     until: Checkpoint
@@ -39,7 +39,7 @@ class Rebuild:
 
 @dataclass(frozen=True, slots=True)
 class RecoveryState:
-    """What the disk says of the run before this one."""
+    """How the previous run ended, according to the database and the journal."""
 
     end: Moment | None
     clean: bool
@@ -50,7 +50,7 @@ class RecoveryState:
 
 
 def stored_checkpoint(saved: Any) -> Checkpoint | None:
-    """None also for one that is damaged: the journal can stand in for it."""
+    """Parse a saved checkpoint. Returns None if it is absent or damaged; the journal is then used."""
     if saved is None:
         return None
     try:
@@ -64,17 +64,16 @@ def stored_checkpoint(saved: Any) -> Checkpoint | None:
 
 
 async def read_recovery_state(config: StationConfig, store: StationStore) -> RecoveryState:
+    """Read how the previous run ended, and decide whether a background rebuild is needed."""
     journal = config.station.data_dir / FOLDER
     checkpoint = stored_checkpoint(store.state(CHECKPOINT))
     end = Moment(checkpoint.era, checkpoint.time) if checkpoint else None
     try:
-        with closing(DiskThread("past")) as disk:
+        with closing(DiskThread("recovery")) as disk:
             last = await disk.call(partial(last_entry, journal))
             short = False
             if end and last:
-                short = await disk.call(
-                    partial(_little_lies_between, journal, end, Moment(last[0], last[1][0]))
-                )
+                short = await disk.call(partial(_is_short_replay, journal, end, Moment(last[0], last[1][0])))
     except OSError as error:
         log.error("%s: cannot be read: %s", journal, error.strerror or error)
         return RecoveryState(end, False, checkpoint, None, readable=False)
@@ -89,7 +88,7 @@ async def read_recovery_state(config: StationConfig, store: StationStore) -> Rec
     return RecoveryState(Moment(era, time), clean, fresh, Rebuild(checkpoint, fresh))
 
 
-def _little_lies_between(journal: Path, first: Moment, last: Moment) -> bool:
+def _is_short_replay(journal: Path, first: Moment, last: Moment) -> bool:
     if last <= Moment(first.era, first.time + _LONGEST_RECOVERY_S):
         return True
     sizes = (each.size() for each in list_segments(journal) if Moment(each.era, each.start) > first)

@@ -1,4 +1,4 @@
-"""The running station: it wires the parts together, and keeps each of them going."""
+"""The station service: builds the station's parts and supervises their tasks."""
 
 import asyncio
 import logging
@@ -36,8 +36,8 @@ from flsd_drivers.sources.feed import in_thread
 
 log = logging.getLogger(__name__)
 
-_FACTS_EVERY_S = 60.0
-_BEAT_S = 2.0
+_STATE_EVERY_S = 60.0
+_POLL_S = 2.0
 
 
 async def run_station(config: StationConfig, stop: asyncio.Event, clock: Clock | None = None) -> None:
@@ -61,28 +61,31 @@ async def _cancel(*tasks: asyncio.Task[None]) -> None:
 
 
 class Station:
+    """A running station: its clock, recorder, sensor feeds, disk jobs, links and power manager."""
+
     def __init__(self, config: StationConfig, base: Clock, store: StationStore, past: RecoveryState) -> None:
         self.config = config
         self.store = store
-        self._past = past
+        self._recovery = past
         end = past.end or Moment(0, -math.inf)
         self.clock = StationClock(base, end.era, end.time, simulated=config.clock.simulated is not None)
         self.started_at = base.monotonic()
         self.ready = asyncio.Event()
         self.orders = OperatorOverrides()
         self.backlog = 0
-        self.recorder = Recorder(config, self.clock, store, self._see)
+        self.recorder = Recorder(config, self.clock, store, self._on_sample)
         self.inputs = Inputs(config, self.recorder.deliver, self.clock)
-        self._backfill = Backfill(config, self.clock, store, self.recorder, self._tell_facts)
+        self._backfill = Backfill(config, self.clock, store, self.recorder, self._journal_state)
         self.disks = Disks(config, self.clock, store, self.recorder, self._backfill)
         self.uplink = Uplink(config, store, self.clock, self.status, partial(execute, self))
         add = self.recorder.add
         self.power = PowerManager(
             config, self.clock, self.inputs.wires, add, add, store.load_state, store.save_state
         )
-        self._told: tuple[float, SystemState | None] = (-math.inf, None)
+        self._journalled: tuple[float, SystemState | None] = (-math.inf, None)
 
     async def run(self, stop: asyncio.Event, *more: Job) -> None:
+        """Run the station's jobs, and any in `more`, until `stop` is set. Then shut down cleanly."""
         self.recorder.add(Resume(self.clock.era, True, self.clock.quality))
         at_once: list[Job] = [
             self.inputs.wires.run,
@@ -94,7 +97,7 @@ class Station:
         ]
         once_ready: list[Job] = [
             self._follow_files,
-            self._beat,
+            self._poll,
             self.power.run,
             self._backfill.revise,
             self._backfill.rebuild,
@@ -116,7 +119,7 @@ class Station:
             self.disks.close()
             self.log_event("stop", "")
             await self.recorder.close()
-            await _cancel(uplink)  # last, so that the stop goes ashore with the links' goodbye
+            await _cancel(uplink)  # last, so that the links can still send the stop event
         log.info("stopped")
 
     def status(self) -> Status:
@@ -126,11 +129,12 @@ class Station:
         self.recorder.add(Event(self.clock.now(), kind, detail))
 
     def set_overrides(self, orders: OperatorOverrides) -> None:
+        """Apply the operator's overrides, and journal them."""
         self.orders = orders
-        self._tell_facts()
+        self._journal_state()
 
     async def _start(self) -> None:
-        config, past, now, quality = self.config, self._past, self.clock.now(), self.clock.quality
+        config, past, now, quality = self.config, self._recovery, self.clock.now(), self.clock.quality
         log.info("%s is running, with sensors: %s", config.station.id, ", ".join(config.sensors) or "none")
         if not past.readable:
             until = Checkpoint(self.clock.era, now, now - now % config.station.interval_s)
@@ -143,7 +147,7 @@ class Station:
         keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
         for kind, detail in start_events.start_events(past, now, quality, before, keys):
             self.log_event(kind, detail)
-        # With no checkpoint there is no knowing whether shore was told, and a rebuild can take hours.
+        # Resend critical alerts: with no checkpoint shore may lack them, and a rebuild can take hours.
         urgent = [alert for alert in pipeline.active.values() if alert.severity == "critical"]
         await self.store.apply(
             Change(urgent if past.rebuild else (), state={start_events.CONFIGURATION: keys})
@@ -160,22 +164,24 @@ class Station:
 
     async def _marks(self) -> Marks:
         marks = await self.recorder.marks()
-        if self._past.rebuild or self.store.problem or self._backfill.rebuilding:
+        if self._recovery.rebuild or self.store.problem or self._backfill.rebuilding:
             with suppress(OSError):
                 return {**marks, **await in_thread(partial(journal_marks, self.recorder.folder))}
         return marks
 
-    async def _beat(self) -> None:
+    async def _poll(self) -> None:
+        """Check the clock, end expired maintenance and refresh the system state, until cancelled."""
         while True:
-            self._step(self.clock.check_system())
+            self._record_step(self.clock.check_system())
             if self.orders.maintenance_until and not self.orders.in_maintenance(self.clock.now()):
                 self.orders = replace(self.orders, maintenance_until=None)
                 self.log_event("maintenance", "Ended: its time ran out")
-            self._tell_facts()
+            self._journal_state()
             self.backlog = await self.store.backlog()
-            await self.clock.sleep(max(_BEAT_S, 0.05 * self.clock.speed))
+            await self.clock.sleep(max(_POLL_S, 0.05 * self.clock.speed))
 
     async def _feed_watchdog(self) -> None:
+        """Notify systemd's watchdog, but only while the recorder makes progress."""
         interval_s = systemd.watchdog_interval_s()
         rounds = -1
         while interval_s:
@@ -184,21 +190,23 @@ class Station:
                 systemd.notify("WATCHDOG=1")
             await asyncio.sleep(interval_s / 2)
 
-    def _see(self, sighting: ReceivedSample) -> None:
-        sample = sighting.sample
-        if isinstance(sample, Fix) and sample.dated and sighting.own_time and self.config.clock.gnss:
-            self._step(self.clock.note_fix(sighting.sensor, sighting.own_time, sighting.arrival))
-        self.power.observe(sighting.sensor, sample)
+    def _on_sample(self, received: ReceivedSample) -> None:
+        sample = received.sample
+        if isinstance(sample, Fix) and sample.dated and received.own_time and self.config.clock.gnss:
+            self._record_step(self.clock.note_fix(received.sensor, received.own_time, received.arrival))
+        self.power.observe(received.sensor, sample)
 
-    def _step(self, step: Step | None) -> None:
+    def _record_step(self, step: Step | None) -> None:
+        """Journal and log a step of the clock, if there was one."""
         if step:
             self.recorder.add(Resume(self.clock.era, False, self.clock.quality))
             log.warning("time stepped by %+.1f s to follow %s", step.seconds, step.source)
             self.log_event("clock", f"Stepped by {step.seconds:+.1f} s to follow {step.source}")
-            self._tell_facts()
+            self._journal_state()
 
-    def _tell_facts(self) -> None:
-        facts = tidy(
+    def _journal_state(self) -> None:
+        """Journal the system state when it changes, and at least once a minute."""
+        state = tidy(
             SystemState(
                 clock=self.clock.quality,
                 orders=self.orders,
@@ -214,7 +222,7 @@ class Station:
                 rebuilding=self._backfill.repairing_corruption,
             )
         )
-        told_at, told = self._told
-        if facts != told or self.clock.monotonic() - told_at >= _FACTS_EVERY_S:
-            self._told = self.clock.monotonic(), facts
-            self.recorder.add(facts)
+        previous_at, previous = self._journalled
+        if state != previous or self.clock.monotonic() - previous_at >= _STATE_EVERY_S:
+            self._journalled = self.clock.monotonic(), state
+            self.recorder.add(state)

@@ -1,4 +1,4 @@
-"""The events that a start gives rise to."""
+"""The events logged when a station starts: the start, the outage before it, and changed settings."""
 
 import hashlib
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ VERSION = version("flsd")
 
 
 def digests(config: StationConfig) -> dict[str, str]:
-    """A short hash of each key's value: enough to say which changed, and to give no secret away."""
+    """Hash each value of the station file, so that changed keys can be named without storing secrets."""
     try:
         return dict(_flattened(read_toml(config.path), ""))
     except BadInputError:
@@ -34,7 +34,7 @@ def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
 def start_events(
     past: RecoveryState, now: float, clock: str, before: object, after: dict[str, str]
 ) -> Iterator[tuple[str, str]]:
-    """Kind and detail of each."""
+    """Yield the kind and detail of each event. `before` and `after` are results of `digests`."""
     yield "start", f"flsd {VERSION}; clock {clock}"
     if past.end:
         length = "an unknown time" if clock == "unset" else f"{now - past.end.time:.0f} s"

@@ -1,4 +1,4 @@
-"""How `flsd status` asks a running station."""
+"""The local socket over which `flsd status` queries a running station."""
 
 import json
 import socket
@@ -12,7 +12,7 @@ from flsd.storage import service_socket
 
 
 def claim(data_dir: Path) -> socket.socket:
-    """Raises FlsdError if another station is using the folder."""
+    """Bind the station's socket. Raises FlsdError if another station is using the folder."""
     return service_socket.claim(data_dir, "run")
 
 
@@ -21,7 +21,7 @@ async def answer(listener: socket.socket, status: Callable[[], Status]) -> None:
 
 
 def ask(data_dir: Path) -> Status | None:
-    """None if no station runs on the folder."""
+    """Fetch the running station's status, or None if no station runs on the folder."""
     reply = service_socket.ask(data_dir, "run")
     try:
         return None if reply is None else from_json(Status, reply)

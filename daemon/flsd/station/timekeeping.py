@@ -1,4 +1,4 @@
-"""Station time: it runs on the monotonic clock, and is held to valid GNSS time."""
+"""Station time: the monotonic clock, disciplined by valid GNSS time."""
 
 import math
 from collections import deque
@@ -19,7 +19,7 @@ _SLEW_RATE = 0.25
 _LONGEST_SLEW_S = 600.0
 _AGREEING_FIXES = 3
 _AGREEING_S = 10.0
-# Once locked, our own clock cannot have jumped, so a receiver that says so must say it for long.
+# Once locked, our own clock cannot have jumped, so a large error must persist for longer.
 _AGREEING_LOCKED_S = 300.0
 _HOLDOVER_S = 120.0
 _LONGEST_HOLDOVER_S = 86400.0
@@ -27,14 +27,16 @@ _LONGEST_HOLDOVER_S = 86400.0
 
 @dataclass(frozen=True, slots=True)
 class Step:
+    """A jump of station time: its size, and the time source that caused it."""
+
     seconds: float
     source: str
 
 
 class StationClock:
-    """Steps forward, and runs slow rather than go back.
+    """The station's clock. It corrects errors by stepping forward or slewing, so it does not go back.
 
-    The one exception is an error of over ten minutes, which slewing would take too long to mend. Time is
+    The one exception is an error of over ten minutes, which slewing would take too long to fix. Time is
     then set back, and `era` counts it, so that (era, time) still only rises.
     """
 
@@ -51,7 +53,7 @@ class StationClock:
         self._time = max(system if self._set else self._earliest, last_known + 0.001)
         self._stamp = -math.inf
         self._stepped_to = -math.inf
-        self._owed_s = 0.0
+        self._pending_slew_s = 0.0
         self._rate = _TRIM_RATE
         self._locked_at: float | None = None
         self._receiver = ""
@@ -60,9 +62,9 @@ class StationClock:
     def now(self) -> float:
         at = self._base.monotonic()
         elapsed, self._read_at = at - self._read_at, at
-        paid = math.copysign(min(abs(self._owed_s), elapsed * self._rate), self._owed_s)
-        self._owed_s -= paid
-        self._time += elapsed + paid
+        slewed = math.copysign(min(abs(self._pending_slew_s), elapsed * self._rate), self._pending_slew_s)
+        self._pending_slew_s -= slewed
+        self._time += elapsed + slewed
         return self._time
 
     def monotonic(self) -> float:
@@ -78,7 +80,8 @@ class StationClock:
 
     @property
     def quality(self) -> str:
-        if self._rate == _SLEW_RATE and self._owed_s:
+        """How the time is known: `gnss`, `holdover`, `slewing`, `system` or `unset`."""
+        if self._rate == _SLEW_RATE and self._pending_slew_s:
             return "slewing"
         if self._locked_at is None:
             return "system" if self._set else "unset"
@@ -96,8 +99,8 @@ class StationClock:
                 return None
             self._receiver = receiver
             errors.clear()
-        # What is still wrong once the slew under way is done. A frozen receiver's never holds still.
-        error = gnss_time - arrival - self._owed_s
+        # The error left after the current slew. A frozen receiver's keeps growing, so it never agrees.
+        error = gnss_time - arrival - self._pending_slew_s
         if errors and abs(error - errors[0][1]) > self._tolerance_s:
             errors.clear()
         errors.append((arrival, error))
@@ -127,7 +130,7 @@ class StationClock:
         if len(errors) < _AGREEING_FIXES or span_s < needed_s:
             return None
         # A sentence can be late but never early, so the least delayed one is nearest the truth.
-        error = max(each for _, each in errors) + self._owed_s
+        error = max(each for _, each in errors) + self._pending_slew_s
         errors.clear()
         self._locked_at, self._set = self.monotonic(), True
         return self._correct(error, self._receiver)
@@ -135,16 +138,16 @@ class StationClock:
     def _correct(self, error: float, source: str) -> Step | None:
         if error > self._tolerance_s or error < -_LONGEST_SLEW_S:
             self._time += error
-            self._stepped_to, self._owed_s = self._time, 0.0
+            self._stepped_to, self._pending_slew_s = self._time, 0.0
             self._errors.clear()
             if error < 0:
                 self.era += 1
                 self._stamp = -math.inf
             return Step(error, source)
         if error < -self._tolerance_s:
-            self._owed_s, self._rate = error, _SLEW_RATE
-        elif abs(error) > _TRIM_S * self.speed and not self._owed_s:
-            self._owed_s, self._rate = error, _TRIM_RATE
+            self._pending_slew_s, self._rate = error, _SLEW_RATE
+        elif abs(error) > _TRIM_S * self.speed and not self._pending_slew_s:
+            self._pending_slew_s, self._rate = error, _TRIM_RATE
         return None
 
     def _plausible(self, time: float) -> bool:

@@ -1,4 +1,4 @@
-"""The pages on the station itself, for a work boat."""
+"""The web pages that the station itself serves, for a work boat alongside."""
 
 import contextlib
 import json
@@ -36,7 +36,11 @@ def station_pages(
 
 
 class _StationSite:
-    """An acknowledgement here tells the next person aboard. It does not reach shore, or end its notices."""
+    """The source of data for the station's pages.
+
+    An acknowledgement here is shown to the next person aboard. It does not reach shore, or stop shore's
+    notifications.
+    """
 
     ashore = False
 
@@ -51,8 +55,8 @@ class _StationSite:
         self._shown: list[Incident] = []
         self._acknowledged: dict[int, Incident] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
-            kept = map(partial(from_json, Incident), json.loads(self._file.read_bytes()))
-            self._acknowledged = {each.id: each for each in kept}
+            saved = map(partial(from_json, Incident), json.loads(self._file.read_bytes()))
+            self._acknowledged = {each.id: each for each in saved}
 
     def live(self, station: str) -> LiveStation:
         status = self._status()
@@ -62,7 +66,7 @@ class _StationSite:
         return ShoreHealth()
 
     def suspect_database(self) -> None:
-        """The station checks its own."""
+        """Do nothing: the station checks its database itself."""
 
     def active(self, db: Database, fleet: Sequence[LiveStation]) -> list[Incident]:
         (live,) = fleet
@@ -80,21 +84,21 @@ class _StationSite:
         raised = alert.time // 1 if alert.state == "raised" else raised
         number = zlib.crc32(repr((alert.code, alert.subject, raised)).encode())
         incident = Incident(number, self.stations[0], alert, min(alert.time, now), raised, raised or now)
-        if kept := self._acknowledged.get(number):
-            return replace(incident, acknowledged=kept.acknowledged, acknowledged_by=kept.acknowledged_by)
+        if saved := self._acknowledged.get(number):
+            return replace(incident, acknowledged=saved.acknowledged, acknowledged_by=saved.acknowledged_by)
         return incident
 
     def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
-        kept = self._acknowledged.values()
-        return [each for each in kept if span.start <= (each.acknowledged or 0) <= span.end][:limit]
+        saved = self._acknowledged.values()
+        return [each for each in saved if span.start <= (each.acknowledged or 0) <= span.end][:limit]
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
         shown = {each.id: each for each in self._shown}
         if number not in shown:
             return None
         incident = replace(shown[number], acknowledged=self.clock.now(), acknowledged_by=who)
-        kept = {key: each for key, each in self._acknowledged.items() if key in shown}
-        self._acknowledged = {number: incident, **kept}
+        saved = {key: each for key, each in self._acknowledged.items() if key in shown}
+        self._acknowledged = {number: incident, **saved}
         text = json.dumps([to_json(each) for each in self._acknowledged.values()])
         with contextlib.suppress(OSError):  # a full disk may be the very alert
             await self._disk.call(partial(write_atomically, self._file, text.encode()))

@@ -13,12 +13,12 @@ from flsd.model.alerts import BY_SATELLITE, Alert, Event
 from flsd.model.records.codec import columns, to_json
 from flsd.model.records.record import TABLES, Record
 
-_PAGE = 144
+_BATCH_RECORDS = 144
 _STATE_ORDER = "CASE state WHEN 'raised' THEN 0 WHEN 'update' THEN 1 ELSE 2 END"
 
 
-class _Shape:
-    """A dataclass as SQL values. Flags are words joined by `|`; other lists are JSON."""
+class _RowCodec:
+    """Converts a dataclass to and from SQL values. Flags are words joined by `|`; other lists are JSON."""
 
     def __init__(self, row: type) -> None:
         self._row = row
@@ -28,7 +28,7 @@ class _Shape:
         self.marks = ", ".join("?" * len(specs))
         self._words = [i for i, spec in enumerate(specs) if spec.type == tuple[str, ...]]
         self._lists = [i for i, s in enumerate(specs) if get_origin(s.type) is tuple and i not in self._words]
-        self._truths = [i for i, spec in enumerate(specs) if spec.type is bool]
+        self._booleans = [i for i, spec in enumerate(specs) if spec.type is bool]
 
     def values(self, item: object) -> list[Any]:
         values = [getattr(item, name) for name in self._names]
@@ -44,25 +44,27 @@ class _Shape:
             values[i] = _words(values[i])
         for i in self._lists:
             values[i] = None if values[i] is None else tuple(json.loads(values[i]))
-        for i in self._truths:
+        for i in self._booleans:
             values[i] = None if values[i] is None else bool(values[i])
         return self._row(*values)
 
 
-_shape = cache(_Shape)
+_codec = cache(_RowCodec)
 
 
 def _words(text: str | None) -> tuple[str, ...]:
     return tuple(text.split("|")) if text else ()
 
 
-def _fullness(item: Record | Alert) -> tuple[bool, int, str]:
-    """Of two accounts of one thing, the one that says more is kept, whichever came first."""
+def _completeness(item: Record | Alert) -> tuple[bool, int, str]:
+    """A sort key by completeness. Of two copies of one item, the more complete is stored."""
     text = json.dumps(to_json(item))
     return not (isinstance(item, Alert) and item.detail.endswith(BY_SATELLITE)), len(text), text
 
 
 class Archive:
+    """Reads and writes the records, alerts and events of any number of stations."""
+
     def __init__(self, db: Database) -> None:
         self.db = db
         self._sql = db.conn
@@ -76,7 +78,11 @@ class Archive:
             new = ("compact" not in record.flags, record.revision)
             if new < old:
                 return False
-            if new == old and (stored := self.record(*key)) and _fullness(record) <= _fullness(stored):
+            if (
+                new == old
+                and (stored := self.record(*key))
+                and _completeness(record) <= _completeness(stored)
+            ):
                 return False
         with self.db.atomic():
             if found:
@@ -88,7 +94,7 @@ class Archive:
             )
             for table in TABLES:
                 if rows := table.rows(record):
-                    shape = _shape(table.row)
+                    shape = _codec(table.row)
                     self._sql.executemany(
                         f"INSERT INTO {table.name} (station, start, place, {shape.names})"
                         f" VALUES (?, ?, ?, {shape.marks})",
@@ -102,18 +108,19 @@ class Archive:
                 self._sql.execute(f"DELETE FROM {name} WHERE station = ? AND start = ?", (station, start))
 
     def put_alert(self, station: str, alert: Alert) -> bool:
-        """True only for an alert that is new; a fuller copy of a known one replaces it quietly."""
-        shape = _shape(Alert)
+        """Store an alert, and return whether it is new. A more complete copy replaces a stored one."""
+        shape = _codec(Alert)
         found = self._sql.execute(
             f"SELECT {shape.names} FROM alerts"
             " WHERE station = ? AND time = ? AND code = ? AND subject = ? AND state = ?",
             (station, alert.time, alert.code, alert.subject, alert.state),
         ).fetchone()
-        if found is None or _fullness(alert) > _fullness(shape.item(found)):
+        if found is None or _completeness(alert) > _completeness(shape.item(found)):
             self._put("REPLACE", "alerts", station, alert)
         return found is None
 
     def put_event(self, station: str, event: Event) -> bool:
+        """Store an event, and return whether it is new."""
         return self._put("IGNORE", "events", station, event)
 
     def record(self, station: str, start: float) -> Record | None:
@@ -126,13 +133,13 @@ class Archive:
         return None if start is None else self.record(station, start)
 
     def records(self, station: str, start: float | None = None, end: float | None = None) -> Iterator[Record]:
-        """Records with `start <= record.start < end`, oldest first, read a page at a time."""
+        """Records with `start <= record.start < end`, oldest first, read in batches."""
         low, high = _span(start, end)
-        while page := self._page(station, low, high):
-            yield from page
-            if len(page) < _PAGE:
+        while batch := self._read_batch(station, low, high):
+            yield from batch
+            if len(batch) < _BATCH_RECORDS:
                 return
-            low = math.nextafter(page[-1].start, math.inf)
+            low = math.nextafter(batch[-1].start, math.inf)
 
     def alerts(self, station: str, start: float | None = None, end: float | None = None) -> Iterator[Alert]:
         return self._timed(Alert, "alerts", f"{_STATE_ORDER}, code DESC, subject", station, start, end)
@@ -151,7 +158,7 @@ class Archive:
         return sorted(found)
 
     def _put(self, conflict: str, table: str, station: str, item: Alert | Event) -> bool:
-        shape = _shape(Alert) if isinstance(item, Alert) else _shape(Event)
+        shape = _codec(Alert) if isinstance(item, Alert) else _codec(Event)
         with self.db.atomic():
             cursor = self._sql.execute(
                 f"INSERT OR {conflict} INTO {table} (station, {shape.names}) VALUES (?, {shape.marks})",
@@ -162,22 +169,22 @@ class Archive:
     def _timed(
         self, row: type, table: str, order: str, station: str, start: float | None, end: float | None
     ) -> Iterator[Any]:
-        shape = _shape(row)
+        shape = _codec(row)
         query = f"SELECT {shape.names} FROM {table} WHERE station = ? AND time >= ? AND time < ?"
         return map(
             shape.item, self._sql.execute(f"{query} ORDER BY time, {order}", (station, *_span(start, end)))
         )
 
-    def _page(self, station: str, low: float, high: float) -> list[Record]:
+    def _read_batch(self, station: str, low: float, high: float) -> list[Record]:
         parts: dict[float, dict[str, Any]] = defaultdict(dict)
         with self.db.atomic():  # one snapshot, in case a revision lands between the tables
             heads = self._sql.execute(
                 "SELECT start, duration_s, revision, clock, flags FROM records"
                 " WHERE station = ? AND start >= ? AND start < ? ORDER BY start LIMIT ?",
-                (station, low, high, _PAGE),
+                (station, low, high, _BATCH_RECORDS),
             ).fetchall()
             for table in TABLES if heads else ():
-                shape = _shape(table.row)
+                shape = _codec(table.row)
                 rows = defaultdict(list)
                 for start, *values in self._sql.execute(
                     f"SELECT start, {shape.names} FROM {table.name}"

@@ -11,7 +11,7 @@ from flsd.core.errors import FlsdError
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Keep a second service out of a folder, which is made if need be. Raises FlsdError and OSError."""
+    """Lock a folder against a second service, creating it if needed. Raises FlsdError and OSError."""
     folder.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
@@ -25,7 +25,10 @@ def lock_folder(folder: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = False) -> None:
-    """A reader sees the old content or the new. A `durable` file also survives a power cut."""
+    """Replace a file in one step.
+
+    A reader sees the old content or the new. A `durable` file also survives a power cut.
+    """
     draft = path.with_name(f"{path.name}.part")
     try:
         with draft.open("wb") as file:

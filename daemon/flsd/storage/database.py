@@ -23,7 +23,7 @@ class DamagedRowError(sqlite3.DatabaseError):
 
 
 def open_database(path: Path | None, *extra: Migrations) -> Database:
-    """The one writing connection, migrated. With no path, a temporary database that lives until closed.
+    """Open and migrate a database for writing. With no path, it is temporary and lasts until closed.
 
     Raises sqlite3.Error and OSError as they come: the caller knows what a failing disk means to it.
     """
@@ -46,7 +46,7 @@ def open_database(path: Path | None, *extra: Migrations) -> Database:
 
 
 def open_readonly(path: Path) -> Database:
-    """A connection that never writes, and so is safe beside a running service. Raises FlsdError.
+    """Open a database read-only, which is safe beside a running service. Raises FlsdError.
 
     A database that its service has not migrated yet is read through a temporary copy.
     """
@@ -65,10 +65,12 @@ def open_readonly(path: Path) -> Database:
 
 
 def primary_code(error: BaseException) -> int:
+    """SQLite's primary result code for an error, or 0 if it has none."""
     return int(getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF
 
 
 def is_corruption(error: BaseException) -> bool:
+    """Whether an error means that the database is damaged, rather than that the disk failed."""
     # The sqlite3 module has no code for stored text that is not UTF-8.
     garbled = isinstance(error, sqlite3.OperationalError) and str(error).startswith("Could not decode")
     damaged = primary_code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -76,7 +78,7 @@ def is_corruption(error: BaseException) -> bool:
 
 
 def is_unlinked(path: Path, inode: int) -> bool:
-    """Whether an open file has lost its name, of which SQLite says nothing."""
+    """Whether an open file has been deleted or replaced, which SQLite does not report."""
     try:
         return path.stat().st_ino != inode
     except OSError as error:
@@ -88,7 +90,7 @@ def _copy_path(path: Path) -> Path:
 
 
 def _copy_before_upgrade(db: Database, path: Path) -> None:
-    """What the release before can still open, should the upgrade be rolled back."""
+    """Back up the database before migrating, so that the upgrade can be rolled back."""
     copy = _copy_path(path)
     copy.unlink(missing_ok=True)
     try:
@@ -99,11 +101,11 @@ def _copy_before_upgrade(db: Database, path: Path) -> None:
 
 
 def _reader(path: Path, mode: str) -> Database:
-    with ExitStack() as unless_kept:
+    with ExitStack() as cleanup:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
-        db = Database(unless_kept.enter_context(closing(connection)), execute_plugins=False)
+        db = Database(cleanup.enter_context(closing(connection)), execute_plugins=False)
         if not _is_behind(db, path, ARCHIVE):
-            unless_kept.pop_all()
+            cleanup.pop_all()
             return db
         copy = Database(sqlite3.connect(""), execute_plugins=False)
         connection.backup(copy.conn)
@@ -112,7 +114,10 @@ def _reader(path: Path, mode: str) -> Database:
 
 
 def _is_behind(db: Database, path: Path | None, migrations: Migrations) -> bool:
-    """Raises BadInputError if instead it is ahead: sqlite-utils would open it without complaint."""
+    """Whether migrations are pending.
+
+    Raises BadInputError for a newer release's database, which sqlite-utils would open without complaint.
+    """
     if not db.execute("SELECT 1 FROM sqlite_master WHERE name = '_sqlite_migrations'").fetchone():
         return True
     known = {migration.name for migration in migrations._migrations}

@@ -1,4 +1,4 @@
-"""Blocking disk work, kept off the event loop and never waited on for ever."""
+"""Runs blocking disk work off the event loop, with a timeout."""
 
 import asyncio
 import time
@@ -14,22 +14,25 @@ LONG_TIMEOUT_S = 900.0
 
 
 class DiskThread:
-    """Runs calls one after another. A dying card can block for minutes, and an alert cannot wait for it."""
+    """A thread that runs disk calls in order, with a timeout.
+
+    A failing card can block for minutes, and an alert cannot wait for it.
+    """
 
     def __init__(self, name: str) -> None:
         self._worker = Worker(name)
         self._busy_since: float | None = None
 
     async def call(self, work: Callable[[], T], *, lengthy: bool = False) -> T:
-        """Raises TimeoutError, which is an OSError, if the disk hangs; at once, if it already does.
+        """Run `work`. Raises TimeoutError (an OSError) if the disk hangs, at once if it is already hung.
 
         Work that is `lengthy` by nature is given longer.
         """
-        since, patience_s = self._busy_since, LONG_TIMEOUT_S if lengthy else TIMEOUT_S
-        if since is not None and time.monotonic() - since > patience_s:
+        since, timeout_s = self._busy_since, LONG_TIMEOUT_S if lengthy else TIMEOUT_S
+        if since is not None and time.monotonic() - since > timeout_s:
             raise TimeoutError("the disk does not answer")
         try:
-            async with asyncio.timeout(patience_s):
+            async with asyncio.timeout(timeout_s):
                 return await self._worker.run(lambda: self._timed(work))
         except TimeoutError:
             raise TimeoutError("the disk does not answer") from None

@@ -18,6 +18,8 @@ _SHORTEST_FORECAST_S = 1800.0
 
 @dataclass(frozen=True, slots=True)
 class DiskReport:
+    """The result of one housekeeping pass: free space, its forecast, and what was deleted."""
+
     free_bytes: int | None = None
     days_left: float | None = None
     dropped: int = 0
@@ -36,7 +38,10 @@ def make_room(segments: list[Segment], folder: Path, wanted_bytes: float) -> int
 
 
 def tidy_disk(journal: JournalWriter, reserve_bytes: float, now: float) -> DiskReport:
-    """One round of blocking work. The database is never touched, so no unsent record can be lost."""
+    """Compress closed segments, and delete the oldest until the reserve is free.
+
+    This blocks. The database is never touched, so no unsent record can be lost.
+    """
     folder = journal.folder
     try:
         if shutil.disk_usage(folder).free < reserve_bytes / 10:
@@ -59,7 +64,10 @@ def tidy_disk(journal: JournalWriter, reserve_bytes: float, now: float) -> DiskR
 
 
 def _days_left(segments: list[Segment], closed: int, room_bytes: float, now: float) -> float | None:
-    """From the last day's compressed segments, and the database's growth over the whole journal."""
+    """Forecast the days until the disk is full.
+
+    The rate is that of the last day's compressed segments, plus the database's growth over the whole journal.
+    """
     if not closed:
         return None
     end = segments[closed].start if closed < len(segments) else now

@@ -1,4 +1,4 @@
-"""Where the station keeps things while its database cannot be written."""
+"""The outbox that a station uses while its database cannot be written."""
 
 import itertools
 import secrets
@@ -10,7 +10,7 @@ from flsd.model.records.record import Record
 from flsd.storage.station_database import Change, Item
 
 LIMIT = 1000
-"""Of each kind; beyond it the oldest go."""
+"""The most items held of each kind. Beyond it the oldest are dropped."""
 
 
 def time_of(item: Item) -> float:
@@ -18,7 +18,7 @@ def time_of(item: Item) -> float:
 
 
 class MemoryOutbox:
-    """An outbox in memory, with an epoch of its own, that remembers what the disk is owed."""
+    """An outbox in memory, with its own epoch. It also holds what is still to be written to disk."""
 
     def __init__(self) -> None:
         self._epoch = secrets.randbits(32)
@@ -30,11 +30,15 @@ class MemoryOutbox:
 
     @property
     def overflowed(self) -> bool:
-        """Something may have had to go."""
+        """Whether more than `LIMIT` items were added, so that some may have been dropped."""
         return self._taken > LIMIT
 
     def apply(self, change: Change) -> None:
-        """Keeps no state, which the store has, and no marks: without them a file is only read again."""
+        """Add a change's items.
+
+        Its state is ignored, since the store holds that. So are its marks: without them a file is only read
+        again.
+        """
         self._taken += len(change.items) + len(change.unsent) + len(change.revised)
         self._sent = [*self._sent, *change.unsent][-LIMIT:]
         self._revised = [*self._revised, *change.revised][-LIMIT:]
@@ -58,5 +62,6 @@ class MemoryOutbox:
         return sum(map(len, self._unsent.values()))
 
     def unwritten(self) -> Change:
+        """Everything held, as one change to write once the database works again."""
         unsent = [item for waiting in self._unsent.values() for item in waiting.values()]
         return Change(unsent, tuple(self._revised), tuple(self._sent))

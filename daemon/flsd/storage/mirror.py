@@ -17,16 +17,20 @@ _LONGEST_ROUND_S = 5.0
 
 
 class Mirror:
-    """Laid out as a data folder, so that it can stand in for one. It keeps what the first disk drops."""
+    """Copies the journal and the database to a second disk.
+
+    The copy is laid out as a data folder, so it can replace one. It retains segments that the first disk
+    drops.
+    """
 
     def __init__(self, data_dir: Path, mirror_dir: Path, reserve_bytes: float) -> None:
         self._data_dir = data_dir
         self._mirror_dir = mirror_dir
         self._reserve_bytes = reserve_bytes
-        self._given_up: set[str] = set()
+        self._dropped: set[str] = set()
 
     def update(self, now: float, with_database: bool) -> None:
-        """One round of blocking work; after a long absence it takes several. Raises OSError."""
+        """Copy what is new. This blocks, and a large backlog takes several calls. Raises OSError."""
         source, target = self._data_dir / FOLDER, self._mirror_dir / FOLDER
         # Never made here: with the disk unmounted that would put the mirror on the first disk.
         if not self._mirror_dir.is_dir():
@@ -35,7 +39,7 @@ class Mirror:
         self._make_room(target)
         held = file_names(target)
         deadline = time.monotonic() + _LONGEST_ROUND_S
-        for name in sorted(file_names(source) - self._given_up, reverse=True):
+        for name in sorted(file_names(source) - self._dropped, reverse=True):
             if time.monotonic() > deadline:
                 return
             if name.endswith(".gz") and name in held:
@@ -59,7 +63,7 @@ class Mirror:
         segments = list_segments(target)[:-1]
         oldest = list(segments)
         dropped = make_room(segments, target, self._reserve_bytes)
-        self._given_up.update(segment.packed.name for segment in oldest[:dropped])
+        self._dropped.update(segment.packed.name for segment in oldest[:dropped])
 
     def _copy_database(self) -> None:
         source, target = self._data_dir / STATION_DATABASE, self._mirror_dir / STATION_DATABASE

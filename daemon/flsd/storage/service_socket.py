@@ -1,4 +1,7 @@
-"""How a command asks the service that runs on a data folder. It needs no disk, and keeps a second one out."""
+"""The local socket over which a command queries a running service.
+
+It needs no disk, and it also stops a second service from using the same data folder.
+"""
 
 import asyncio
 import errno
@@ -24,7 +27,7 @@ def _address(data_dir: Path, service: Service) -> str:
 
 
 def claim(data_dir: Path, service: Service) -> socket.socket:
-    """Raises FlsdError if the service already runs on the folder."""
+    """Bind the service's socket. Raises FlsdError if the service already runs on the folder."""
     address = _address(data_dir, service)
     if not address.startswith("\0") and ask(data_dir, service) is None:
         Path(address).unlink(missing_ok=True)
@@ -40,6 +43,8 @@ def claim(data_dir: Path, service: Service) -> socket.socket:
 
 
 async def answer(listener: socket.socket, render: Callable[[], bytes]) -> None:
+    """Send `render()` to each client that connects, until cancelled."""
+
     def reply(_: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         writer.write(render())
         writer.close()

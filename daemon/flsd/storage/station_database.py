@@ -54,7 +54,7 @@ class Change:
 
     items: Collection[Item] = ()
     revised: Collection[Record] = ()
-    """Worked out again with late samples."""
+    """Records recomputed with late samples."""
     unsent: Collection[Item] = ()
     """Stored without going into the outbox."""
     state: Mapping[str, Any] = field(default_factory=dict)
@@ -73,6 +73,8 @@ def _parsing() -> Iterator[None]:
 
 
 class StationDatabase:
+    """Blocking access to a station's SQLite file. The service uses it through `StationStore`."""
+
     def __init__(self, path: Path | None, station: str) -> None:
         self._db = open_database(path, STATION)
         self._sql = self._db.conn
@@ -95,9 +97,9 @@ class StationDatabase:
     def apply(self, change: Change) -> None:
         with self._db.atomic():
             for item in change.unsent:
-                self._put(self._keep, item, send=False)
+                self._put(self._insert, item, send=False)
             for item in change.items:
-                self._put(self._keep, item, send=True)
+                self._put(self._insert, item, send=True)
             for record in change.revised:
                 self._put(self._revise, record, send=True)
             self._sql.executemany(
@@ -167,6 +169,7 @@ class StationDatabase:
 
     @_parsing()
     def _identify(self) -> int:
+        """Return the outbox's epoch, creating it if needed. Relabel rows if the station's id changed."""
         row = self._sql.execute("SELECT value FROM state WHERE key = ?", (_IDENTITY,)).fetchone()
         identity = row and json.loads(row[0])
         if identity is None or identity["station"] != self._station:
@@ -190,11 +193,14 @@ class StationDatabase:
     def _stored(self, start: float) -> Record | None:
         return self.archive.record(self._station, start)
 
-    def _put(self, keep: Callable[[T], bool], item: T, *, send: bool) -> None:
-        """An item that no database could hold is left out, or it would fail every write from then on."""
+    def _put(self, write: Callable[[T], bool], item: T, *, send: bool) -> None:
+        """Store an item, and queue it if it is new and `send` is set.
+
+        An item that cannot be stored is logged and skipped, or it would fail every later write.
+        """
         try:
             with self._db.atomic():
-                if keep(item) and send:
+                if write(item) and send:
                     self._enqueue(item)
         except (ValueError, OverflowError) as error:
             log.error("%.200r cannot be stored: %r", item, error)
@@ -205,11 +211,11 @@ class StationDatabase:
             self._sql.execute("INSERT INTO outbox (kind, time) VALUES ('record', ?)", (item.start,))
         else:
             body = to_json(item)
-            from_json(type(item), body)  # what would not read back must not later pass for damage
+            from_json(type(item), body)  # fail now, or reading it later would look like corruption
             row = ("alert" if isinstance(item, Alert) else "event", item.time, json.dumps(body))
             self._sql.execute("INSERT INTO outbox (kind, time, body) VALUES (?, ?, ?)", row)
 
-    def _keep(self, item: Item) -> bool:
+    def _insert(self, item: Item) -> bool:
         if isinstance(item, Alert):
             return self.archive.put_alert(self._station, item)
         if isinstance(item, Event):
@@ -228,6 +234,7 @@ class StationDatabase:
         return wins and self.archive.put_record(self._station, replace(item, revision=stored.revision + 1))
 
     def _revise(self, record: Record) -> bool:
+        """Store a recomputed record as the next revision. Returns False if nothing changed."""
         stored = self._stored(record.start)
         if stored is None:
             return self.archive.put_record(self._station, record)

@@ -1,4 +1,4 @@
-"""The station's database as the service sees it: asynchronous, and never failing."""
+"""The service's asynchronous interface to the station's database. Disk failures do not raise."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ OVERFLOWED = "overflowed"
 
 
 class StationStore:
-    """The outbox and the archive. What the disk refuses waits in memory, and still goes ashore."""
+    """The outbox and the archive. Writes that fail are held in memory, and are still sent ashore."""
 
     def __init__(self, data_dir: Path, station: str) -> None:
         self.path = data_dir / STATION_DATABASE
@@ -39,8 +39,8 @@ class StationStore:
         self._disk: StationDatabase | None = None
         self._inode = 0
         self._read_only = False
-        self._spare = MemoryOutbox()
-        self._behind = False
+        self._memory = MemoryOutbox()
+        self._has_unwritten = False
         self._state: dict[str, Any] = {}
         self._acknowledged: set[MessageId] = set()
         self._listeners: list[Callable[[], None]] = []
@@ -48,17 +48,17 @@ class StationStore:
 
     @property
     def set_aside(self) -> Path | None:
-        """Where a corrupt database was put, until the station has ordered its rebuilding."""
+        """The path of a quarantined database, until its rebuild has been scheduled."""
         name = self.state(SET_ASIDE)
         return self.path.with_name(name) if name else None
 
     async def open(self) -> None:
-        """Raises only for a database of a newer release."""
+        """Open the database and load the saved state. Raises only for a database of a newer release."""
         try:
             state = await self._thread.call(lambda: self._attempt(StationDatabase.state))
         except (OSError, sqlite3.Error) as error:
             self._fail(error)
-            # A full or read-only disk still knows the standing alerts, the orders and the credits spent.
+            # A full or read-only disk still holds the active alerts, the overrides and the credits spent.
             with suppress(OSError), closing(DiskThread("state")) as reader:
                 self._state.update(await reader.call(lambda: salvage_state(self.path)))
         else:
@@ -71,20 +71,21 @@ class StationStore:
         self._thread.close()
 
     async def apply(self, change: Change) -> None:
+        """Write a change in one transaction, or hold it in memory if the database cannot be written."""
         self._state.update(change.state)
         async with self._writing:
-            if self._behind or not await self._write(change):
-                self._spare.apply(change)
-                self._behind = True
-                if self._spare.overflowed:
+            if self._has_unwritten or not await self._write(change):
+                self._memory.apply(change)
+                self._has_unwritten = True
+                if self._memory.overflowed:
                     self._state[OVERFLOWED] = True
         if change.items or change.revised:
             self._wake()
 
     async def retry_writes(self) -> None:
-        """Try the disk again, and give it what it is owed."""
+        """Try the database again, and write what is pending in memory."""
         try:
-            await self._thread.call(self._put_back)
+            await self._thread.call(self._restore_if_unlinked)
             if self._read_only:
                 await self._thread.call(self._reconnect)
         except (OSError, sqlite3.Error) as error:
@@ -93,15 +94,21 @@ class StationStore:
                 await self.quarantine(self.replaced)
             return
         async with self._writing:
-            owing = self._behind or self.problem
-            if owing and await self._write(replace(self._spare.unwritten(), state=self._state.copy())):
+            retry_needed = self._has_unwritten or self.problem
+            if retry_needed and await self._write(
+                replace(self._memory.unwritten(), state=self._state.copy())
+            ):
                 log.info("%s: can be written again", self.path)
-                self._spare, self._behind, self.problem = MemoryOutbox(), False, ""
+                self._memory, self._has_unwritten, self.problem = MemoryOutbox(), False, ""
                 self._wake()
         await self.acknowledge(())
 
     async def quarantine(self, replaced: int) -> None:
-        """A check has found the database corrupt. It began when `self.replaced` had this value."""
+        """Move a corrupt database aside and start a new one.
+
+        `replaced` is the value of `self.replaced` when the check began, so that a newer database is left
+        alone.
+        """
         try:
             await self._thread.call(lambda: self._replace() if replaced == self.replaced else None)
         except (OSError, sqlite3.Error) as error:
@@ -112,11 +119,11 @@ class StationStore:
     ) -> list[Message]:
         skipped = {*skip, *self._acknowledged}
         stored = await self._on_disk(lambda disk: disk.pending(kind, limit, newest_first, skipped)) or []
-        messages = stored + self._spare.pending(kind, skipped)
+        messages = stored + self._memory.pending(kind, skipped)
         return sorted(messages, key=lambda each: (time_of(each.body), each.id), reverse=newest_first)[:limit]
 
     async def acknowledge(self, ids: Collection[MessageId]) -> None:
-        self._spare.acknowledge(ids)
+        self._memory.acknowledge(ids)
         self._acknowledged.update(ids)
         done = set(self._acknowledged)
 
@@ -141,17 +148,20 @@ class StationStore:
         await self.apply(Change(state={key: value}))
 
     async def backlog(self) -> int:
-        return (await self._on_disk(StationDatabase.backlog) or 0) + self._spare.backlog()
+        return (await self._on_disk(StationDatabase.backlog) or 0) + self._memory.backlog()
 
     async def marks(self) -> Marks:
         return await self._on_disk(StationDatabase.marks) or {}
 
     async def newest_start(self, before: float) -> float | None:
-        """Of the stored records. One from before time was set back can lie in the future."""
+        """The start of the newest record before `before`.
+
+        The bound is needed because a record stored before the clock was set back can lie in the future.
+        """
         return await self._on_disk(lambda disk: disk.newest_start(before))
 
     async def resend(self, start: float, end: float) -> int | None:
-        """How many records went back into the outbox; None if the database cannot be written."""
+        """Queue a period's records again. Returns how many, or None if the database cannot be written."""
         count = await self._on_disk(lambda disk: disk.resend(start, end))
         self._wake()
         return count
@@ -203,13 +213,16 @@ class StationStore:
             disk.close()
 
     def _reconnect(self) -> None:
-        """A connection that was opened on a read-only disk stays read-only, whatever the disk does."""
+        """Reopen the database: a connection opened on a read-only disk stays read-only."""
         self._read_only = False
         self._disconnect()
         self._connect()
 
-    def _put_back(self) -> None:
-        """SQLite would go on committing to a file that was removed, and that ends with the process."""
+    def _restore_if_unlinked(self) -> None:
+        """Restore the database file if it was deleted or replaced while open.
+
+        SQLite would go on committing to the unlinked file, which is lost when the process ends.
+        """
         if self._disk is None or not is_unlinked(self.path, self._inode):
             return
         draft = self.path.with_suffix(".partial")

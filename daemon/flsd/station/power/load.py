@@ -1,4 +1,4 @@
-"""One switched load: what it should be, what it is, and how long the battery has argued for a change."""
+"""The state of one switched load: wanted, confirmed, and how long the voltage has been past a threshold."""
 
 from dataclasses import dataclass, field
 from math import inf
@@ -10,7 +10,7 @@ from flsd.station.power.switches import Switch
 
 @dataclass(slots=True)
 class SavedLoadState:
-    """What survives a restart."""
+    """The part of a load's state that survives a restart."""
 
     shed: bool = False
     shed_reported: bool = False
@@ -19,6 +19,7 @@ class SavedLoadState:
 
     @classmethod
     def recall(cls, saved: Any) -> "SavedLoadState":
+        """Parse a saved state. One that is missing or damaged gives the defaults."""
         try:
             return cls(
                 bool(saved["shed"]),
@@ -32,7 +33,7 @@ class SavedLoadState:
 
 @dataclass(slots=True, eq=False)
 class Load:
-    """Times are monotonic."""
+    """One switched load and its timers. Times are monotonic."""
 
     name: str
     settings: LoadSettings
@@ -55,7 +56,7 @@ class Load:
         return not self.memory.shed and self.cycling_until is None
 
     def note_voltage(self, volts: float, now: float, unbroken: bool) -> None:
-        """`unbroken` is false after a gap in the readings, through which nothing is known to have held."""
+        """Update the low and high voltage timers. `unbroken` is false after a gap, which resets them."""
         shed_v, restore_v = self.settings.shed_below_v, self.settings.restore_above_v
         if not unbroken:
             self.low_since = self.high_since = None
@@ -68,6 +69,7 @@ class Load:
         self.heard_at = now
 
     def hung(self, now: float) -> bool:
+        """Whether the load should be on but its sensors have been silent for `cycle_after_s`."""
         limit_s = self.settings.cycle_after_s
         return self.wanted and limit_s is not None and now - max(self.heard_at, self.powered_at) >= limit_s
 

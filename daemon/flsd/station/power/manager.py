@@ -1,4 +1,4 @@
-"""The rules. They decide what each load should be; one step then makes the switches agree."""
+"""The power rules: decide whether each load should be on, then set its switch to match."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ RETRY_S = 10.0
 REPEAT_S = 600.0
 SWITCH_TIMEOUT_S = 15.0
 LOWEST_V = 1.0
-"""A battery that runs this computer reads more: less is a broken sense wire."""
+"""Lower readings are ignored as a broken sense wire: such a battery could not run this computer."""
 
 
 class _Reading(NamedTuple):
@@ -33,6 +33,8 @@ class _Reading(NamedTuple):
 
 
 class PowerManager:
+    """Sheds and restores loads by battery voltage, and power-cycles instruments that hang."""
+
     def __init__(
         self,
         config: StationConfig,
@@ -53,13 +55,13 @@ class PowerManager:
         self._save_state = save_state
         loads = [Load(name, each, make_switch(each, feeds)) for name, each in config.power.loads.items()]
         self._loads = sorted(loads, key=lambda load: -(load.settings.shed_below_v or 0))
-        self._gauges = [config.power.battery] if config.power.battery else list(config.sensors)
+        self._voltage_sensors = [config.power.battery] if config.power.battery else list(config.sensors)
         self._readings: dict[str, _Reading] = {}
         self._newest: dict[str, Sample] = {}
         self._stepped_at = -inf
         self._saved: Any = None
         self._running = False
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     @property
     def battery_voltage(self) -> float | None:
@@ -73,6 +75,7 @@ class PowerManager:
         return frozenset(sensor for load in shed for sensor in load.settings.sensors)
 
     def observe(self, sensor: str, sample: Sample) -> None:
+        """Note that a sensor is alive, and take the battery voltage from its sample if it has one."""
         if self._newest.get(sensor) is sample:
             return
         self._newest[sensor] = sample
@@ -80,7 +83,11 @@ class PowerManager:
         for load in self._loads:
             if sensor in load.settings.sensors:
                 load.note_sample(now)
-        if isinstance(sample, Measurement) and sensor in self._gauges and not self._is_old(sensor, sample):
+        if (
+            isinstance(sample, Measurement)
+            and sensor in self._voltage_sensors
+            and not self._is_old(sensor, sample)
+        ):
             volts = sample.values.get("battery_voltage", 0.0)
             if LOWEST_V < volts < inf:
                 unbroken = self._reading() is not None
@@ -90,11 +97,11 @@ class PowerManager:
 
     async def run(self) -> None:
         """Keep the loads as they should be until cancelled."""
-        await self._recall()
+        await self._restore()
         self._running = True
         try:
             while self._loads:
-                async with self._turn:
+                async with self._lock:
                     await self._step()
                 await self._clock.sleep(unhurried(1.0, 0.02, self._clock.speed))
             await asyncio.Future()
@@ -114,7 +121,7 @@ class PowerManager:
             raise ValueError(f'no load in [power.loads] powers "{sensor}"')
         if load.settings.role == "navigation_light":
             raise ValueError(f'"{load.name}" also powers the navigation light')
-        async with self._turn:
+        async with self._lock:
             if not self._running:
                 raise ValueError("the station is starting or stopping; try again")
             if not load.wanted:
@@ -125,16 +132,16 @@ class PowerManager:
         return f'"{load.name}" is off, and comes on again in {self._settings.cycle_off_s:g} s'
 
     def _is_old(self, sensor: str, sample: Measurement) -> bool:
-        """A logger's file may be read hours after it was written."""
+        """Whether a sample is stale. A logger's file may be read hours after it was written."""
         from_file = self._sensors[sensor].source.lower().startswith("files:")
         return from_file and self._clock.now() - (sample.time or inf) > self._settings.stale_s
 
     def _reading(self) -> _Reading | None:
         oldest = self._clock.monotonic() - self._settings.stale_s
-        readings = (self._readings.get(sensor) for sensor in self._gauges)
+        readings = (self._readings.get(sensor) for sensor in self._voltage_sensors)
         return next((reading for reading in readings if reading and reading.at >= oldest), None)
 
-    async def _recall(self) -> None:
+    async def _restore(self) -> None:
         self._saved = await self._load_state(STATE_KEY)
         saved = dict(self._saved) if isinstance(self._saved, dict) else {}
         for load in self._loads:
@@ -143,14 +150,14 @@ class PowerManager:
             load.powered_at = self._clock.monotonic()
         for name, each in saved.items():
             memory = SavedLoadState.recall(each)
-            for code, stands in (
+            for code, active in (
                 ("load_shed", memory.shed_reported),
                 ("power_cycle_failed", memory.failure_reported),
             ):
-                if stands:
+                if active:
                     self._alert(code, "cleared", name, f"{name} is no longer in the station file")
 
-    async def _remember(self) -> None:
+    async def _persist(self) -> None:
         state = {load.name: asdict(load.memory) for load in self._loads}
         if state != self._saved:
             self._saved = state
@@ -165,8 +172,8 @@ class PowerManager:
             if now >= load.command_at or load.powered is (not load.wanted):
                 await self._command(load)
             self._report_shedding(load)
-            await self._watch(load)
-        await self._remember()
+            await self._check_hung(load)
+        await self._persist()
 
     def _follow_battery(self) -> None:
         """Shed or restore one load. Dwell is measured between readings, so one reading decides nothing."""
@@ -183,7 +190,7 @@ class PowerManager:
                 return
 
     def _report_shedding(self, load: Load) -> None:
-        """The operator is told what the switch has confirmed, not what was intended."""
+        """Raise or clear `load_shed`, but only once the switch has confirmed the change."""
         memory, volts = load.memory, self.battery_voltage
         if memory.shed == memory.shed_reported or load.powered is not (not memory.shed):
             return
@@ -196,7 +203,8 @@ class PowerManager:
         self._event(detail)
         self._alert("load_shed", "raised" if memory.shed else "cleared", load.name, detail, volts)
 
-    async def _watch(self, load: Load) -> None:
+    async def _check_hung(self, load: Load) -> None:
+        """Power-cycle a hung load, and raise an alert after `max_cycles` tries."""
         memory, rules, now = load.memory, self._settings, self._clock.monotonic()
         if not load.hung(now):
             if memory.failure_reported and load.working_since is not None:
@@ -208,7 +216,7 @@ class PowerManager:
         load.working_since = None
         if memory.cycles < rules.max_cycles:
             memory.cycles += 1
-            await self._remember()  # first, in case the cycle takes this computer down with it
+            await self._persist()  # first, in case the cycle takes this computer down with it
             silence = f"no sample for {load.settings.cycle_after_s:g} s"
             await self._cycle(load, f"after {silence}, try {memory.cycles} of {rules.max_cycles}")
         elif not memory.failure_reported:

@@ -23,6 +23,7 @@ _LINE_REQUEST = struct.Struct("=I252x 32s QI20x I4xQQ216x I24x i")
 
 
 def make_switch(load: LoadSettings, feeds: Feeds) -> Switch:
+    """Build the switch that a load's settings describe."""
     if load.device is not None and load.coil is not None:
         return partial(feeds.write_coil, load.device, load.coil)
     write: Callable[[bool], None]
@@ -40,7 +41,7 @@ def line_request(line: int, high: bool) -> bytearray:
 
 
 class _ChipLine:
-    """The line is held from first use, since the kernel keeps its level only for as long as it is."""
+    """A GPIO output line. It stays open from first use, since the kernel holds its level only while open."""
 
     def __init__(self, chip: Path, line: int) -> None:
         self._chip = chip

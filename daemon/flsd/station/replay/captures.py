@@ -24,30 +24,31 @@ _WORKING_BYTES = 8 << 20
 
 
 class _Coverage:
-    """Before its first capture and after its last, a sensor counts as switched off and not as silent."""
+    """Marks a sensor as switched off, not silent, before its first capture and after its last."""
 
     def __init__(self, pipeline: Pipeline, captures: Sequence[Capture]) -> None:
         self._pipeline = pipeline
         self._left = Counter(capture.sensor for capture in captures)
         self.outside = set(pipeline.config.sensors)
-        self._tell()
+        self._update_state()
 
     def begin(self, sensor: str) -> None:
         self.outside.remove(sensor)
-        self._tell()
+        self._update_state()
 
     def end(self, capture: Capture) -> None:
         capture.finished = True
         self._left[capture.sensor] -= 1
         if not self._left[capture.sensor]:
             self.outside.add(capture.sensor)
-            self._tell()
+            self._update_state()
 
-    def _tell(self) -> None:
+    def _update_state(self) -> None:
         self._pipeline.inform(SystemState(clock="capture", switched_off=tuple(sorted(self.outside))))
 
 
 def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Iterator[Change]:
+    """Run captures through the pipeline in time order, and yield what is to be stored."""
     # Once it has freed one large block, glibc keeps that much and stops handing back each interval's arrays,
     # only to fault them in again (mallopt(3), M_MMAP_THRESHOLD).
     np.empty(_WORKING_BYTES, np.uint8)
@@ -86,7 +87,7 @@ def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Itera
 
 
 class _Collector:
-    """A sensor whose capture was not given is not a sensor that failed."""
+    """Collects the pipeline's outputs, without alerts about sensors for which no capture was given."""
 
     def __init__(self, pipeline: Pipeline, captures: Sequence[Capture]) -> None:
         self._pipeline = pipeline
@@ -112,7 +113,7 @@ class _Collector:
 def _merged(
     config: StationConfig, captures: Sequence[Capture], ended: Callable[[Capture], None]
 ) -> Iterator[Timed]:
-    """Every sample by time. A year of files is no burden: each is open only while its turn lasts."""
+    """Merge all captures' samples by time. A file is open only while it is read, so any number will do."""
     waiting = []
     for order, capture in enumerate(captures):
         if first := next(timed_samples(config, capture), None):

@@ -1,4 +1,4 @@
-"""The journal, through the processing again."""
+"""Replays the journal through the processor."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +17,7 @@ _BATCH_BYTES = 1 << 20
 def batches(
     processor: Processor, journal: Path, since: Checkpoint | None, until: Moment
 ) -> Iterator[list[Output]]:
-    """Feed the journal from a checkpoint, or from its beginning, and give out what comes every so often.
+    """Feed the journal from a checkpoint, or from its beginning, and yield the outputs in batches.
 
     Between batches the processor is at a point where its checkpoint can be taken.
     """

@@ -12,16 +12,16 @@ _MOST_AT_ONCE = 100
 
 
 def without_repeats(merged: Iterable[Timed]) -> Iterator[Timed]:
-    """`merged` is in order of time, and of capture within one time."""
+    """Drop samples that another capture already gave. `merged` is ordered by time, then by capture."""
     moments: dict[str, tuple[float, list[tuple[Capture, Sample]]]] = {}
     blocks: dict[str, tuple[float, Capture]] = {}
     for time, capture, sample in merged:
         if isinstance(sample, MotionBlock):
-            reached, giver = blocks.get(capture.sensor, (-math.inf, capture))
+            reached, source = blocks.get(capture.sensor, (-math.inf, capture))
             new = sample.rows
-            if giver is not capture:
+            if source is not capture:
                 # Blocks come by their ends, so a capture that is still running may yet give earlier rows.
-                waits = not giver.finished and sample.time - reached <= PIECE_S + 1
+                waits = not source.finished and sample.time - reached <= PIECE_S + 1
                 new = new[:0] if waits else new[new[:, MotionBlock.TIME] > reached]
                 capture.left_out[REPEATED] += len(sample.rows) - len(new)
             if len(new):

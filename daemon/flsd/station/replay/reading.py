@@ -18,7 +18,7 @@ from flsd_drivers.samples import Fix, MotionBlock, Sample
 UNTIMED = "without a time"
 OUT_OF_ORDER = "out of order"
 
-_WILD_S = 3600.0
+_OUTLIER_S = 3600.0
 _LEAP_S = 30.0
 _MOST_HELD = 1000
 _QUIET_S = 10.0
@@ -28,6 +28,8 @@ _UNBROKEN_S = 600.0
 
 @dataclass(eq=False)
 class Capture:
+    """A file of one sensor's raw output, and the counts of its replay."""
+
     sensor: str
     path: Path
     tally: Tally = field(default_factory=Tally)
@@ -60,7 +62,7 @@ Timed = tuple[float, Capture, Sample | None]
 
 
 def timed_samples(config: StationConfig, capture: Capture) -> Iterator[Timed]:
-    """A capture's samples, without any whose stamp alone is far ahead of the next one's."""
+    """Yield a capture's samples, dropping any whose timestamp jumps far ahead of those that follow."""
     capture.left_out.clear()
     held: list[Timed] = []
     fixed = math.inf
@@ -71,7 +73,7 @@ def timed_samples(config: StationConfig, capture: Capture) -> Iterator[Timed]:
         if leapt and 0 <= item[0] - since <= _QUIET_S and len(held) < _MOST_HELD:
             held.append(item)
             continue
-        if item[0] < since - _WILD_S or (leapt and fixed <= item[0] < since - _LEAP_S):
+        if item[0] < since - _OUTLIER_S or (leapt and fixed <= item[0] < since - _LEAP_S):
             capture.left_out[OUT_OF_ORDER] += sum(sample is not None for _, _, sample in held)
         else:
             for each in held:
@@ -100,7 +102,7 @@ def _timed(reader: CaptureReader, capture: Capture, offset_s: float) -> Iterator
     fixed: float | None = None
     for arrival, samples in reader:
         if arrival is not None:
-            yield from quiet.line(arrival, fruitful=bool(samples))
+            yield from quiet.line(arrival, has_samples=bool(samples))
         for sample in in_pieces(samples):
             if arrival is not None:
                 if isinstance(sample, Fix) and sample.time is not None:
@@ -125,7 +127,7 @@ def _timed(reader: CaptureReader, capture: Capture, offset_s: float) -> Iterator
 
 
 class _Quiet:
-    """Lets time pass over stamped lines that give no sample.
+    """Advances time over timestamped lines that give no sample.
 
     Before the first sample that counts only for a receiver with no fix, and only since the stamps last
     leapt: a logger's clock is often set by that very fix.
@@ -136,12 +138,12 @@ class _Quiet:
         self._since = self._stamp = -math.inf
         self._due: float | None = None
 
-    def line(self, stamp: float, *, fruitful: bool) -> list[Timed]:
+    def line(self, stamp: float, *, has_samples: bool) -> list[Timed]:
         unbroken = abs(stamp - self._stamp) <= _UNBROKEN_S
         self._stamp = stamp
         if not unbroken:
             self._since = stamp
-        if fruitful:
+        if has_samples:
             opening = self._opening()
             self._due = stamp + _QUIET_S
             return opening

@@ -1,4 +1,4 @@
-"""Working closed intervals out again, from the journal, once their files have come."""
+"""Recomputes closed intervals from the journal when their files arrive late."""
 
 import heapq
 import pickle
@@ -20,7 +20,7 @@ from flsd.station.replay.pieces import in_pieces
 from flsd.storage.journal.reader import Moment, read_journal
 from flsd_drivers.samples import Sample
 
-_SHELF_S = 600
+_BUCKET_S = 600
 
 Placed = tuple[float, tuple[str, Sample]]
 
@@ -35,14 +35,14 @@ def rework(
 ) -> Iterator[Record]:
     """The records that would have been made had every file come on time.
 
-    `findings` is given what the health rules make of their wind.
+    `findings` collects the health rules' findings on their wind.
     """
     wanted = set(revision.starts)
     spans = _spans(revision.starts, config.station.interval_s)
     # On a small computer the usual temporary folder may be in memory.
     with tempfile.SpooledTemporaryFile(4 << 20, dir=None if read_only else str(journal.parent)) as spill:
-        shelves = _Shelves(spill, spans)
-        _shelve_files(config, journal, revision, spans[0][0], shelves)
+        buckets = _TimeBuckets(spill, spans)
+        _bucket_files(config, journal, revision, spans[0][0], buckets)
         for low, high in spans:
             processor = Processor(config)
             processor.era = revision.era
@@ -52,7 +52,7 @@ def rework(
             until = Moment(revision.era, min(high, revision.until))
             wires = (e for e in read_journal(journal, Moment(revision.era, low), until) if not _is_file(e[1]))
             timeline: Iterator[tuple[float, Content | tuple[str, Sample]]]
-            timeline = heapq.merge(wires, shelves.between(low, high), key=itemgetter(0))
+            timeline = heapq.merge(wires, buckets.between(low, high), key=itemgetter(0))
             for time, content in timeline:
                 if isinstance(content, tuple):
                     _accept(pipeline, time, *content)
@@ -90,8 +90,8 @@ def _spans(starts: tuple[float, ...], interval_s: int) -> list[tuple[float, floa
     return spans
 
 
-def _shelve_files(
-    config: StationConfig, journal: Path, revision: Revision, low: float, shelves: "_Shelves"
+def _bucket_files(
+    config: StationConfig, journal: Path, revision: Revision, low: float, buckets: "_TimeBuckets"
 ) -> None:
     clock = Pipeline(config)
     decoding = {name: SensorDecoding(name, sensor) for name, sensor in config.sensors.items()}
@@ -101,32 +101,32 @@ def _shelve_files(
             samples = decoding[content.sensor].feed(content.chunk, arrival)[0]
             timed = (sample for sample in in_pieces(samples) if sample.time is not None)
             placed = [(clock.time_of(content.sensor, sample), (content.sensor, sample)) for sample in timed]
-            shelves.put([each for each in placed if each[0] <= arrival + LEAD_S])
+            buckets.put([each for each in placed if each[0] <= arrival + LEAD_S])
 
 
-class _Shelves:
+class _TimeBuckets:
     """Sorts any amount of samples by time, through a temporary file that only this process sees."""
 
     def __init__(self, spill: IO[bytes], spans: list[tuple[float, float]]) -> None:
         self._spill = spill
-        self._places: dict[int, list[int]] = {n: [] for span in spans for n in self._numbers(*span)}
+        self._offsets: dict[int, list[int]] = {n: [] for span in spans for n in self._numbers(*span)}
 
     def put(self, samples: list[Placed]) -> None:
-        lots = defaultdict(list)
+        groups = defaultdict(list)
         for placed in samples:
-            lots[int(placed[0] // _SHELF_S)].append(placed)
-        for number in lots.keys() & self._places.keys():
-            self._places[number].append(self._spill.tell())
-            pickle.dump(lots[number], self._spill)
+            groups[int(placed[0] // _BUCKET_S)].append(placed)
+        for number in groups.keys() & self._offsets.keys():
+            self._offsets[number].append(self._spill.tell())
+            pickle.dump(groups[number], self._spill)
 
     def between(self, low: float, high: float) -> Iterator[Placed]:
         for number in self._numbers(low, high):
-            shelf: list[Placed] = []
-            for place in self._places[number]:
-                self._spill.seek(place)
-                shelf += pickle.load(self._spill)
-            yield from sorted((placed for placed in shelf if low <= placed[0] < high), key=itemgetter(0))
+            bucket: list[Placed] = []
+            for offset in self._offsets[number]:
+                self._spill.seek(offset)
+                bucket += pickle.load(self._spill)
+            yield from sorted((placed for placed in bucket if low <= placed[0] < high), key=itemgetter(0))
 
     @staticmethod
     def _numbers(low: float, high: float) -> range:
-        return range(int(low // _SHELF_S), int(high // _SHELF_S) + 1)
+        return range(int(low // _BUCKET_S), int(high // _BUCKET_S) + 1)

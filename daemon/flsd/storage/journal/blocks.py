@@ -26,7 +26,10 @@ _FIRST, _LAST, _TYPE = 0x40, 0x80, 0x3F
 
 
 class BlockEncoder:
-    """For one segment, which must be readable alone: it repeats the head of a file that it joins midway."""
+    """Encodes the blocks of one segment.
+
+    A segment must be readable alone, so a file's header is repeated if the segment starts partway through it.
+    """
 
     def __init__(self) -> None:
         self._headed: set[tuple[str, str]] = set()
@@ -66,7 +69,7 @@ def _json(value: Any) -> bytes:
 
 
 def decode_segment(data: bytes, name: str, damaged: Callable[[int, int], None]) -> Iterator[Entry]:
-    """The entries of every sound block. `damaged` is told the start and end of whatever is skipped."""
+    """Yield the entries of every intact block. `damaged` gets the start and end of each skipped range."""
     heads: dict[tuple[str, str], bytes] = {}
     for payload in _payloads(data, name, damaged):
         at, size = 0, len(payload)
@@ -93,7 +96,7 @@ def _content(kind: int, label: bytes, body: bytes, heads: dict[tuple[str, str], 
         return Received(sensor, Chunk(body, stream, first, last, head, mark))
     note: Content = None
     if kind in _NOTES:
-        with suppress(ValueError):  # one note that makes no sense must not bar the way to all behind it
+        with suppress(ValueError):  # skip an invalid entry, so that later ones can still be read
             note = from_json(_NOTES[kind], json.loads(body))
     return note
 

@@ -1,4 +1,4 @@
-"""Reading the journal, also while it is written, and whatever a power cut has left of it."""
+"""Reads the journal, also while it is being written or after a power cut has damaged it."""
 
 import logging
 import math
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 class Moment(NamedTuple):
-    """A place in the journal."""
+    """A position in the journal. The era counts the times that the clock was set back."""
 
     era: int
     time: float

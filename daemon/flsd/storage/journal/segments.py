@@ -17,6 +17,8 @@ _STAMP = "%Y%m%dT%H%M%S.%fZ"
 
 @dataclass(frozen=True, order=True, slots=True)
 class Segment:
+    """One file of the journal, plain or compressed."""
+
     era: int
     stamp: str
     """The time of its first entry."""
@@ -54,7 +56,7 @@ class Segment:
         return b"".join(parts), unpacker.eof
 
     def compress(self) -> None:
-        """The plain file goes only when its replacement is safely on the disk."""
+        """Gzip the segment. The plain file is deleted only once the compressed one is synced."""
         partial = self.plain.with_suffix(".partial")
         try:
             with self.plain.open("rb") as source, partial.open("wb") as target:
@@ -90,7 +92,7 @@ def segment_named(folder: Path, name: str) -> Segment:
 
 
 def list_segments(folder: Path) -> list[Segment]:
-    """Oldest first."""
+    """The segments in a folder, oldest first."""
     stems = {name.removesuffix(".gz") for name in file_names(folder)}
     return sorted((segment_named(folder, stem) for stem in stems), key=lambda each: (each.era, each.stamp))
 

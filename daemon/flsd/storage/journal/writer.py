@@ -1,4 +1,4 @@
-"""Appending to the journal, in batches that spare the flash."""
+"""Appends to the journal, in batches to limit flash wear."""
 
 import os
 import threading
@@ -23,7 +23,9 @@ def weight(entry: Entry) -> int:
 
 
 class JournalWriter:
-    """`append` never touches the disk, and may be called from another thread than `flush`.
+    """Buffers entries in memory, and writes them to segments on `flush`.
+
+    `append` never touches the disk, and may be called from another thread than `flush`.
 
     While the disk fails, entries wait in memory up to a limit, and the newest beyond it are left out.
     """
