@@ -164,6 +164,7 @@ MEMBERS = {
     "flsd.links.ack_tracker": {
         "AckTracker": {"owed": "pending", "write_off": "forget_in_flight", "flying": "count_in_flight"}
     },
+    "flsd.links.dispatch": {"Dispatch": {"desk": "executor", "seal": "signer"}},
     "flsd.links.iridium.alert_queue": {"AlertQueue": {"next_parcel": "next_frame"}},
     "flsd.links.iridium.modem": {"Modem": {"greet": "handshake"}},
     "flsd.links.iridium.record_queue": {"RecordQueue": {"next_parcel": "next_frame"}},

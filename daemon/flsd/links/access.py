@@ -1,4 +1,4 @@
-"""What it takes to reach a broker: its address, an account and certificates."""
+"""Broker connection details: the address, the account and the TLS certificates."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from flsd.config.secrets import read_secret
 
 @dataclass(frozen=True, slots=True)
 class BrokerAccess:
+    """The address, credentials and TLS context for one broker."""
+
     broker: Endpoint
     username: str | None = None
     password: str | None = field(default=None, repr=False)

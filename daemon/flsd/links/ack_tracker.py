@@ -1,7 +1,7 @@
-"""What one link has sent and what shore has answered, and so whether the link is up.
+"""Tracks one link's sent messages and their acknowledgements, which decide whether the link is up.
 
-A link is up when shore answers over it and owes it nothing. Shore owes an answer for each topic on which a
-message went unanswered, so a broker that passes probes and drops records stays down until a record passes.
+A link is up when shore answers over it and no topic is pending. A topic is pending from a timeout until its
+next acknowledgement, so a broker that passes probes and drops records stays down until a record passes.
 All times are real seconds, and are given by the caller.
 """
 
@@ -14,12 +14,14 @@ from flsd.model.messages import MessageId
 MAX_WINDOW = 16
 _QUEUEING_S = 0.5
 """How long a backlog may make an alert wait, in a modem's buffer or at shore."""
-_LONGEST_HOLD = 20
+_MAX_RETRY_DELAY = 20
 """In acknowledgement timeouts."""
 
 
 @dataclass(frozen=True, slots=True)
 class Outgoing:
+    """A message to send, with its topic and id."""
+
     topic: Topic
     id: MessageId
     body: object
@@ -27,23 +29,27 @@ class Outgoing:
 
 @dataclass(frozen=True, slots=True)
 class InFlight:
+    """A sent message that awaits its acknowledgement."""
+
     message: Outgoing
     sent: float
 
 
 class AckTracker:
+    """Holds one link's messages in flight, its pending topics and its send window."""
+
     def __init__(self, timeout_s: float) -> None:
         self.flights: dict[MessageId, InFlight] = {}
         self.answering = False
         self.pending: dict[Topic, Outgoing] = {}
         self.last_answer = -math.inf
         self.retry_at = -math.inf
-        """When what is owed may be sent again."""
+        """When the pending messages may be sent again."""
         self._timeout_s = timeout_s
         self._answered: dict[Topic, float] = {}
         self._window = 1.0
         self._quickest_s = math.inf
-        self._strikes = 0
+        self._failed_retries = 0
 
     @property
     def up(self) -> bool:
@@ -65,7 +71,7 @@ class AckTracker:
         self.flights.setdefault(message.id, InFlight(message, now))
 
     def answered(self, number: MessageId, now: float) -> Outgoing | None:
-        """Take shore's answer. One that this link is not waiting for proves nothing, and gives None."""
+        """Record an acknowledgement and return its message, or None if that is not in flight."""
         flight = self.flights.pop(number, None)
         if flight is None:
             return None
@@ -74,7 +80,7 @@ class AckTracker:
         self.last_answer = self._answered[topic] = now
         self.pending.pop(topic, None)
         if not self.pending:
-            self._strikes, self.retry_at = 0, -math.inf
+            self._failed_retries, self.retry_at = 0, -math.inf
         delay = now - flight.sent
         self._quickest_s = min(self._quickest_s, delay)
         if topic in ("record", "event"):
@@ -84,17 +90,17 @@ class AckTracker:
         return flight.message
 
     def expire(self, now: float) -> bool:
-        """Give up on what is overdue, and say whether anything was."""
+        """Drop the messages whose acknowledgement is overdue. True if there were any."""
         overdue = [flight for flight in self.flights.values() if now - flight.sent >= self._timeout_s]
         for flight in overdue:
             topic = flight.message.topic
             del self.flights[flight.message.id]
             self._window = 1.0
             if self._answered.get(topic, -math.inf) > flight.sent:
-                continue  # others like it passed, so it was only lost
+                continue  # the topic was acknowledged since, so only this message was lost
             if self.answering and topic in self.pending:
-                self._strikes += 1
-                self.retry_at = now + self._timeout_s * min(self._strikes - 1, _LONGEST_HOLD)
+                self._failed_retries += 1
+                self.retry_at = now + self._timeout_s * min(self._failed_retries - 1, _MAX_RETRY_DELAY)
             if topic != "ping":
                 self.pending[topic] = flight.message
             if self.last_answer <= flight.sent:
@@ -102,10 +108,10 @@ class AckTracker:
         return bool(overdue)
 
     def forget_in_flight(self) -> None:
-        """What is in flight will get no answer, through no fault of the link: shore was away."""
+        """Drop the messages in flight without counting a link failure, as when shore has reconnected."""
         self.flights.clear()
         self._window = 1.0
-        self._strikes, self.retry_at = 0, -math.inf
+        self._failed_retries, self.retry_at = 0, -math.inf
 
     def disconnected(self) -> None:
         self.forget_in_flight()

@@ -1,4 +1,4 @@
-"""Where a station runs commands: each once, in time, whatever the link and however often it arrives."""
+"""Runs commands on a station: each at most once and before it expires, over whichever link it arrives."""
 
 import asyncio
 import logging
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 
 class CommandExecutor:
+    """Runs commands one at a time, and saves their results so that a repeat is only answered."""
+
     def __init__(
         self,
         outbox: Outbox,
@@ -25,19 +27,19 @@ class CommandExecutor:
         wake: Callable[[], None],
     ) -> None:
         self.unreported: dict[int, CommandResult] = {}
-        """Results that shore has not acknowledged. After a restart it asks again, by repeating."""
+        """Results that shore has not acknowledged. Not saved: shore repeats the command after a restart."""
         self._outbox = outbox
         self._now = now
         self._execute = execute
         self._wake = wake
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._results: dict[int, CommandResult] = {}
         self._forgotten = -1
         """The highest id that is no longer in `_results`."""
         self._latest: dict[str, int] = {}
 
     async def load(self) -> None:
-        """Never raises for what was saved: the links start only after this, and alerts must go."""
+        """Load the saved results. Bad state is only logged, since the links wait for this to start."""
         if not (state := await self._outbox.load_state(_STATE)):
             return
         try:
@@ -49,7 +51,7 @@ class CommandExecutor:
 
     async def handle(self, command: Command) -> CommandResult | None:
         """Run an authentic command unless it has run. None for one too old to be remembered."""
-        async with self._turn:
+        async with self._lock:
             if command.id not in self._results:
                 if command.id <= self._forgotten:
                     return None
@@ -70,30 +72,30 @@ class CommandExecutor:
             oldest = min(self._results)
             self._forgotten = max(self._forgotten, oldest)
             del self._results[oldest]
-        if objection := self._objection(command):
-            log.warning("command %d (%s) refused: %s", command.id, command, objection)
-            self._note(command, False, objection)
+        if reason := self._refusal_reason(command):
+            log.warning("command %d (%s) refused: %s", command.id, command, reason)
+            self._set_result(command, False, reason)
             return
         # Stored before it runs: after a power cut, not at all is safer than twice.
         self._latest[command.name] = max(command.id, self._latest.get(command.name, 0))
-        self._note(command, False, _INTERRUPTED)
+        self._set_result(command, False, _INTERRUPTED)
         await self._save()
         try:
-            self._note(command, True, await self._execute(command))
+            self._set_result(command, True, await self._execute(command))
         except ValueError as error:
-            self._note(command, False, str(error))
+            self._set_result(command, False, str(error))
         except Exception as error:
             log.exception("command %d (%s) failed", command.id, command)
-            self._note(command, False, f"failed: {error!r}")
+            self._set_result(command, False, f"failed: {error!r}")
 
-    def _objection(self, command: Command) -> str:
+    def _refusal_reason(self, command: Command) -> str:
         if self._now() > command.expires:
             return f"it expired at {format_time(command.expires)}"
         if COMMANDS[command.name].sets_state and command.id < self._latest.get(command.name, 0):
             return f"a later {command.name} command came first"
         return ""
 
-    def _note(self, command: Command, ok: bool, text: str) -> None:
+    def _set_result(self, command: Command, ok: bool, text: str) -> None:
         self._results[command.id] = CommandResult(command.id, round(self._now()), ok, text[:MAX_RESULT])
 
     async def _save(self) -> None:

@@ -1,4 +1,4 @@
-"""What shore may ask of a station, and the station's answer."""
+"""The commands that shore can send to a station, and their results."""
 
 from dataclasses import dataclass
 
@@ -14,14 +14,16 @@ MAX_RESULT = 500
 
 @dataclass(frozen=True, slots=True)
 class Action:
+    """The definition of one kind of command: its number, description and arguments."""
+
     number: int
-    """Stands for the command in satellite frames, and so never changes."""
+    """Identifies the command in satellite frames, and so never changes."""
     meaning: str
     needs: tuple[str, ...] = ()
     takes: tuple[str, ...] = ()
     """Arguments that may be left out."""
     sets_state: bool = False
-    """One that arrives after a later one of its kind must not undo it."""
+    """If true, it is refused once a later command of the same kind has run."""
 
 
 COMMANDS = {
@@ -49,7 +51,7 @@ COMMANDS = {
 
 @dataclass(frozen=True, slots=True)
 class Command:
-    """Building one checks it, and raises ValueError. An argument that is not given is None."""
+    """One command for a station. Raises ValueError if invalid. An omitted argument is None."""
 
     id: int = column("Rises with each command to a station, and fits 32 bits", required=True)
     expires: float = column("The command does not run after this time", required=True, time=True)
@@ -106,6 +108,8 @@ class Command:
 
 @dataclass(frozen=True, slots=True)
 class CommandResult:
+    """A station's reply to a command."""
+
     id: int = column("The command's id", required=True)
     time: float = column("When it ran, or was refused", required=True, time=True)
     ok: bool = column("Whether it was carried out", required=True)

@@ -18,14 +18,14 @@ from flsd.links.dial import LinkError, dial
 Receiver = Callable[[str, bytes], None]
 
 _TOPICS_AT_ONCE = 100
-_GOODBYE_S = 2.0
+_DISCONNECT_TIMEOUT_S = 2.0
 
 log = logging.getLogger(__name__)
-_unheard = logging.Logger("paho", logging.CRITICAL)  # every failure reaches the caller as a LinkError
+_muted_log = logging.Logger("paho", logging.CRITICAL)  # every failure reaches the caller as a LinkError
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt's client on a socket of ours, with no thread. All that reaches into it and paho is here."""
+    """An aiomqtt client on our own socket, with no thread. All use of library internals is here."""
 
     async def begin(self, sock: socket.socket, receive: Receiver) -> None:
         self._receive = receive
@@ -59,6 +59,8 @@ class _Client(aiomqtt.Client):
 
 
 class Connection:
+    """An open MQTT session: subscribes, publishes and reports its own failure."""
+
     def __init__(self, client: aiomqtt.Client, timeout_s: float) -> None:
         self._client = client
         self._timeout_s = timeout_s
@@ -94,12 +96,13 @@ class Connection:
     async def leave(self) -> None:
         """Let the broker take what was posted, then disconnect so that it drops the last will."""
         with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
-            async with asyncio.timeout(_GOODBYE_S):
+            async with asyncio.timeout(_DISCONNECT_TIMEOUT_S):
                 if self._posts:
                     await asyncio.wait(self._posts)
                 await self._client.__aexit__(None, None, None)
 
     def abandon(self) -> None:
+        """Cancel the connection's tasks, dropping what has not been published."""
         for task in (self._watcher, *self._posts):
             task.cancel()
 
@@ -132,7 +135,7 @@ async def connect(
     keepalive_s: int,
     will: tuple[str, bytes] | None = None,
 ) -> AsyncIterator[Connection]:
-    """A clean session, whose messages go to `receive(topic, payload)`. Raises LinkError."""
+    """Open a clean session, whose messages go to `receive(topic, payload)`. Raises LinkError."""
     client = _Client(
         *access.broker,
         username=access.username,
@@ -142,11 +145,11 @@ async def connect(
         will=None if will is None else aiomqtt.Will(*will, qos=1, retain=True),
         timeout=math.inf,  # aiomqtt's own timeouts can swallow a cancellation
         max_inflight_messages=0,
-        logger=_unheard,
+        logger=_muted_log,
     )
     sock = await dial(access, timeout_s)
     try:
-        await _greet(client.begin(sock, receive), access, timeout_s)
+        await _await_connack(client.begin(sock, receive), access, timeout_s)
         connection = Connection(client, timeout_s)
         try:
             yield connection
@@ -157,10 +160,10 @@ async def connect(
         sock.close()
 
 
-async def _greet(beginning: Awaitable[None], access: BrokerAccess, timeout_s: float) -> None:
+async def _await_connack(connecting: Awaitable[None], access: BrokerAccess, timeout_s: float) -> None:
     try:
         async with asyncio.timeout(timeout_s):
-            await beginning
+            await connecting
     except MqttConnectError as error:
         raise LinkError(f"the broker refuses us ({error.rc}); check username and the password") from None
     except (aiomqtt.MqttError, OSError):

@@ -1,4 +1,4 @@
-"""A socket to a broker, opened on the event loop.
+"""Opens a TCP or TLS socket to a broker, on the event loop.
 
 paho would open it in a thread that nothing can stop, which a frozen TLS broker then holds for a whole
 keep-alive period, and with it the shutdown of the service.
@@ -25,7 +25,7 @@ async def dial(access: BrokerAccess, timeout_s: float) -> socket.socket:
                 sock, server_hostname=access.broker.host, do_handshake_on_connect=False
             )
             async with asyncio.timeout(timeout_s):
-                await _shake_hands(sock)
+                await _tls_handshake(sock)
     except BaseException as error:
         sock.close()
         if isinstance(error, OSError):
@@ -60,7 +60,7 @@ async def _connect(access: BrokerAccess, timeout_s: float) -> socket.socket:
     raise LinkError(f"{access.broker} {problem}")
 
 
-async def _shake_hands(sock: ssl.SSLSocket) -> None:
+async def _tls_handshake(sock: ssl.SSLSocket) -> None:
     loop = asyncio.get_running_loop()
     while True:
         try:

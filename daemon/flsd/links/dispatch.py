@@ -1,4 +1,4 @@
-"""What a station's MQTT links share: the outbox as they draw on it, shore's time, and commands."""
+"""State shared by a station's MQTT links: outbox access, shore's time and the command queue."""
 
 import asyncio
 import logging
@@ -17,12 +17,14 @@ from flsd.runtime.clock import Clock
 _PARKED_S = 3600.0
 _MOST_PARKED = 500
 _RETIRE_GAP_S = 0.2
-"""While a backlog drains, acknowledgements share a transaction to spare the flash."""
+"""While a backlog drains, acknowledgements share a transaction to reduce flash wear."""
 
 log = logging.getLogger(__name__)
 
 
 class Dispatch:
+    """Gives the MQTT links messages from the outbox, removes acknowledged ones, and queues commands."""
+
     def __init__(
         self,
         seal: MessageSigner,
@@ -32,14 +34,14 @@ class Dispatch:
         execute: Callable[[Command], Awaitable[str]],
         wake: Callable[[], None],
     ) -> None:
-        self.seal = seal
+        self.signer = seal
         self.clock = clock
         self.status = status
         self.wake = wake
-        """Has every link look again at what it should send."""
+        """Wakes every link to check what it should send."""
         self.numbering = Numbering()
         self.shore_time = ShoreTime(clock)
-        self.desk = CommandExecutor(outbox, self.shore_time.now, execute, wake)
+        self.executor = CommandExecutor(outbox, self.shore_time.now, execute, wake)
         self._outbox = outbox
         self._retiring: set[MessageId] = set()
         self._acknowledged = asyncio.Event()
@@ -50,7 +52,7 @@ class Dispatch:
     async def waiting(
         self, kind: Kind, limit: int, skip: Collection[MessageId] = (), *, newest: bool = False
     ) -> list[Outgoing]:
-        """The oldest messages of the outbox, or the newest; either way the oldest of them first."""
+        """The oldest pending messages of the outbox, or the newest. Either way, sorted oldest first."""
         if limit <= 0:
             return []
         now = time.monotonic()
@@ -60,13 +62,13 @@ class Dispatch:
         return [Outgoing(kind, each.id, each.body) for each in (reversed(found) if newest else found)]
 
     def retire(self, numbers: Collection[MessageId]) -> None:
-        """Shore has stored these."""
+        """Schedule messages that shore has stored for removal from the outbox."""
         self._retiring.update(number for number in numbers if number.epoch != self.numbering.epoch)
         if self._retiring:
             self._acknowledged.set()
 
     def park(self, message: Outgoing, why: str) -> None:
-        """Keep a message that cannot be delivered from holding up the others. It stays in the outbox."""
+        """Skip an undeliverable message for an hour, so that it blocks no others. It stays in the outbox."""
         log.error("%s %d is set aside for an hour: %s", message.topic, message.id.seq, why)
         self._parked[message.id] = time.monotonic() + real_seconds(self.clock, _PARKED_S, 10)
         if len(self._parked) > _MOST_PARKED:
@@ -81,7 +83,7 @@ class Dispatch:
     async def run_commands(self) -> None:
         while True:
             while self._commands:
-                await self.desk.handle(self._commands.pop(min(self._commands)))
+                await self.executor.handle(self._commands.pop(min(self._commands)))
             self._commanded.clear()
             await self._commanded.wait()
 

@@ -26,6 +26,8 @@ _SIGNATURE_BYTES = len(b',"hmac":""}') + 64
 
 @dataclass(frozen=True, slots=True)
 class Envelope:
+    """The header fields of every MQTT message."""
+
     format: int = column("The version of this format", required=True)
     station: str = column("The station that it is from or for", required=True)
     epoch: int = column("A random 32-bit number that names one run of `seq`", required=True)
@@ -39,7 +41,7 @@ class Envelope:
 
 @dataclass(frozen=True, slots=True)
 class Presence:
-    """Goes with a status, and is all that a last will holds."""
+    """The online flag sent with a status. A last will holds only this."""
 
     online: bool = column("False in the last will, and in the status of a clean stop", default=True)
     link: str = column("The station's name for the link that carried it", default="")
@@ -47,11 +49,15 @@ class Presence:
 
 @dataclass(frozen=True, slots=True)
 class Ping:
+    """A probe that asks shore for an acknowledgement."""
+
     check: bool = column("From `flsd check`, and so no sign that the station is alive", default=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Ack:
+    """Shore's acknowledgement of the messages that it stored or refused."""
+
     stored: tuple[tuple[int, ...], ...] = column("`[epoch, seq]` of messages that shore has", default=())
     refused: tuple[tuple[int, ...], ...] = column("The same of messages that it cannot read", default=())
     hello: bool = column("Shore has just connected, and asks for whatever it missed", default=False)
@@ -62,6 +68,8 @@ class Ack:
 
 
 class BadMessageError(Exception):
+    """A message is malformed, wrongly signed or too large."""
+
     def __init__(self, reason: Literal["malformed", "forged", "oversized"], detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
@@ -69,7 +77,7 @@ class BadMessageError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class VerifiedMessage:
-    """A message whose signature is right."""
+    """A message whose signature has been verified."""
 
     envelope: Envelope
     members: dict[str, Any]
@@ -78,7 +86,7 @@ class VerifiedMessage:
         return _read(cls, self.members)
 
     def read_whole(self, cls: type[T]) -> T:
-        """For a command, which without an argument of a later release might mean something else."""
+        """Like `read`, but refuse unknown members: ignoring an argument could change a command's meaning."""
         item = self.read(cls)
         known = {"hmac", *to_json(self.envelope), *to_json(item)}
         for name, value in self.members.items():
@@ -88,7 +96,7 @@ class VerifiedMessage:
 
 
 class Numbering:
-    """Ids for messages that are in no outbox."""
+    """Generates ids for messages that are not in the outbox, such as pings and statuses."""
 
     def __init__(self) -> None:
         self.epoch = secrets.randbits(32)
@@ -109,7 +117,7 @@ class MessageSigner:
         return f"flsd/{self.station}/{name}"
 
     def sign(self, name: Topic, number: MessageId, sent: float, *bodies: object) -> bytes:
-        """The payload that holds the columns of `bodies` side by side. Raises BadMessageError."""
+        """Return the signed payload that holds the columns of all `bodies`. Raises BadMessageError."""
         members = to_json(Envelope(FORMAT, self.station, number.epoch, number.seq, sent))
         for body in bodies:
             members.update(to_json(tidy(body)))

@@ -34,6 +34,8 @@ def station_client_id(station: str, name: str, settings: LinkSettings) -> str:
 
 
 class MqttLink:
+    """Keeps one broker connection open, sends over it, and receives acknowledgements and commands."""
+
     def __init__(
         self,
         name: str,
@@ -58,13 +60,13 @@ class MqttLink:
         """Whether it has yet been found up or down since the start."""
         self._rejected = 0
         self.sender: Sender | None = None
-        """There is one while the link is connected."""
+        """None while the link is disconnected."""
         self._access = access
-        self._client_id = station_client_id(dispatch.seal.station, name, settings)
+        self._client_id = station_client_id(dispatch.signer.station, name, settings)
         self._dispatch = dispatch
-        self._duties = duties
+        self._roles = duties
         self._wake = asyncio.Event()
-        self._hurry = asyncio.Event()
+        self._retry_now = asyncio.Event()
         self._problem = "connecting"
         self._seen = (False, False, "")
         self._last_ack: float | None = None
@@ -76,13 +78,13 @@ class MqttLink:
         if self.acks.up:
             return ""
         if self.acks.answering:
-            topic = self._dispatch.seal.topic(next(iter(self.acks.pending)))
+            topic = self._dispatch.signer.topic(next(iter(self.acks.pending)))
             return f"shore answers, but not on {topic}; check the broker's ACL and shore's log"
         return self._problem
 
     def link_status(self) -> LinkStatus:
         up = self.acks.up
-        active = up and all(self._duties(self))
+        active = up and all(self._roles(self))
         return LinkStatus(
             name=self.name,
             kind="mqtt",
@@ -98,13 +100,13 @@ class MqttLink:
         self._wake.set()
 
     def retry_now(self) -> None:
-        """Do not sit out the pause between attempts: there is an alert."""
-        self._hurry.set()
+        """Skip the delay before the next connection attempt, because an alert is pending."""
+        self._retry_now.set()
 
     async def run(self) -> None:
         failing_since = time.monotonic()
         while True:
-            self._hurry.clear()
+            self._retry_now.clear()
             began = time.monotonic()
             try:
                 await self._session()
@@ -117,12 +119,12 @@ class MqttLink:
                 failing_since = time.monotonic()
             self.acks.disconnected()
             self.judged = True
-            self._take_stock()
-            await wait(self._hurry, retry_pause(self._dispatch.clock, time.monotonic() - failing_since))
+            self._report_change()
+            await wait(self._retry_now, retry_pause(self._dispatch.clock, time.monotonic() - failing_since))
 
     async def _session(self) -> None:
-        dispatch, seal = self._dispatch, self._dispatch.seal
-        will = seal.sign(
+        dispatch, signer = self._dispatch, self._dispatch.signer
+        will = signer.sign(
             "status", dispatch.numbering.next(), dispatch.shore_time.now(), Presence(False, self.name)
         )
         # Probes do the work of a keep-alive; this only tells the broker when to publish the will.
@@ -131,39 +133,40 @@ class MqttLink:
             self._access,
             self._client_id,
             self._receive,
-            timeout_s=0.9 * self.pace.ack_timeout_s,  # so that a dead broker is blamed before shore is
+            timeout_s=0.9
+            * self.pace.ack_timeout_s,  # so that a dead broker is reported as such, not as a silent shore
             keepalive_s=keepalive_s,
-            will=(seal.topic("status"), will),
+            will=(signer.topic("status"), will),
         ) as connection:
-            refused = await connection.subscribe([seal.topic("ack"), seal.topic("command")], qos=0)
+            refused = await connection.subscribe([signer.topic("ack"), signer.topic("command")], qos=0)
             self._problem = f"the broker's ACL refuses {refused[0]}" if refused else _WAITING
             self.sender = sender = Sender(dispatch, self.acks, self.pace, lambda m: self._send(connection, m))
             try:
-                await together(self._talk(sender), connection.failure())
+                await together(self._send_loop(sender), connection.failure())
             except asyncio.CancelledError:
-                await self._say_goodbye(sender, connection)
+                await self._disconnect(sender, connection)
                 raise
             finally:
                 self.sender = None
 
-    async def _talk(self, sender: Sender) -> None:
+    async def _send_loop(self, sender: Sender) -> None:
         while True:
             self._wake.clear()
             if self.acks.expire(time.monotonic()):
                 self.judged = True
                 if self._problem == _WAITING:
                     self._problem = _SHORE_SILENT
-            self._take_stock()
-            due = await sender.send_due(*self._duties(self))
+            self._report_change()
+            due = await sender.send_due(*self._roles(self))
             await wait(self._wake, min(due - time.monotonic(), self.pace.standby_probe_s))
 
-    async def _say_goodbye(self, sender: Sender, connection: Connection) -> None:
-        await sender.send_due(*self._duties(self))
+    async def _disconnect(self, sender: Sender, connection: Connection) -> None:
+        await sender.send_due(*self._roles(self))
         self._send(connection, Outgoing("status", self._dispatch.numbering.next(), None), online=False)
         await connection.leave()
 
-    def _take_stock(self) -> None:
-        """Tell the log and the other links when this one changes."""
+    def _report_change(self) -> None:
+        """Log a change of this link's state, and wake the other links."""
         was, self._seen = self._seen, (self.acks.up, self.acks.answering, self.problem)
         if was == self._seen or not self.judged:
             self._seen = was
@@ -180,30 +183,30 @@ class MqttLink:
             bodies = (
                 (Presence(online, self.name), dispatch.status()) if topic == "status" else (message.body,)
             )
-            payload = dispatch.seal.sign(topic, message.id, dispatch.shore_time.now(), *bodies)
-        except Exception as error:  # one bad message must not cost the link
+            payload = dispatch.signer.sign(topic, message.id, dispatch.shore_time.now(), *bodies)
+        except Exception as error:  # one bad message must not end the connection
             dispatch.park(message, repr(error))
             if topic != "status":
                 self._wake.set()
             return
-        connection.post(dispatch.seal.topic(topic), payload, retain=topic == "status")
+        connection.post(dispatch.signer.topic(topic), payload, retain=topic == "status")
         self.acks.sent(message, time.monotonic())
         self._bytes_sent += len(payload)
 
     def _receive(self, topic: str, payload: bytes) -> None:
-        seal = self._dispatch.seal
+        signer = self._dispatch.signer
         try:
-            if topic == seal.topic("ack"):
-                self._take_ack(seal.open("ack", payload))
+            if topic == signer.topic("ack"):
+                self._take_ack(signer.open("ack", payload))
             else:
-                self._take_command(seal.open("command", payload))
+                self._take_command(signer.open("command", payload))
         except BadMessageError as error:
             self._rejected += 1
             if self._rejected.bit_count() == 1:  # the 1st, 2nd, 4th and so on
                 log.warning("link %s dropped a message (%d so far): %s", self.name, self._rejected, error)
 
-    def _take_ack(self, opened: VerifiedMessage) -> None:
-        ack, shore_time = opened.read(Ack), opened.envelope.sent
+    def _take_ack(self, verified: VerifiedMessage) -> None:
+        ack, shore_time = verified.read(Ack), verified.envelope.sent
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)
         for number in stored:
@@ -227,18 +230,18 @@ class MqttLink:
         if not was_answering and self._seen[2]:
             self.sender.start_over()
         if isinstance(message.body, CommandResult):
-            dispatch.desk.unreported.pop(message.body.id, None)
+            dispatch.executor.unreported.pop(message.body.id, None)
         if number.epoch == dispatch.numbering.epoch:  # sent only once, so the answer cannot be a replay
             if abs(shore_time - dispatch.shore_time.now()) > 4 * dispatch.clock.speed:
                 self.sender.ask_status()  # the last one bore a time that shore cannot trust
             dispatch.shore_time.set(shore_time)
         return message
 
-    def _take_command(self, opened: VerifiedMessage) -> None:
+    def _take_command(self, verified: VerifiedMessage) -> None:
         try:
-            self._dispatch.take(opened.read_whole(Command))
+            self._dispatch.take(verified.read_whole(Command))
         except BadMessageError as error:
-            if type(number := opened.members.get("id")) is int:
+            if type(number := verified.members.get("id")) is int:
                 now = round(self._dispatch.shore_time.now())
-                self._dispatch.desk.report(CommandResult(number, now, False, str(error)))
+                self._dispatch.executor.report(CommandResult(number, now, False, str(error)))
             raise

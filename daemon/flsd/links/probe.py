@@ -1,4 +1,4 @@
-"""Trying a link for `flsd check`, without disturbing a service that is using it."""
+"""Probes a link for `flsd check`, without disturbing a service that is using it."""
 
 import asyncio
 import contextlib
@@ -25,6 +25,8 @@ _CLOCK_TOLERANCE_S = 60.0
 
 @dataclass(frozen=True, slots=True)
 class ProbeResult:
+    """Whether a link works, and a description for the operator."""
+
     ok: bool
     text: str
 
@@ -41,10 +43,10 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
         if isinstance(config, ShoreConfig):
             return await _from_shore(access, f"{settings.client_id or 'flsd-shore'}-check", config)
         assert config.station.key_file is not None
-        seal = MessageSigner(config.station.id, read_key(config.station.key_file))
-        client_id = f"{station_client_id(seal.station, name, settings)}-check"
+        signer = MessageSigner(config.station.id, read_key(config.station.key_file))
+        client_id = f"{station_client_id(signer.station, name, settings)}-check"
         timeout_s = max(_TIMEOUT_S, config.routing.ack_timeout_s / 3)
-        return await _from_station(access, client_id, seal, clock, timeout_s)
+        return await _from_station(access, client_id, signer, clock, timeout_s)
     except (LinkError, BadInputError) as error:
         return ProbeResult(False, str(error))
 
@@ -68,22 +70,22 @@ async def _from_shore(access: BrokerAccess, client_id: str, config: ShoreConfig)
 
 
 async def _from_station(
-    access: BrokerAccess, client_id: str, seal: MessageSigner, clock: Clock, timeout_s: float
+    access: BrokerAccess, client_id: str, signer: MessageSigner, clock: Clock, timeout_s: float
 ) -> ProbeResult:
     number, answered, ahead_s = Numbering().next(), asyncio.Event(), 0.0
 
     def receive(topic: str, payload: bytes) -> None:
         nonlocal ahead_s
         with contextlib.suppress(BadMessageError):
-            opened = seal.open("ack", payload)
-            if number in opened.read(Ack).stored:
-                ahead_s = clock.now() - opened.envelope.sent
+            verified = signer.open("ack", payload)
+            if number in verified.read(Ack).stored:
+                ahead_s = clock.now() - verified.envelope.sent
                 answered.set()
 
     async with connect(access, client_id, receive, timeout_s=timeout_s, keepalive_s=60) as connection:
-        await connection.subscribe([seal.topic("ack")], qos=0)
+        await connection.subscribe([signer.topic("ack")], qos=0)
         began = time.monotonic()
-        connection.post(seal.topic("ping"), seal.sign("ping", number, clock.now(), Ping(check=True)))
+        connection.post(signer.topic("ping"), signer.sign("ping", number, clock.now(), Ping(check=True)))
         await together(wait(answered, timeout_s + 0.1), connection.failure())
         took_ms = (time.monotonic() - began) * 1000
         await connection.leave()
@@ -91,8 +93,8 @@ async def _from_station(
         return ProbeResult(
             False,
             f"{_reached(access)}, but shore does not; is `flsd shore` running on this broker, with "
-            f"[stations.{seal.station}] and the same key, and does the broker's ACL let this account "
-            f"write {seal.topic('ping')} and read {seal.topic('ack')}?",
+            f"[stations.{signer.station}] and the same key, and does the broker's ACL let this account "
+            f"write {signer.topic('ping')} and read {signer.topic('ack')}?",
         )
     text = f"{_reached(access)}, and so does shore ({took_ms:.0f} ms)"
     if abs(ahead_s) > _CLOCK_TOLERANCE_S * clock.speed:

@@ -18,22 +18,24 @@ _LONGEST_REPEAT = 40
 
 @dataclass(frozen=True, slots=True)
 class Pace:
-    """In real seconds."""
+    """A link's timeout and sending intervals, in real seconds."""
 
     ack_timeout_s: float
     probe_s: float
     standby_probe_s: float
     status_s: float
     status_gap_s: float
-    """The least between two status messages that nobody asked for."""
+    """The shortest interval between two unrequested status messages."""
 
 
 class Sender:
+    """Decides what is due on one MQTT connection, and sends it in order of priority."""
+
     def __init__(
         self, dispatch: Dispatch, ledger: AckTracker, pace: Pace, send: Callable[[Outgoing], None]
     ) -> None:
         self._dispatch = dispatch
-        self._ledger = ledger
+        self._acks = ledger
         self._pace = pace
         self._send = send
         self._repeats: dict[MessageId, tuple[float, int]] = {}
@@ -48,7 +50,7 @@ class Sender:
         self._unanswered_probes = 0
 
     def added(self) -> None:
-        """The outbox has something new."""
+        """Note that the outbox has a new message."""
         self._look_for_newest = self._status_stale = True
 
     def ask_status(self) -> None:
@@ -58,7 +60,7 @@ class Sender:
         self._probe_asked = True
 
     def start_over(self) -> None:
-        """Shore is back, and has none of what went unanswered."""
+        """Reset the repeat timers, because shore is back and lacks all unacknowledged messages."""
         self._repeats.clear()
         self._newest, self._look_for_newest = -math.inf, True
         self._unanswered_probes = 0
@@ -68,42 +70,42 @@ class Sender:
 
         The `carrying` link sends status and events, and `records` unless those go by satellite.
         """
-        due = [await self._alerts(), self._owed()]
+        due = [await self._alerts(), self._resend_pending()]
         if carrying:
             self._results()
         due.append(self._status(carrying))
         if carrying and records:
             await self._newest_record()
-        ledger = self._ledger
+        acks = self._acks
         for kind in ("event", "record") if records else ("event",):
-            if carrying and ledger.answering and kind not in ledger.pending:
-                for message in await self._dispatch.waiting(kind, ledger.room, set(ledger.flights)):
+            if carrying and acks.answering and kind not in acks.pending:
+                for message in await self._dispatch.waiting(kind, acks.room, set(acks.flights)):
                     self._send(message)
         due.append(self._probe(carrying))
-        return min(*due, ledger.deadline)
+        return min(*due, acks.deadline)
 
     async def _alerts(self) -> float:
-        """Alerts go on a link that is down too, since only the way back may be broken."""
-        flying = set(self._ledger.flights)
+        """Send due alerts, even on a link that is down: only the return path may be broken."""
+        in_flight = set(self._acks.flights)
         alerts = await self._dispatch.waiting("alert", _ALERTS_AT_ONCE, newest=True)
         now, repeats = time.monotonic(), {}
         for alert in alerts:
             due, gap = self._repeats.get(alert.id, (now, 1))
-            if due <= now and alert.id not in flying:
+            if due <= now and alert.id not in in_flight:
                 self._send(alert)
                 due = now + gap * self._pace.ack_timeout_s
-                gap = 1 if self._ledger.up else min(2 * gap, _LONGEST_REPEAT)
+                gap = 1 if self._acks.up else min(2 * gap, _LONGEST_REPEAT)
             repeats[alert.id] = (due, gap)
         self._repeats = repeats
-        return min((due for number, (due, _) in repeats.items() if number not in flying), default=math.inf)
+        return min((due for number, (due, _) in repeats.items() if number not in in_flight), default=math.inf)
 
-    def _owed(self) -> float:
-        ledger = self._ledger
-        idle = [message for topic, message in ledger.pending.items() if not ledger.count_in_flight(topic)]
-        if not (idle and ledger.answering):
+    def _resend_pending(self) -> float:
+        acks = self._acks
+        idle = [message for topic, message in acks.pending.items() if not acks.count_in_flight(topic)]
+        if not (idle and acks.answering):
             return math.inf
-        if time.monotonic() < ledger.retry_at:
-            return ledger.retry_at
+        if time.monotonic() < acks.retry_at:
+            return acks.retry_at
         for message in idle:
             if message.topic == "status":
                 self._status_asked = True  # an old one would be retained as if it were new
@@ -112,9 +114,9 @@ class Sender:
         return math.inf
 
     def _results(self) -> None:
-        ledger = self._ledger
-        if ledger.answering and "result" not in ledger.pending and not ledger.count_in_flight("result"):
-            for result in list(self._dispatch.desk.unreported.values()):
+        acks = self._acks
+        if acks.answering and "result" not in acks.pending and not acks.count_in_flight("result"):
+            for result in list(self._dispatch.executor.unreported.values()):
                 self._send(Outgoing("result", self._dispatch.numbering.next(), result))
 
     def _status(self, carrying: bool) -> float:
@@ -128,35 +130,35 @@ class Sender:
         return now + self._pace.status_s
 
     async def _newest_record(self) -> None:
-        """With no shore to answer, each new record still goes once, for the broker's other subscribers."""
+        """Send each new record once, even while shore is silent, for the broker's other subscribers."""
         if not self._look_for_newest:
             return
         self._look_for_newest = False
-        limit = 1 if self._ledger.answering or self._newest == -math.inf else MAX_WINDOW
-        flying = set(self._ledger.flights)
+        limit = 1 if self._acks.answering or self._newest == -math.inf else MAX_WINDOW
+        in_flight = set(self._acks.flights)
         for message in await self._dispatch.waiting("record", limit, newest=True):
             assert isinstance(message.body, Record)
             if message.body.start > self._newest:
                 self._newest = message.body.start
-                if message.id not in flying:
+                if message.id not in in_flight:
                     self._send(message)
 
     def _probe(self, carrying: bool) -> float:
-        """Any message in flight serves as a probe while shore answers; when it does not, only a new one."""
-        ledger, pace = self._ledger, self._pace
+        """Send a ping if one is due. While shore answers, any message in flight serves instead."""
+        acks, pace = self._acks, self._pace
         usual = pace.probe_s if carrying else pace.standby_probe_s
-        if ledger.answering:
+        if acks.answering:
             self._unanswered_probes = 0
-            due = math.inf if ledger.flights else ledger.last_answer + usual
+            due = math.inf if acks.flights else acks.last_answer + usual
         else:
             gap = min(self._unanswered_probes * pace.ack_timeout_s, max(usual, pace.ack_timeout_s))
             due = (
                 math.inf
-                if ledger.count_in_flight("ping") or ledger.count_in_flight("status")
+                if acks.count_in_flight("ping") or acks.count_in_flight("status")
                 else self._probed + gap
             )
         now = time.monotonic()
-        if now < due and not (self._probe_asked and not ledger.flights):
+        if now < due and not (self._probe_asked and not acks.flights):
             self._probe_asked = False
             return due
         self._probed, self._probe_asked = now, False

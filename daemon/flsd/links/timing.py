@@ -1,4 +1,4 @@
-"""Time on a link. Networks run in real time, however fast the station's clock does."""
+"""Timeouts and retry delays for links. Networks run in real time, however fast the station's clock is."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ _LONGEST_PAUSE_S = 60.0
 
 
 def real_seconds(clock: Clock, seconds: float, floor_s: float) -> float:
-    """`seconds` of the clock in real seconds, of which a fast clock leaves at least `floor_s`."""
+    """Convert clock seconds to real seconds. A fast clock shortens them to no less than `floor_s`."""
     return max(seconds / clock.speed, min(seconds, floor_s))
 
 
@@ -24,14 +24,14 @@ def retry_pause(clock: Clock, failing_s: float) -> float:
 
 
 async def wait(event: asyncio.Event, seconds: float) -> None:
-    """Until the event is set, or for `seconds` of real time."""
+    """Wait until the event is set, or for `seconds` of real time."""
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()
 
 
 class ShoreTime:
-    """Shore's clock as a station reckons it: its own, until an acknowledgement tells it better.
+    """A station's estimate of shore's clock: its own clock, until an acknowledgement corrects it.
 
     Messages are stamped with it and commands expire by it, so that neither needs the station's clock to be
     right. It lags shore by the delay of the link, and so never claims that a station was alive later than

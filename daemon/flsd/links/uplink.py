@@ -1,4 +1,4 @@
-"""All of a station's ways ashore, and which of them is in use."""
+"""Runs all of a station's links to shore, and chooses the one in use."""
 
 import asyncio
 import logging
@@ -25,12 +25,16 @@ log = logging.getLogger(__name__)
 
 
 class Link(Protocol):
+    """An MQTT or satellite link, as `Uplink` sees it."""
+
     async def run(self) -> None: ...
 
     def link_status(self) -> LinkStatus: ...
 
 
 class Uplink:
+    """Runs a station's links, and fails over between them."""
+
     def __init__(
         self,
         config: StationConfig,
@@ -57,27 +61,27 @@ class Uplink:
         for name, settings in config.links.items():
             if settings.kind == "mqtt":
                 access = read_access(name, settings, config.path)
-                link = MqttLink(name, settings, access, config.routing, self._dispatch, self._duties)
+                link = MqttLink(name, settings, access, config.routing, self._dispatch, self._roles)
                 self._wide.append(link)
                 self._links[name] = link
             else:
                 from flsd.links.iridium.link import SatelliteLink
 
-                handle = self._dispatch.desk.handle
+                handle = self._dispatch.executor.handle
                 self._links[name] = SatelliteLink(
-                    name, settings, config.station.id, key, outbox, clock, status, self._wide_link_up, handle
+                    name, settings, config.station.id, key, outbox, clock, status, self._mqtt_link_up, handle
                 )
 
     async def run(self) -> None:
-        """Until cancelled. Each connected link then publishes an offline status."""
-        await self._dispatch.desk.load()
+        """Run until cancelled. Each connected link then publishes an offline status."""
+        await self._dispatch.executor.load()
         preferred = await self._outbox.load_state(_PREFERENCE)
         if isinstance(preferred, str) and preferred in self._links and not self._preference_changed.is_set():
             self._preferred = preferred
         self._outbox.subscribe(self._on_added)
         jobs = [link.run for link in self._links.values()]
         jobs += [self._dispatch.run_commands, self._dispatch.run_retirements]
-        jobs += [self._keep_preference, self._hurry_for_alerts]
+        jobs += [self._save_preference, self._reconnect_for_alerts]
         await together(*map(keep_running, jobs))
 
     def link_status(self) -> tuple[LinkStatus, ...]:
@@ -111,13 +115,13 @@ class Uplink:
                 return fit[0]
         return None
 
-    def _duties(self, link: MqttLink) -> tuple[bool, bool]:
+    def _roles(self, link: MqttLink) -> tuple[bool, bool]:
         chosen = self._choose()
         if chosen is not self._in_use:
-            self._hand_over(chosen)
+            self._switch_to(chosen)
         return link is chosen, not self._satellite_preferred()
 
-    def _hand_over(self, chosen: MqttLink | None) -> None:
+    def _switch_to(self, chosen: MqttLink | None) -> None:
         previous, self._in_use = self._in_use, chosen
         if previous and chosen and chosen.acks.up:
             log.info("link %s is now in use", chosen.name)
@@ -133,8 +137,8 @@ class Uplink:
         link = self._links.get(self._preferred or "")
         return link is not None and not isinstance(link, MqttLink) and link.link_status().up
 
-    def _wide_link_up(self) -> bool:
-        """Whether the satellite may leave records alone. At the start, links get the benefit of the doubt."""
+    def _mqtt_link_up(self) -> bool:
+        """Whether MQTT carries the records, so the satellite need not. An untried link counts as up."""
         if self._preferred is not None and not isinstance(self._links[self._preferred], MqttLink):
             return False
         return any(link.acks.up or not link.judged for link in self._wide)
@@ -150,7 +154,7 @@ class Uplink:
                 link.sender.added()
             link.wake()
 
-    async def _hurry_for_alerts(self) -> None:
+    async def _reconnect_for_alerts(self) -> None:
         newest: MessageId | None = None
         while True:
             await self._added.wait()
@@ -163,7 +167,7 @@ class Uplink:
                     for link in self._wide:
                         link.retry_now()
 
-    async def _keep_preference(self) -> None:
+    async def _save_preference(self) -> None:
         while True:
             await self._preference_changed.wait()
             self._preference_changed.clear()

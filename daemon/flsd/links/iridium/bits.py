@@ -17,6 +17,8 @@ class FrameError(ValueError):
 
 
 class BitWriter:
+    """Packs unsigned integers into a bit string."""
+
     def __init__(self) -> None:
         self.count = 0
         self._value = 0
@@ -35,6 +37,8 @@ class BitWriter:
 
 
 class BitReader:
+    """Reads unsigned integers from a bit string."""
+
     def __init__(self, data: bytes) -> None:
         self.left = len(data) * 8
         self._value = int.from_bytes(data)
@@ -47,6 +51,8 @@ class BitReader:
 
 
 class Field(Protocol):
+    """A named value that can be written to and read from a bit string."""
+
     @property
     def name(self) -> str: ...
 
@@ -60,7 +66,7 @@ Layout = tuple[Field, ...]
 
 @dataclass(frozen=True, slots=True)
 class Whole:
-    """A whole number that is always there."""
+    """An unsigned integer that is never missing."""
 
     name: str
     bits: int
@@ -153,7 +159,7 @@ class Flags:
 
 @dataclass(frozen=True, slots=True)
 class Text:
-    """A bit that says which, a 9-bit count, then characters of a 6-bit alphabet or else bytes of UTF-8."""
+    """A string: an encoding bit, a 9-bit length, then characters of a 6-bit alphabet or UTF-8 bytes."""
 
     name: str
 

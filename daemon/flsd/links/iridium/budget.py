@@ -1,4 +1,4 @@
-"""Credits spent in this UTC day and month, and how fast the rest may go."""
+"""The satellite credit budget: what was spent this UTC day and month, and the rate that remains."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True, slots=True)
 class Spending:
+    """The credits spent in one UTC day and month."""
+
     time: float = column("A moment in the day and the month that are counted", default=0.0)
     day: int = column("Credits spent in that UTC day", default=0)
     month: int = column("Credits spent in that UTC month", default=0)
@@ -29,12 +31,14 @@ def _month_end(time: float) -> float:
 
 
 class Budget:
+    """Prices sessions, and counts their cost against the daily and monthly limits."""
+
     def __init__(self, settings: ModemSettings, outbox: Outbox, key: str) -> None:
         self._settings = settings
-        self._kept = PersistedState(outbox, f"{key}.budget", Spending())
+        self._spending = PersistedState(outbox, f"{key}.budget", Spending())
 
     async def load(self) -> None:
-        await self._kept.load()
+        await self._spending.load()
 
     def price(self, sent_bytes: int, received_bytes: int = 0) -> int:
         """Credits for one session. Each direction is rounded up by itself."""
@@ -43,8 +47,8 @@ class Budget:
         return max(credits, self._settings.minimum_credits)
 
     def spent(self, now: float) -> Spending:
-        """A clock that steps back keeps the counts, so that it cannot hand out a second budget."""
-        was = self._kept.value
+        """The credits spent so far. A clock that steps back does not reset the counts."""
+        was = self._spending.value
         return Spending(
             now,
             was.day if now < _day_end(was.time) else 0,
@@ -55,23 +59,23 @@ class Budget:
         await self.settle(now, 0, now, credits)
 
     async def settle(self, began: float, paid: int, now: float, cost: int) -> None:
-        """Put a session's cost in place of what was paid as it began. It is billed on the day of its end."""
+        """Replace what was charged at a session's start with its cost, billed on the day of its end."""
         spent = self.spent(now)
         day = spent.day + cost - paid * (now < _day_end(began))
         month = spent.month + cost - paid * (now < _month_end(began))
         if (day, month) != (spent.day, spent.month):
-            await self._keep(now, day, month)
+            await self._save(now, day, month)
 
     async def follow_clock(self, now: float) -> None:
-        """After a long step back the counts are today's, or a spent budget would stay so for that long."""
-        if self._kept.value.time - now >= _DAY_S:
-            await self._keep(now, self._kept.value.day, self._kept.value.month)
+        """Move the counts to today after a long clock step back, so that they reset on time."""
+        if self._spending.value.time - now >= _DAY_S:
+            await self._save(now, self._spending.value.day, self._spending.value.month)
 
-    async def _keep(self, now: float, day: int, month: int) -> None:
-        last = self._kept.value.time
+    async def _save(self, now: float, day: int, month: int) -> None:
+        last = self._spending.value.time
         # Following a short step back over midnight would start the later day afresh a second time.
         time = last if 0 < last - now < _DAY_S else now
-        await self._kept.set(Spending(time, max(0, day), max(0, month)))
+        await self._spending.set(Spending(time, max(0, day), max(0, month)))
 
     def spacing_s(self, now: float, credits: int) -> float:
         """The time between sessions of this price at which both budgets last; infinite if one is spent."""

@@ -1,4 +1,4 @@
-"""The compact record: what is chosen from a full one, and the record that shore makes of it."""
+"""The compact record: packs part of a full record for satellite, and unpacks it ashore."""
 
 import zlib
 from dataclasses import asdict, dataclass
@@ -18,13 +18,13 @@ from flsd.model.records.waves import WaveRow
 from flsd.model.records.wind import WindRow
 
 UNNAMED = "satellite"
-"""Stands for a sensor whose name shore has not learnt."""
+"""The placeholder for a sensor whose name shore has not learnt."""
 
 _BATTERY = "battery_voltage"
 _HEALTH = ("alerts_standing", "sensors_silent")
 _DOUBTFUL = frozenset({"crosswind", "icing", "mast_shadow"})
 """A frame has one bit for wind that is not to be relied on, `low_availability`, so these set it too."""
-_SPOILS = {
+_INVALIDATES = {
     "no_ti": "speed_std",
     "motion_dominated": "speed_std",
     "direction_ambiguous": "direction",
@@ -36,13 +36,14 @@ _HASH_BITS = {field.name: field.bits for field in RECORD.layout if isinstance(fi
 
 @dataclass(frozen=True, slots=True)
 class SensorNames:
-    """A frame has room only for a few bits of a name's hash, so shore learns names from full records."""
+    """Sensor names that shore learns from full records, since a frame holds only a short hash of each."""
 
     wind: tuple[str, ...] = column("Sensors with wind rows", default=())
     waves: tuple[str, ...] = column("Sensors with wave rows", default=())
     battery: tuple[str, ...] = column("Sensors that give the battery's voltage", default=())
 
     def after(self, record: Record) -> "SensorNames":
+        """These names, updated from a full record."""
         batteries = {row.sensor for row in record.measurements if row.name == _BATTERY}
         return SensorNames(
             tuple(sorted({row.sensor for row in record.wind})) or self.wind,
@@ -79,7 +80,7 @@ def _chosen_wind(record: Record, settings: ModemSettings) -> list[WindRow]:
 
 
 def _wind_values(row: WindRow) -> dict[str, Any]:
-    values = asdict(row) | {_SPOILS[flag]: None for flag in row.flags if flag in _SPOILS}
+    values = asdict(row) | {_INVALIDATES[flag]: None for flag in row.flags if flag in _INVALIDATES}
     if row.speed is not None and not _DOUBTFUL.isdisjoint(row.flags):
         values["flags"] = (*row.flags, "low_availability")
     return values

@@ -1,4 +1,4 @@
-"""What shore sends, to and from the items of a frame."""
+"""Packs and unpacks the items that shore sends: receipts and commands."""
 
 from dataclasses import asdict, dataclass
 from typing import Any

@@ -19,11 +19,13 @@ class ForgedError(FrameError):
 
 @dataclass(frozen=True, slots=True)
 class Direction:
+    """The item kinds and the size limit of uplink or downlink frames."""
+
     name: str
     kinds: tuple[Kind, ...]
     max_bytes: int
     head: Layout = ()
-    """What an item of an unknown kind is known to open with."""
+    """The leading fields of every item, including one of an unknown kind."""
 
 
 UP = Direction("up", UPLINK_KINDS, 340)
@@ -59,12 +61,13 @@ def receipt_of(frame: bytes) -> int:
 
 @dataclass(frozen=True, slots=True)
 class FrameSigner:
-    """Makes and checks the frames of one station."""
+    """Signs and verifies the frames of one station."""
 
     station: str
     key: bytes = field(repr=False)
 
     def close(self, direction: Direction, items: Iterable[BitWriter]) -> bytes:
+        """Pack the items into a signed frame."""
         out = BitWriter()
         out.put(VERSION, _VERSION_BITS)
         for item in items:
@@ -73,7 +76,7 @@ class FrameSigner:
         return body + self._tag(direction, body)
 
     def open(self, direction: Direction, frame: bytes) -> list[tuple[Kind, dict[str, Any]]]:
-        """Raises FrameError. Nothing is parsed until the tag is found right.
+        """Verify a frame's tag, and only then unpack its items. Raises FrameError.
 
         An item of an unknown kind has no known length, so it ends the reading; those before it count.
         """

@@ -15,6 +15,8 @@ LAST_TIME = 2**32 - 3
 
 @dataclass(frozen=True, slots=True)
 class Kind:
+    """One type of item in a frame: its number, name and fields."""
+
     number: int
     """From 1 to 15 in each direction."""
     name: str

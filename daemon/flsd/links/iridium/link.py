@@ -35,6 +35,8 @@ _MOST_REPLIES = 32
 
 
 class SatelliteLink:
+    """Sends alerts, replies and records through an Iridium modem, and receives commands."""
+
     def __init__(
         self,
         name: str,
@@ -54,11 +56,11 @@ class SatelliteLink:
         self._status = status
         self._wide_link_up = wide_link_up
         self._on_command = on_command
-        self._seal = FrameSigner(station_id, key)
+        self._signer = FrameSigner(station_id, key)
         state = f"iridium.{name}"
         self._budget = Budget(settings.modem, outbox, state)
-        self._alerts = AlertQueue(settings.modem, self._seal, outbox, clock, state)
-        self._records = RecordQueue(settings.modem, self._seal, outbox, clock, state, self._budget, status)
+        self._alerts = AlertQueue(settings.modem, self._signer, outbox, clock, state)
+        self._records = RecordQueue(settings.modem, self._signer, outbox, clock, state, self._budget, status)
         self._backoff = Backoff(clock)
         self._woken = asyncio.Event()
         self._commands: asyncio.Queue[Command] = asyncio.Queue()
@@ -91,10 +93,10 @@ class SatelliteLink:
         for part in (self._budget, self._alerts, self._records):
             await part.load()
         self._outbox.subscribe(self._woken.set)
-        self._expect_heartbeat(_FIRST_HEARTBEAT_S)
-        await together(self._obey(), self._keep_modem())
+        self._schedule_heartbeat(_FIRST_HEARTBEAT_S)
+        await together(self._run_commands(), self._run_modem())
 
-    async def _keep_modem(self) -> None:
+    async def _run_modem(self) -> None:
         port, settings = self._settings.modem_port, self._settings.modem
         while True:
             try:
@@ -104,7 +106,7 @@ class SatelliteLink:
                     log.info("%s: modem %s answers on %s", self._name, imei, port)
                     self._port_problem = ""
                     await self._serve(modem)
-            except Exception as error:  # not even a fault of our own may end the way out for alerts
+            except Exception as error:  # even a bug must not stop the link that carries alerts
                 if str(error) != self._port_problem:
                     log.warning("%s: %s", self._name, error, exc_info=not isinstance(error, ModemError))
                 self._port_problem = str(error) or repr(error)
@@ -118,29 +120,29 @@ class SatelliteLink:
             modem.check_port()
             if modem.rung and not self._mail_waiting:
                 self._mail_waiting = True
-                self._backoff.reset()  # a ring shows that there is sky
-            parcel = await self._next_parcel()
-            wait_s = self._backoff.wait_s(parcel) if parcel else _POLL_S
-            if parcel is None:
+                self._backoff.reset()  # a ring alert shows that a satellite is in view
+            outgoing = await self._next_frame()
+            wait_s = self._backoff.wait_s(outgoing) if outgoing else _POLL_S
+            if outgoing is None:
                 self._backoff.idle()
             elif not wait_s:
-                await self._attempt(modem, parcel)
+                await self._attempt(modem, outgoing)
                 continue
             if self._clock.monotonic() - pinged >= _PING_S:
                 pinged = self._clock.monotonic()
-                await modem.set_up()  # a dead modem is better found before an alert needs it
+                await modem.set_up()  # detects a dead modem before an alert needs it
             await sleep_or_wake(self._clock, min(wait_s, _POLL_S), self._woken)
 
-    async def _next_parcel(self) -> OutgoingFrame | None:
+    async def _next_frame(self) -> OutgoingFrame | None:
         if self._wide_link_up():
-            self._expect_heartbeat(_FIRST_HEARTBEAT_S)
+            self._schedule_heartbeat(_FIRST_HEARTBEAT_S)
         alerts = await self._alerts.next_frame()
         if alerts and alerts.rank < Priority.REPLY:
             return alerts
         if self._replies:
             items = fitting(self._replies, UP.max_bytes)
             return OutgoingFrame(
-                Priority.REPLY, self._seal.close(UP, items), partial(self._replied, len(items))
+                Priority.REPLY, self._signer.close(UP, items), partial(self._replied, len(items))
             )
         if alerts:
             return alerts
@@ -150,33 +152,33 @@ class SatelliteLink:
             return None
         return await self._records.next_frame(heartbeat_due=self._clock.monotonic() >= self._heartbeat_at)
 
-    def _expect_heartbeat(self, within_s: float = math.inf) -> None:
+    def _schedule_heartbeat(self, within_s: float = math.inf) -> None:
         if every_s := self._settings.modem.mailbox_check_s:
             self._heartbeat_at = self._clock.monotonic() + min(every_s, within_s)
 
-    async def _attempt(self, modem: Modem, parcel: OutgoingFrame) -> None:
+    async def _attempt(self, modem: Modem, outgoing: OutgoingFrame) -> None:
         if not await modem.has_seen_network():
-            await self._settle(parcel, NO_NETWORK)
+            await self._record_outcome(outgoing, NO_NETWORK)
             return
-        await modem.load(parcel.frame)
-        if self._woken.is_set() and (newer := await self._next_parcel()) and newer.rank < parcel.rank:
-            parcel = newer
-            await modem.load(parcel.frame)
+        await modem.load(outgoing.frame)
+        if self._woken.is_set() and (newer := await self._next_frame()) and newer.rank < outgoing.rank:
+            outgoing = newer
+            await modem.load(outgoing.frame)
         # Paying first means that a power cut in the session cannot overspend the budget.
-        price, began = self._budget.price(len(parcel.frame)), self._clock.now()
+        price, began = self._budget.price(len(outgoing.frame)), self._clock.now()
         await self._budget.charge(began, price)
         self._mail_waiting |= modem.rung
         try:
             report = await modem.run_session()
         except ModemError as error:
             await self._budget.settle(began, price, self._clock.now(), price)
-            await self._settle(parcel, SessionOutcome("unknown", str(error)))
+            await self._record_outcome(outgoing, SessionOutcome("unknown", str(error)))
             raise
         outcome = outcome_of(report.mo_status)
         billed = outcome.result in ("sent", "unknown")
-        cost = self._budget.price(len(parcel.frame), report.mt_bytes) if billed else 0
+        cost = self._budget.price(len(outgoing.frame), report.mt_bytes) if billed else 0
         await self._budget.settle(began, price, self._clock.now(), cost)
-        await self._settle(parcel, outcome)
+        await self._record_outcome(outgoing, outcome)
         if outcome.result == "sent":
             self._mail_waiting = report.more_waiting
             await self._alerts.mailbox_checked()
@@ -184,24 +186,24 @@ class SatelliteLink:
         if report.mt_bytes:
             await self._receive(await modem.read_message())
 
-    async def _settle(self, parcel: OutgoingFrame, outcome: SessionOutcome) -> None:
+    async def _record_outcome(self, outgoing: OutgoingFrame, outcome: SessionOutcome) -> None:
         before = self._backoff.problem
-        self._backoff.note(parcel, outcome)
+        self._backoff.note(outgoing, outcome)
         if self._backoff.problem not in ("", before):
             log.warning("%s: %s", self._name, self._backoff.problem)
-        if outcome.result == "sent" and parcel.frame:
-            what = parcel.rank.name.lower().replace("_", " ")
-            log.info("%s: sent %s, %d bytes", self._name, what, len(parcel.frame))
-            self._bytes_sent += len(parcel.frame)
-            self._expect_heartbeat()
-        if parcel.settle:
-            await parcel.settle(outcome.result)
+        if outcome.result == "sent" and outgoing.frame:
+            what = outgoing.rank.name.lower().replace("_", " ")
+            log.info("%s: sent %s, %d bytes", self._name, what, len(outgoing.frame))
+            self._bytes_sent += len(outgoing.frame)
+            self._schedule_heartbeat()
+        if outgoing.settle:
+            await outgoing.settle(outcome.result)
 
     async def _receive(self, frame: bytes) -> None:
         if not frame:
             return
         try:
-            receipts, commands = read_downlink(self._seal, frame)
+            receipts, commands = read_downlink(self._signer, frame)
         except FrameError as error:
             log.warning("%s: a message to the modem is dropped: %s", self._name, error)
             return
@@ -216,8 +218,8 @@ class SatelliteLink:
                     pack_result(CommandResult(command.id, self._clock.now(), False, command.reason))
                 )
 
-    async def _obey(self) -> None:
-        """Commands run beside the sessions, so that a slow one delays no alert."""
+    async def _run_commands(self) -> None:
+        """Run commands in a task of their own, so that a slow one delays no alert."""
         while True:
             command = await self._commands.get()
             try:

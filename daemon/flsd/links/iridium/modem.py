@@ -28,7 +28,7 @@ _SESSION = re.compile(r"\+SBDIXA?:" + ",".join([r" *(-?[0-9]+) *"] * 6))
 
 
 class ModemError(Exception):
-    """The port failed or the dialogue is out of step. The cure is to open the port again."""
+    """The port failed or the dialogue is out of step. Reopen the port to recover."""
 
 
 class _UnknownCommandError(ModemError):
@@ -37,6 +37,8 @@ class _UnknownCommandError(ModemError):
 
 @dataclass(frozen=True, slots=True)
 class SessionReport:
+    """The modem's report of one SBD session."""
+
     mo_status: int
     mt_bytes: int
     """Size of the message that came from shore, or 0."""
@@ -48,6 +50,8 @@ def _checksum(payload: bytes) -> bytes:
 
 
 class Modem(asyncio.Protocol):
+    """The AT command interface of an Iridium modem on a serial port."""
+
     def __init__(self, settings: ModemSettings, clock: Clock, wake: Callable[[], None]) -> None:
         """`wake` is called when the network rings and when the port is lost."""
         self.rung = False
@@ -57,7 +61,7 @@ class Modem(asyncio.Protocol):
         self._unread = bytearray()
         self._changed = asyncio.Event()
         self._lost = ""
-        self._talking = False
+        self._in_exchange = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         assert isinstance(transport, asyncio.Transport)
@@ -70,8 +74,8 @@ class Modem(asyncio.Protocol):
         self._unread += data
         del self._unread[:-_MAX_UNREAD_BYTES]
         self._changed.set()
-        if not self._talking:
-            self._notice_ring(self._unread)
+        if not self._in_exchange:
+            self._detect_ring(self._unread)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = f"the port was lost: {exc or 'closed'}"
@@ -98,7 +102,7 @@ class Modem(asyncio.Protocol):
         return await self._ask("AT+CGSN", r"[0-9]{15}")
 
     async def set_up(self) -> str:
-        """Greet the modem and ask for rings. Repeat it now and then: a brown-out silently undoes it."""
+        """Handshake, set up ring alerts and return the IMEI. Repeat it: a brown-out silently undoes it."""
         imei = await self.handshake()
         await self._try(f"AT+SBDMTA={self._settings.ring_alerts:d}")
         return imei
@@ -107,7 +111,10 @@ class Modem(asyncio.Protocol):
         return int(await self._ask("AT+CSQ", r"(?<=\+CSQ:) *[0-5]", _SIGNAL_S))
 
     async def has_seen_network(self) -> bool:
-        """Firmware before TA13001 can lock up in a session that starts before it knows network time."""
+        """Whether the modem has network time.
+
+        Firmware before TA13001 can lock up in a session that starts before it knows network time.
+        """
         return "no network" not in await self._try("AT-MSSTM")
 
     async def load(self, payload: bytes) -> None:
@@ -122,7 +129,10 @@ class Modem(asyncio.Protocol):
             raise ModemError(f"the modem refused the message with code {' '.join(verdict)[:20]!r}")
 
     async def run_session(self) -> SessionReport:
-        """If this raises, nobody knows whether the message went. Read any message before the next one."""
+        """Run one SBD session. Read any received message before the next session.
+
+        If this raises, it is unknown whether the message was sent.
+        """
         command, self.rung = "AT+SBDIXA" if self.rung else "AT+SBDIX", False
         reply = await self._command(command, self._settings.session_timeout_s)
         if not (match := _SESSION.search(reply)):
@@ -133,7 +143,7 @@ class Modem(asyncio.Protocol):
         return SessionReport(mo_status, mt_bytes, queued > 0)
 
     async def read_message(self) -> bytes:
-        """The MT buffer, which is then emptied. It is read by count, since it may hold any byte."""
+        """Read and clear the MT buffer. It is read by length, since it may hold any byte."""
         for _ in range(3):
             payload, checksum = await self._read_buffer()
             if checksum == _checksum(payload):
@@ -145,7 +155,7 @@ class Modem(asyncio.Protocol):
         async with self._exchange(b"AT+SBDRB\r", "AT+SBDRB", _REPLY_S):
             # A length starts with byte 0 or 1, which neither the echo nor a ring holds.
             before, size = await self._take(re.compile(rb"([^\x00\x01]*)([\x00\x01].)", re.DOTALL))
-            self._notice_ring(before)
+            self._detect_ring(before)
             payload, checksum = await self._take(
                 re.compile(rb"(.{%d})(..)" % int.from_bytes(size), re.DOTALL)
             )
@@ -156,7 +166,7 @@ class Modem(asyncio.Protocol):
         await self._ask(f"AT+SBDD{buffer}", r"(?m)^0\r")
 
     async def _try(self, command: str) -> str:
-        """For what a session can do without: a modem that lacks the command must still carry alerts."""
+        """Send an optional command, ignoring ERROR: a modem that lacks it must still carry alerts."""
         with suppress(_UnknownCommandError):
             return await self._command(command)
         return ""
@@ -175,7 +185,7 @@ class Modem(asyncio.Protocol):
     async def _exchange(self, data: bytes, what: str, timeout_s: float) -> AsyncIterator[None]:
         self.check_port()
         self._unread.clear()
-        self._talking = True
+        self._in_exchange = True
         try:
             async with asyncio.timeout(real_seconds(self._clock, timeout_s, _LEAST_REAL_S)):
                 self._transport.write(data)
@@ -183,12 +193,12 @@ class Modem(asyncio.Protocol):
         except TimeoutError:
             raise ModemError(f"no answer to {what} within {timeout_s:g} s") from None
         finally:
-            self._talking = False
-        self._notice_ring(self._unread)
+            self._in_exchange = False
+        self._detect_ring(self._unread)
 
     async def _result(self, what: str, expect: bytes) -> str:
         text, result = await self._take(_RESULT)
-        self._notice_ring(text)
+        self._detect_ring(text)
         if result != expect:
             kind = _UnknownCommandError if result == b"ERROR" else ModemError
             raise kind(f"{what} was answered with {result.decode()}")
@@ -202,7 +212,7 @@ class Modem(asyncio.Protocol):
         del self._unread[: match.end()]
         return match.groups()
 
-    def _notice_ring(self, text: bytes | bytearray) -> None:
+    def _detect_ring(self, text: bytes | bytearray) -> None:
         if _RING.search(text):
             self.rung = True
             self._wake()
@@ -219,7 +229,7 @@ async def open_modem(
         )
     except (OSError, ValueError, termios.error) as error:
         raise ModemError(f"cannot open {port}: {error}") from None
-    await asyncio.sleep(0)  # the transport introduces itself on the next turn of the loop
+    await asyncio.sleep(0)  # the transport calls `connection_made` on the next turn of the loop
     try:
         yield modem
     finally:

@@ -9,12 +9,14 @@ Result = Literal["sent", "failed", "unknown", "refused"]
 
 @dataclass(frozen=True, slots=True)
 class SessionOutcome:
+    """The result of a session, its description, and the delay that it requires."""
+
     result: Result
     meaning: str
     hold_s: float = 0
     """Least wait before the next session."""
     fault: bool = False
-    """It will not mend by itself."""
+    """The cause will not clear by itself."""
 
 
 _OUTCOMES = {

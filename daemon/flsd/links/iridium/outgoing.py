@@ -1,4 +1,4 @@
-"""What one session is for."""
+"""The frame that a satellite session sends, and its priority."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from flsd.links.iridium.outcomes import Result
 
 
 class Priority(IntEnum):
-    """The order in which things go."""
+    """The sending order. The lowest value goes first."""
 
     CRITICAL_ALERT = auto()
     ALERT = auto()
@@ -21,10 +21,12 @@ class Priority(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class OutgoingFrame:
+    """A frame to send, with its priority and a callback for the result."""
+
     rank: Priority
     frame: bytes
     """Empty to check the mailbox only."""
     settle: Callable[[Result], Awaitable[None]] | None = None
-    """Is told how the session went."""
+    """Called with the session's result."""
     untried: bool = False
     """Holds an alert that no session has tried yet, and so waits for no back-off."""

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class StateStore(Protocol):
-    """A station's outbox, or shore's inbox."""
+    """Stores JSON values by key: a station's outbox, or shore's inbox."""
 
     async def load_state(self, key: str) -> Any: ...
 

@@ -1,4 +1,4 @@
-"""A look at the modem for `flsd check`. It starts no session, and so spends no credit."""
+"""Probes the modem for `flsd check`. It starts no session, and so spends no credit."""
 
 from flsd.config.links import LinkSettings
 from flsd.links.iridium.modem import ModemError, open_modem
@@ -6,7 +6,7 @@ from flsd.runtime.clock import Clock
 
 
 async def probe_modem(settings: LinkSettings, clock: Clock) -> tuple[bool, str]:
-    """Whether a modem answers, and what it says. A lack of signal is told, but is no failure."""
+    """Whether a modem answers, and what it says. A lack of signal is reported, but is no failure."""
     try:
         async with open_modem(settings.modem_port, settings.modem, clock, lambda: None) as modem:
             imei = await modem.handshake()

@@ -1,4 +1,4 @@
-"""Which record goes next: the newest that has not gone, as often as the budget can keep up."""
+"""Schedules records by satellite: the newest unsent one, as often as the budget allows."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ class _Sent:
 
 
 class RecordQueue:
-    """Records and heartbeats: all that the budget holds back. Records stay in the outbox for MQTT."""
+    """Chooses the next record or heartbeat within the budget. Records stay in the outbox for MQTT."""
 
     def __init__(
         self,
@@ -44,14 +44,14 @@ class RecordQueue:
         status: Callable[[], Status],
     ) -> None:
         self._settings = settings
-        self._seal = seal
+        self._signer = seal
         self._outbox = outbox
         self._clock = clock
         self._budget = budget
         self._status = status
         self._sent = PersistedState(outbox, f"{key}.records", _Sent())
-        self._passed_over: dict[MessageId, float] = {}
-        """Messages whose slot has gone or is yet to come, each with the time until which that is so."""
+        self._skipped: dict[MessageId, float] = {}
+        """Messages whose slot is already sent or in the future, and until when to skip each."""
 
     async def load(self) -> None:
         await self._sent.load()
@@ -63,17 +63,17 @@ class RecordQueue:
             cadence_s = max(record.duration_s, self._settings.record_spacing_s)
             current = now - record.end <= cadence_s
             item = pack_record(record, self._settings, len(self._status().alerts) if current else None)
-            frame = self._seal.close(UP, [item])
+            frame = self._signer.close(UP, [item])
             spacing_s = self._budget.spacing_s(now, self._budget.price(len(frame)))
-            # Below the cadence there is credit to spare even if every record to come is sent.
+            # Below the cadence the budget lasts even if every future record is sent.
             if spacing_s <= cadence_s or self._has_waited(spacing_s):
-                return OutgoingFrame(Priority.RECORD, frame, partial(self._settle, record))
+                return OutgoingFrame(Priority.RECORD, frame, partial(self._record_result, record))
             if spacing_s < math.inf:
                 return None  # a heartbeat would take the credit that this record waits for
         if heartbeat_due:
-            frame = self._seal.close(UP, [pack_heartbeat(now)])
+            frame = self._signer.close(UP, [pack_heartbeat(now)])
             if self._has_waited(self._budget.spacing_s(now, self._budget.price(len(frame)))):
-                return OutgoingFrame(Priority.HEARTBEAT, frame, partial(self._settle, None))
+                return OutgoingFrame(Priority.HEARTBEAT, frame, partial(self._record_result, None))
         return None
 
     def _has_waited(self, spacing_s: float) -> bool:
@@ -85,10 +85,10 @@ class RecordQueue:
 
     async def _newest_unsent(self) -> Record | None:
         slots, now = set(map(self._slot, self._sent.value.starts)), self._clock.now()
-        self._passed_over = {each: until for each, until in self._passed_over.items() if now <= until}
+        self._skipped = {each: until for each, until in self._skipped.items() if now <= until}
         page = 1
         while messages := await self._outbox.pending(
-            "record", page, newest_first=True, skip=set(self._passed_over)
+            "record", page, newest_first=True, skip=set(self._skipped)
         ):
             for message in messages:
                 record = message.body
@@ -100,11 +100,11 @@ class RecordQueue:
                     until = record.start - _AHEAD_S
                 elif self._slot(record.start) not in slots:
                     return record
-                self._passed_over[message.id] = until
+                self._skipped[message.id] = until
             page = min(2 * page, _LONGEST_PAGE)
         return None
 
-    async def _settle(self, record: Record | None, result: Result) -> None:
+    async def _record_result(self, record: Record | None, result: Result) -> None:
         if result == "failed":
             return
         starts = self._sent.value.starts

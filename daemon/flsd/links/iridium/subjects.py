@@ -1,4 +1,4 @@
-"""A stand-in for a subject that is too long for an alert of one credit."""
+"""Shortens a subject that is too long for an alert of one credit."""
 
 import re
 import zlib
@@ -12,7 +12,7 @@ _ABRIDGED = re.compile(r".*\.\.\.[0-9a-f]{8}", re.DOTALL)
 
 
 def abridged(subject: str) -> str:
-    """Itself if it fits; or else its start, and a checksum that tells it from others that start alike."""
+    """The subject if it fits, or else its start and a checksum that keeps it unique."""
     whole, out = subject.encode(errors="replace"), BitWriter()
     Text("subject").write(out, subject[:50])
     if out.count <= _ROOM_BITS:

@@ -1,4 +1,4 @@
-"""What a station sends, to and from the items of a frame."""
+"""Packs and unpacks the items that a station sends: alerts, results, statuses and heartbeats."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
@@ -33,11 +33,11 @@ class Heartbeat:
 Item = Alert | Record | CommandResult | Status | Heartbeat
 
 TRACK_RECEIPT_S = 3300
-"""How long shore may keep back the receipt for a point of a track, so that several share a credit."""
+"""How long shore may delay the receipt for a point of a track, so that several share a credit."""
 
 
 def is_track_point(alert: Alert) -> bool:
-    """A position of a buoy adrift. Its alarm is another alert, and the next position makes good a loss."""
+    """Whether an alert is a position update of a buoy adrift. The next one replaces a lost one."""
     return alert.code == "watch_breach" and alert.state == "update"
 
 
@@ -53,7 +53,7 @@ def _alert_values(alert: Alert) -> dict[str, Any]:
 
 
 def pack_alert(alert: Alert) -> BitWriter:
-    """To keep to one credit the position yields, and then the end of the subject."""
+    """Pack an alert. To fit one credit, drop the position and then shorten the subject."""
     values = _alert_values(replace(alert, subject=abridged(alert.subject)))
     full, short = pack_item(ALERT, values), pack_item(SHORT_ALERT, values)
     return short if frame_bytes([short]) <= _CREDIT_BYTES < frame_bytes([full]) else full
@@ -86,7 +86,7 @@ def _in_words(alert: Alert) -> str:
 
 
 def pack_result(result: CommandResult) -> BitWriter:
-    """Its text is cut to keep the frame within two credits."""
+    """Pack a command result, cutting its text to fit two credits."""
     values = {**asdict(result), "time": whole_time(result.time), "text": result.text[:120]}
     while frame_bytes([item := pack_item(RESULT, values)]) > _RESULT_BYTES:
         values["text"] = values["text"][:-1]
@@ -94,7 +94,7 @@ def pack_result(result: CommandResult) -> BitWriter:
 
 
 def pack_status(status: Status) -> BitWriter:
-    """Rows that do not fit a frame are left out: sensors first, then links, then the mildest alerts."""
+    """Pack a status. Rows that do not fit are dropped: sensors, then links, then the mildest alerts."""
     anchor = status.anchor or (None, None)
     alerts = sorted(status.alerts, key=lambda alert: alert.severity != "critical")
     rows = {
@@ -139,7 +139,7 @@ def pack_heartbeat(time: float) -> BitWriter:
 
 
 def read_uplink(seal: FrameSigner, frame: bytes, names: SensorNames) -> list[Item]:
-    """Raises FrameError."""
+    """Verify a station's frame and return its items. Raises FrameError."""
     readers: dict[int, Callable[[dict[str, Any]], Item]] = {
         ALERT.number: _read_alert,
         SHORT_ALERT.number: _read_alert,
