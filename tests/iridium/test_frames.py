@@ -342,5 +342,5 @@ def layout_tables():
 
 
 def test_the_manual_states_every_field_and_its_resolution():
-    manual = (Path(__file__).parents[2] / "docs" / "satellite.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "satellite-frames.md").read_text()
     assert manual[manual.index("### Up 1") :] == "\n".join(layout_tables())

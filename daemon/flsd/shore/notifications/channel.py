@@ -94,6 +94,6 @@ def open_channels(config: ShoreConfig) -> dict[str, NotificationChannel]:
             try:
                 channels[name] = NotificationChannel(lines[0].strip("\"'"))
             except ValueError:
-                problem = "does not hold one URL that Apprise accepts; docs/notices.md has examples"
+                problem = "does not hold one URL that Apprise accepts; docs/notifications.md has examples"
                 raise KeyProblemError(key, problem) from None
     return channels
