@@ -169,16 +169,21 @@ MEMBERS = {
     "flsd.links.iridium.modem": {"Modem": {"greet": "handshake"}},
     "flsd.links.iridium.record_queue": {"RecordQueue": {"next_parcel": "next_frame"}},
     "flsd.links.mqtt_link": {"MqttLink": {"hurry": "retry_now", "ledger": "acks"}},
+    "flsd.processing.health.debouncer": {"AlertDebouncer": {"facts": "system_state"}},
+    "flsd.processing.health.records": {"RecordRules": {"kept": "collected_findings"}},
     "flsd.processing.health.repeats": {"Repeats": {"lively": "was_moving"}},
     "flsd.processing.intervals": {"OpenIntervals": {"page": "counts"}},
-    "flsd.processing.mooring.watch": {"Watch": {"obey": "set_overrides"}},
-    "flsd.processing.pipeline": {"Pipeline": {"ledger": "intervals", "standing": "active"}},
+    "flsd.processing.mooring.watch": {"Watch": {"obey": "set_overrides", "orders": "overrides"}},
+    "flsd.processing.pipeline": {
+        "Pipeline": {"ledger": "intervals", "standing": "active", "facts": "system_state"}
+    },
+    "flsd.processing.processor": {"Processor": {"sightings": "received_samples"}},
     "flsd.shore.throttled_log": {"ThrottledLog": {"complain": "warning"}},
     "flsd.shore.web": {"ShoreSite": {"standing": "active", "workings": "health"}},
     "flsd.station.backfill": {
         "Backfill": {"see_to_losses": "rebuild_if_needed", "mending_corruption": "repairing_corruption"}
     },
-    "flsd.station.service": {"Station": {"give": "set_overrides"}},
+    "flsd.station.service": {"Station": {"give": "set_overrides", "orders": "overrides"}},
     "flsd.station.timekeeping": {"StationClock": {"sight": "note_fix"}},
     "flsd.storage.memory_outbox": {"MemoryOutbox": {"owed": "unwritten"}},
     "flsd.storage.station_store": {"StationStore": {"condemn": "quarantine", "mend": "retry_writes"}},

@@ -31,7 +31,7 @@ _HIDDEN = "(hidden)"
 
 
 def without_secrets(value: Any, key: str = "") -> Any:
-    """A parsed settings file, less anything that could let its reader in somewhere."""
+    """A parsed settings file with its credentials and private URLs hidden."""
     if isinstance(value, dict):
         return {name: without_secrets(each, f"{key}.{name}") for name, each in value.items()}
     if isinstance(value, list):
@@ -44,6 +44,7 @@ def without_secrets(value: Any, key: str = "") -> Any:
 
 
 def write_bundle(config: StationConfig | ShoreConfig, out: Path, days: float, raw_hours: float) -> None:
+    """Write a tar.gz of the settings, status, system details, recent records and raw journal."""
     with out.open("xb") as file, tarfile.open(fileobj=file, mode="w:gz") as bundle:
         for name, text in _texts(config):
             entry = tarfile.TarInfo(f"flsd-bundle/{name}")

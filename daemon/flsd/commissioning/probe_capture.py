@@ -1,4 +1,4 @@
-"""What one sensor said while it was listened to."""
+"""The bytes and samples received from one sensor during a commissioning check."""
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -15,6 +15,8 @@ KEPT_SAMPLES = 500
 
 @dataclass
 class ProbeCapture:
+    """One sensor's output during a check: its first raw bytes, latest samples and counts."""
+
     settings: SensorSettings
     problem: str = ""
     """What is wrong with the source."""
@@ -49,6 +51,7 @@ class ProbeCapture:
         self.byte_count, self.raw, self._decoders = 0, b"", []
 
     def take(self, chunk: Chunk, arrival: float) -> None:
+        """Decode a chunk, and record its bytes and samples."""
         if chunk.first or not self._decoders:
             self._decoders.append(self.settings.protocol.decoder(self.settings.options, chunk.stream))
         self.byte_count += len(chunk.data)

@@ -1,4 +1,4 @@
-"""What the service of a station or shore file sees now."""
+"""Fetches the status of the service that a station or shore file describes."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from flsd.storage import service_socket
 
 
 def running_status(config: StationConfig | ShoreConfig) -> dict[str, Any]:
-    """As a JSON object. Raises FlsdError if the service is not running."""
+    """The service's status as a JSON object. Raises FlsdError if it is not running."""
     if isinstance(config, StationConfig):
         if status := status_socket.ask(config.station.data_dir):
             return {"station": config.station.id, **to_json(status)}

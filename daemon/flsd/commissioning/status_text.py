@@ -1,4 +1,4 @@
-"""A status in lines for a terminal."""
+"""Formats a status for the terminal."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,7 +10,7 @@ from flsd.model.status import Status
 
 
 def status_text(snapshot: dict[str, Any]) -> str:
-    """From what `running_status` gives."""
+    """Format the result of `running_status`."""
     if "station" in snapshot:
         lines = _station(snapshot["station"], from_json(Status, snapshot))
     else:

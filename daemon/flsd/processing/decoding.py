@@ -1,4 +1,4 @@
-"""Chunks -> samples, with a decoder for each stream of a sensor."""
+"""Decodes chunks of bytes into samples, with one decoder for each stream of a sensor."""
 
 import logging
 from collections import OrderedDict
@@ -14,7 +14,7 @@ _OPEN_STREAMS = 8
 
 
 def refused_since(before: dict[str, int], tally: Tally) -> dict[str, int]:
-    """The refusals that a tally has gained over an earlier copy of them."""
+    """The frames rejected since `before`, an earlier copy of the tally's counts, by reason."""
     # A Counter's own comparison is written in Python, and this runs for every sample.
     if not tally.rejected or dict.__eq__(before, tally.rejected):
         return {}
@@ -22,6 +22,8 @@ def refused_since(before: dict[str, int], tally: Tally) -> dict[str, int]:
 
 
 class SensorDecoding:
+    """One sensor's decoders, and its counts of accepted and rejected frames."""
+
     def __init__(self, name: str, settings: SensorSettings) -> None:
         self._name = name
         self._settings = settings
@@ -30,14 +32,14 @@ class SensorDecoding:
         self.accepted = 0
         self.rejected = 0
         self.problem = ""
-        """Why input is refused, for as long as none is taken."""
+        """Why input is being rejected. Cleared by the next sample."""
 
     def feed(self, chunk: Chunk, arrival: float) -> tuple[list[Sample], dict[str, int]]:
         """The chunk's samples, and how many frames were refused for each reason."""
         try:
             return self._feed(chunk, arrival)
         except Exception as error:
-            # Decoders promise not to raise, but a third party's must not take the watch circle with it.
+            # Decoders must not raise, but a faulty plug-in must not stop the mooring watch.
             if not self._crashed:
                 log.exception("sensors.%s: the driver failed", self._name)
             self._crashed = True
@@ -47,7 +49,7 @@ class SensorDecoding:
             return [], {"driver": 1}
 
     def restart(self) -> None:
-        """Forget every stream, as a new process has."""
+        """Drop all decoders and counts, to match a newly started process."""
         self._decoders.clear()
         self.accepted = self.rejected = 0
         self.problem = ""

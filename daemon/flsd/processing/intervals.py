@@ -1,4 +1,4 @@
-"""The open intervals, and what is known of each besides its samples."""
+"""Sample counts, flags and clock quality of the intervals that are still open."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -10,6 +10,8 @@ from flsd.model.records.record import Record, better_clock
 
 @dataclass(slots=True)
 class IntervalCounts:
+    """One interval's accepted and rejected counts by sensor, its flags and its worst clock quality."""
+
     samples: Counter[str] = field(default_factory=Counter)
     rejected: Counter[str] = field(default_factory=Counter)
     flags: set[str] = field(default_factory=set)
@@ -21,38 +23,45 @@ class IntervalCounts:
 
 
 class OpenIntervals:
+    """The `IntervalCounts` of each open interval, by start time."""
+
     def __init__(self, interval_s: int, sensors: Iterable[str]) -> None:
         self._interval_s = interval_s
         self._sensors = tuple(sensors)
-        self._pages: dict[float, IntervalCounts] = {}
+        self._open: dict[float, IntervalCounts] = {}
 
     def start_of(self, time: float) -> float:
         return time // self._interval_s * self._interval_s
 
     def counts(self, time: float) -> IntervalCounts:
         start = time // self._interval_s * self._interval_s
-        page = self._pages.get(start)
-        if page is None:
-            page = self._pages[start] = IntervalCounts()
-        return page
+        interval = self._open.get(start)
+        if interval is None:
+            interval = self._open[start] = IntervalCounts()
+        return interval
 
     def is_blank(self, start: float) -> bool:
-        return start not in self._pages
+        return start not in self._open
 
     def forget(self, before: float) -> None:
-        self._pages = {start: page for start, page in self._pages.items() if start >= before}
+        self._open = {start: interval for start, interval in self._open.items() if start >= before}
 
     def close(self, start: float, clock: str = "") -> Record:
-        """The record before any stage has added to it. `clock` stands in if the station was not running."""
-        page = self._pages.pop(start, None) or IntervalCounts()
-        if not (page.clock or clock):
-            page.flags.add("downtime")
-        if not page.samples.total():
-            page.flags.add("no_data")
+        """Close an interval and return its record, before any stage has added to it.
+
+        `clock` is the clock quality to use if none was noted. With neither, the record is flagged `downtime`.
+        """
+        interval = self._open.pop(start, None) or IntervalCounts()
+        if not (interval.clock or clock):
+            interval.flags.add("downtime")
+        if not interval.samples.total():
+            interval.flags.add("no_data")
         return Record(
             start=start,
             duration_s=self._interval_s,
-            clock=page.clock or clock,
-            flags=tuple(sorted(page.flags)),
-            sensors=tuple(SensorRow(name, page.samples[name], page.rejected[name]) for name in self._sensors),
+            clock=interval.clock or clock,
+            flags=tuple(sorted(interval.flags)),
+            sensors=tuple(
+                SensorRow(name, interval.samples[name], interval.rejected[name]) for name in self._sensors
+            ),
         )

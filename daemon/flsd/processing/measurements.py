@@ -21,6 +21,7 @@ _TURNED_BY_HEADING = ("wind_speed", "wind_direction")
 
 
 def summarise(sensor: str, name: str, values: Floats) -> MeasurementRow:
+    """The statistics of one series. A name that ends in `direction` gets circular statistics."""
     values = values[np.isfinite(values)]
     count = len(values)
     if count == 0:
@@ -35,6 +36,8 @@ def summarise(sensor: str, name: str, values: Floats) -> MeasurementRow:
 
 
 class Measurements(Stage):
+    """The stage that collects named scalars, and adds each interval's statistics to its record."""
+
     name = "measurements"
     kinds = (Measurement,)
 

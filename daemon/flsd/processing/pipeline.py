@@ -1,4 +1,4 @@
-"""Timed samples -> interval records and alerts."""
+"""Turns timestamped samples into interval records and alerts."""
 
 import logging
 import math
@@ -32,12 +32,16 @@ def live_grace_s(interval_s: int) -> float:
 
 
 def fixed_offset_s(sensor: SensorSettings) -> float:
+    """A sensor's configured clock offset, or 0 if it is found automatically."""
     offset = sensor.mounting.clock_offset_s
     return 0.0 if offset == "auto" else offset
 
 
 class Pipeline:
-    """Call `advance` as time passes and `accept` with each sample; collect from `outputs`."""
+    """Runs samples through the stages, and closes intervals as time passes.
+
+    Call `advance` as time passes and `accept` with each sample; collect from `outputs`.
+    """
 
     def __init__(self, config: StationConfig, grace_s: float | None = None) -> None:
         self.config = config
@@ -45,12 +49,12 @@ class Pipeline:
         self.grace_s = live_grace_s(self.interval_s) if grace_s is None else grace_s
         self.outputs: list[Record | Alert] = []
         self.active: dict[tuple[str, str], Alert] = {}
-        self.facts = SystemState()
+        self.system_state = SystemState()
         self.now = -math.inf
         self.next_start = math.inf
         """Start of the oldest open interval; infinite until time has begun."""
         self.refilling = False
-        """Samples that an earlier process had are coming again. No interval is closed or passed over."""
+        """True while recovery replays samples from before a restart. No interval is closed or skipped."""
         self.stages = Stages(config, self.emit)
         self.intervals = OpenIntervals(self.interval_s, config.sensors)
         self._offsets = {name: fixed_offset_s(sensor) for name, sensor in config.sensors.items()}
@@ -58,6 +62,7 @@ class Pipeline:
         self._dated = False
 
     def advance(self, now: float) -> None:
+        """Move time to `now`. Once a second, close the intervals that are due and tick the stages."""
         self.now = now
         if now < self._next_tick:
             return
@@ -66,16 +71,16 @@ class Pipeline:
             self.next_start = self.intervals.start_of(now)
         if self.next_start + self.interval_s <= now - self.grace_s and not self.refilling:
             self.close_until(now - self.grace_s)
-        page = self.intervals.counts(now)
-        if page.clock != self.facts.clock:
-            page.note_clock(self.facts.clock)
-        if self.facts.orders.in_maintenance(now):
-            page.flags.add("maintenance")
-        self._dated = self._dated or self.facts.clock != "unset"
+        interval = self.intervals.counts(now)
+        if interval.clock != self.system_state.clock:
+            interval.note_clock(self.system_state.clock)
+        if self.system_state.orders.in_maintenance(now):
+            interval.flags.add("maintenance")
+        self._dated = self._dated or self.system_state.clock != "unset"
         self.stages.tick(now)
 
     def time_of(self, sensor: str, sample: Sample) -> float:
-        """Where a sample that has a time belongs."""
+        """A sample's time, corrected for a lidar's fixed clock offset."""
         time = sample.time or 0.0
         return time - self._offsets[sensor] if isinstance(sample, ON_LIDAR_CLOCK) else time
 
@@ -94,26 +99,28 @@ class Pipeline:
         return True
 
     def heard(self, sensor: str, samples: int, refused: Refusals) -> None:
+        """Report how many samples a sensor's input gave, and which frames were rejected."""
         if refused and self.now >= self.next_start:
             self.intervals.counts(self.now).rejected[sensor] += sum(refused.values())
         self.stages.heard(sensor, self.now, samples, refused)
 
     def inform(self, facts: SystemState) -> None:
-        self.facts = facts
+        """Pass a new system state to the stages."""
+        self.system_state = facts
         self.stages.tell("inform", facts, self.now)
 
     def resume(self, now: float, clock: str, *, restarted: bool) -> None:
-        """Time goes on from `now`, after a gap in which nothing was heard."""
+        """Continue from `now` after a restart or a step of the clock."""
         self.stages.tell("resume", now)
         if not (self._dated or self.refilling) and self.next_start < now - self.interval_s:
-            # Time had never been right, so the gap is no outage: it never was.
+            # The clock had never been set, so the gap is a clock correction and not an outage.
             self.close_until(self.intervals.start_of(self.now) + self.interval_s)
             self.skip_to(now)
         if restarted:
             for time in (self.now, now):
                 if math.isfinite(time):
                     self.intervals.counts(time).flags.add("downtime")
-        self.facts = replace(self.facts, clock=clock)
+        self.system_state = replace(self.system_state, clock=clock)
         self._next_tick = -math.inf
 
     def skip_to(self, time: float) -> None:
@@ -125,7 +132,7 @@ class Pipeline:
     def close_until(self, time: float) -> None:
         """Close every interval that ends by `time`."""
         blanks = 0
-        stand_in = "capture" if self.facts.clock == "capture" else ""
+        default_clock = "capture" if self.system_state.clock == "capture" else ""
         while self.next_start + self.interval_s <= time:
             blanks += self.intervals.is_blank(self.next_start)
             if blanks > _STAGED_BLANKS and time - self.next_start > _LONGEST_GAP_INTERVALS * self.interval_s:
@@ -133,12 +140,13 @@ class Pipeline:
                 log.warning("a gap of %.0f days is too long to fill with empty records, and has none", days)
                 self.skip_to(time)
                 return
-            record = self.intervals.close(self.next_start, stand_in)
+            record = self.intervals.close(self.next_start, default_clock)
             staged = blanks <= _STAGED_BLANKS or "no_data" not in record.flags
             self.outputs.append(self.stages.close(record) if staged else record)
             self.next_start += self.interval_s
 
     def emit(self, alert: Alert) -> None:
+        """Output an alert, with the last known position if it has none, and update `active`."""
         fix = self.stages.positions.last
         if alert.latitude is None and fix is not None:
             alert = replace(alert, latitude=fix.latitude, longitude=fix.longitude)
@@ -152,7 +160,7 @@ class Pipeline:
     def snapshot(self) -> dict[str, Any]:
         return {
             "dated": self._dated,
-            "facts": to_json(self.facts),
+            "facts": to_json(self.system_state),
             "standing": [to_json(alert) for alert in self.active.values()],
             "stages": self.stages.snapshot(),
         }

@@ -1,4 +1,4 @@
-"""Journal entries -> records, alerts and events. Live running, replay and recovery all come through here."""
+"""Turns journal entries into records, alerts and events, for live running, replay and recovery alike."""
 
 import logging
 import math
@@ -17,14 +17,14 @@ from flsd_drivers.samples import Fix, Measurement, MotionBlock, Sample
 
 log = logging.getLogger(__name__)
 
-# Late files come in bursts; their intervals are worked out again once the burst is over.
+# Late files come in bursts; their intervals are recomputed once the burst is over.
 _LATE_QUIET_S = 10.0
 _LATE_LONGEST_S = 600.0
 
 
 @dataclass(frozen=True, slots=True)
 class Revision:
-    """Files have brought samples for intervals that were already closed."""
+    """A request to recompute closed intervals, because files brought samples for them late."""
 
     starts: tuple[float, ...] = column("The intervals", required=True)
     era: int = column("The era of the journal that holds them", required=True)
@@ -33,7 +33,7 @@ class Revision:
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """With the journal, all that a new process needs to carry on as if it had never stopped."""
+    """The processor's saved state. With the journal, it lets a new process resume exactly."""
 
     era: int
     time: float
@@ -43,7 +43,7 @@ class Checkpoint:
 
 @dataclass(frozen=True, slots=True)
 class ReceivedSample:
-    """A sample that the live station wants to see, with the stamp that its instrument gave it."""
+    """A sample passed to the live station's clock and power manager, with its original timestamp."""
 
     sensor: str
     arrival: float
@@ -55,24 +55,26 @@ Output = Record | Alert | Event | Revision
 
 
 class Processor:
+    """Decodes journal entries and feeds them to the pipeline. It does no I/O."""
+
     def __init__(self, config: StationConfig, *, live: bool = False) -> None:
         self.pipeline = Pipeline(config)
         self.decoding = {name: SensorDecoding(name, sensor) for name, sensor in config.sensors.items()}
         self.last_sample: dict[str, float] = {}
         self.marks: dict[tuple[str, str], str] = {}
-        """Where each followed file has got to, since the caller last emptied this."""
-        self.sightings: list[ReceivedSample] = []
+        """The read position of each followed file that has advanced since the caller last emptied this."""
+        self.received_samples: list[ReceivedSample] = []
         self.era = 0
         self._live = live
         self._timebases = {name: Timebase(fixed_offset_s(sensor)) for name, sensor in config.sensors.items()}
         self._outputs: list[Output] = []
         self._late: set[float] = set()
         self._late_since = self._late_last = 0.0
-        self._awaited: Checkpoint | None = None
+        self._recovering_to: Checkpoint | None = None
         self._faults: set[type] = set()
 
     def feed(self, time: float, content: Content) -> None:
-        """An entry that raises is skipped: those behind it may be the fixes of a buoy adrift."""
+        """Process one entry. One that raises is skipped: later ones may be the fixes of a buoy adrift."""
         try:
             self._feed(time, content)
         except Exception as error:
@@ -81,8 +83,8 @@ class Processor:
                 log.exception("an entry could not be processed")
 
     def _feed(self, time: float, content: Content) -> None:
-        if self._awaited and (
-            time > self._awaited.time or (isinstance(content, Resume) and content.era != self.era)
+        if self._recovering_to and (
+            time > self._recovering_to.time or (isinstance(content, Resume) and content.era != self.era)
         ):
             self.catch_up()
         if isinstance(content, Resume):
@@ -104,11 +106,11 @@ class Processor:
             self._outputs.append(content)
 
     def drain(self) -> list[Output]:
-        """What has come out since the last call."""
+        """Return and clear the outputs since the last call."""
         outputs: list[Output] = [*self._outputs, *self.pipeline.outputs]
         self._outputs.clear()
         self.pipeline.outputs.clear()
-        return [] if self._awaited else outputs
+        return [] if self._recovering_to else outputs
 
     def checkpoint(self) -> Checkpoint:
         state = {
@@ -119,20 +121,20 @@ class Processor:
         return Checkpoint(self.era, self.pipeline.now, self.pipeline.next_start, state)
 
     def recover(self, checkpoint: Checkpoint) -> None:
-        """Entries up to the checkpoint's time only refill the buffers. Later ones count as usual."""
-        self._awaited = checkpoint
+        """Begin recovery. Entries up to the checkpoint only refill the buffers, and give no outputs."""
+        self._recovering_to = checkpoint
         self.era = checkpoint.era
         self.pipeline.refilling = True
         interval_s = self.pipeline.interval_s
         self.pipeline.skip_to(math.ceil(checkpoint.next_start / interval_s) * interval_s)
 
     def catch_up(self) -> None:
-        """End a recovery whose journal stops short of its checkpoint."""
-        checkpoint = self._awaited
+        """End recovery by restoring the checkpoint's state, even if the journal stopped short of it."""
+        checkpoint = self._recovering_to
         if checkpoint is None:
             return
         self.drain()
-        self._awaited = None
+        self._recovering_to = None
         self.pipeline.refilling = False
         self.pipeline.now = checkpoint.time
         self._late.clear()
@@ -156,7 +158,7 @@ class Processor:
                 decoding.restart()
 
     def _set_back(self) -> None:
-        """The buffers hold times that are now in the future: close what they have, and start afresh."""
+        """Start a new pipeline after the clock was set back, closing the old one's intervals first."""
         old = self.pipeline
         old.close_until(old.intervals.start_of(old.now) + old.interval_s)
         self._revise()
@@ -193,7 +195,7 @@ class Processor:
                 self._note_if_late(sensor, sample, arrival)
             if self._live and (sample is samples[-1] or isinstance(sample, (Fix, Measurement))):
                 # A file's fixes may be old, and so say nothing about the time.
-                self.sightings.append(
+                self.received_samples.append(
                     ReceivedSample(sensor, arrival, None if chunk.stream else own_time, sample)
                 )
         if taken:

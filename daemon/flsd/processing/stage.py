@@ -1,4 +1,4 @@
-"""The one shape that every piece of processing has."""
+"""The base class of processing stages."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -37,7 +37,7 @@ class Stage:
         """Take a sample, which has a time and must not be changed. Order is usual but not promised."""
 
     def heard(self, sensor: str, arrival: float, samples: int, refused: Refusals) -> None:
-        """A sensor's bytes gave this many samples, whatever their times, and these refusals."""
+        """Note how many samples a sensor's input gave, whatever their times, and what was rejected."""
 
     def tick(self, now: float) -> None:
         """Time has passed: about a second when live, and any amount in a replay."""
@@ -50,11 +50,11 @@ class Stage:
         """The station has just started, or its time has been stepped: begin any time-outs afresh."""
 
     def inform(self, facts: SystemState, now: float) -> None:
-        """Take what the station knows beyond its sensors. It is told on each change, and often besides."""
+        """Take the system state. Called on each change, and periodically."""
 
     def snapshot(self) -> Any:
-        """What must outlive the samples, as a small JSON value."""
+        """The state to save in a checkpoint, as a small JSON value."""
         return None
 
     def restore(self, snapshot: Any) -> None:
-        """Take back what `snapshot` gave."""
+        """Restore the state that `snapshot` gave."""

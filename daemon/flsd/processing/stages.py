@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class Stages:
-    """A fault in one stage is logged and flagged, and never stops another."""
+    """Dispatches calls to all stages. An exception in one is logged and flagged, and stops no other."""
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         self.positions = PositionStage(config, emit)
@@ -34,10 +34,10 @@ class Stages:
             *health_stages(config, emit),
             self.record_rules,
         ]
-        self._takers: dict[type, list[Stage]] = defaultdict(list)
+        self._by_sample_type: dict[type, list[Stage]] = defaultdict(list)
         for stage in self._all:
             for kind in stage.kinds:
-                self._takers[kind].append(stage)
+                self._by_sample_type[kind].append(stage)
         self._overriders = {
             method: [s for s in self._all if getattr(type(s), method) is not getattr(Stage, method)]
             for method in ("heard", "tick", "resume", "inform")
@@ -46,7 +46,7 @@ class Stages:
         self._faulty = False
 
     def accept(self, sensor: str, sample: Sample) -> None:
-        for stage in self._takers[type(sample)]:
+        for stage in self._by_sample_type[type(sample)]:
             try:
                 stage.accept(sensor, sample)
             except Exception as error:

@@ -1,4 +1,4 @@
-"""Puts the samples that come over a wire on station time."""
+"""Converts the timestamps of live samples to station time."""
 
 import math
 
@@ -12,7 +12,7 @@ _BACKLOG_S = 20.0
 
 
 class Timebase:
-    """An instrument's stamps are spaced more evenly than arrivals, so they are kept wherever they can be.
+    """Corrects one sensor's timestamps, which are used where possible: they are more even than arrivals.
 
     If its clock is plainly wrong, its stamps are shifted by a whole number of seconds. Stamps that were
     right and turn late are taken for a backlog after a stall, unless that lasts.
@@ -25,6 +25,7 @@ class Timebase:
         self._restamping = False
 
     def place(self, sample: Sample, arrival: float) -> None:
+        """Set the sample's time to station time, in place."""
         own = sample.time
         if isinstance(sample, MotionBlock):
             if shift := self._shift(sample.time - arrival, arrival, _TOLERANCE_S):

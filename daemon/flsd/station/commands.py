@@ -44,9 +44,9 @@ async def _watch_circle(station: "Station", command: Command) -> str:
     if mooring is None:
         raise ValueError("the station file has no [mooring]")
     if command.latitude is None and command.radius_m is None:
-        station.set_overrides(replace(station.orders, circle=(), replaces=""))
+        station.set_overrides(replace(station.overrides, circle=(), replaces=""))
         return "the station file's watch area is in force"
-    area = watch_area(mooring, station.orders)
+    area = watch_area(mooring, station.overrides)
     if area.polygon and command.radius_m is None:
         raise ValueError("the watch area is a polygon; give a radius too, to replace it with a circle")
     latitude, longitude = area.anchor
@@ -54,7 +54,7 @@ async def _watch_circle(station: "Station", command: Command) -> str:
         latitude, longitude = command.latitude, command.longitude
     radius_m = command.radius_m or area.radius_m
     station.set_overrides(
-        replace(station.orders, circle=(latitude, longitude, radius_m), replaces=fingerprint(mooring))
+        replace(station.overrides, circle=(latitude, longitude, radius_m), replaces=fingerprint(mooring))
     )
     return f"watching {radius_m:g} m around {format_position(latitude, longitude)}"
 
@@ -65,7 +65,7 @@ async def _maintenance(station: "Station", command: Command) -> str:
         raise ValueError(f"{format_time(until)} has passed")
     if until is not None and until > now + LONGEST_MAINTENANCE_S:
         raise ValueError(f"maintenance lasts {LONGEST_MAINTENANCE_S // 86400} days at most")
-    station.set_overrides(replace(station.orders, maintenance_until=until))
+    station.set_overrides(replace(station.overrides, maintenance_until=until))
     result = "mooring alerts are on" if until is None else f"no mooring alerts until {format_time(until)}"
     station.recorder.add(Event(now, "maintenance", f"{'Ended' if until is None else 'Began'}: {result}"))
     return result

@@ -104,7 +104,7 @@ class Recorder:
             if checkpoint and until:
                 pending: Iterator[list[Output]] = batches(self.processor, self.folder, checkpoint, until)
                 while (outputs := await self._worker.run(lambda: next(pending, None))) is not None:
-                    self.processor.sightings.clear()
+                    self.processor.received_samples.clear()
                     await self._store_outputs(outputs)
                     self.rounds += 1
             elif checkpoint:
@@ -183,7 +183,7 @@ class Recorder:
     def _feed(self, entries: list[Entry]) -> tuple[list[Output], list[ReceivedSample]]:
         for entry in entries:
             self.processor.feed(*entry)
-        samples, self.processor.sightings = self.processor.sightings, []
+        samples, self.processor.received_samples = self.processor.received_samples, []
         return self.processor.drain(), samples
 
     async def _store_outputs(self, outputs: list[Output]) -> None:

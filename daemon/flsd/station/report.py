@@ -21,7 +21,9 @@ def station_status(station: "Station") -> Status:
         uptime_s=station.clock.monotonic() - station.started_at,
         interval_s=pipeline.interval_s,
         clock=station.clock.quality,
-        maintenance_until=station.orders.maintenance_until if station.orders.in_maintenance(now) else None,
+        maintenance_until=station.overrides.maintenance_until
+        if station.overrides.in_maintenance(now)
+        else None,
         battery_voltage=station.power.battery_voltage,
         disk_free_mb=None if disk.free_bytes is None else disk.free_bytes / 1e6,
         disk_days_left=disk.days_left,

@@ -71,7 +71,7 @@ class Station:
         self.clock = StationClock(base, end.era, end.time, simulated=config.clock.simulated is not None)
         self.started_at = base.monotonic()
         self.ready = asyncio.Event()
-        self.orders = OperatorOverrides()
+        self.overrides = OperatorOverrides()
         self.backlog = 0
         self.recorder = Recorder(config, self.clock, store, self._on_sample)
         self.inputs = Inputs(config, self.recorder.deliver, self.clock)
@@ -130,7 +130,7 @@ class Station:
 
     def set_overrides(self, orders: OperatorOverrides) -> None:
         """Apply the operator's overrides, and journal them."""
-        self.orders = orders
+        self.overrides = orders
         self._journal_state()
 
     async def _start(self) -> None:
@@ -143,7 +143,7 @@ class Station:
             await self._backfill.order(past.rebuild)
         await self.recorder.recover(past.checkpoint, past.end if past.readable else None)
         pipeline = self.recorder.processor.pipeline
-        self.set_overrides(pipeline.facts.orders)
+        self.set_overrides(pipeline.system_state.orders)
         keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
         for kind, detail in start_events.start_events(past, now, quality, before, keys):
             self.log_event(kind, detail)
@@ -173,8 +173,8 @@ class Station:
         """Check the clock, end expired maintenance and refresh the system state, until cancelled."""
         while True:
             self._record_step(self.clock.check_system())
-            if self.orders.maintenance_until and not self.orders.in_maintenance(self.clock.now()):
-                self.orders = replace(self.orders, maintenance_until=None)
+            if self.overrides.maintenance_until and not self.overrides.in_maintenance(self.clock.now()):
+                self.overrides = replace(self.overrides, maintenance_until=None)
                 self.log_event("maintenance", "Ended: its time ran out")
             self._journal_state()
             self.backlog = await self.store.backlog()
@@ -209,7 +209,7 @@ class Station:
         state = tidy(
             SystemState(
                 clock=self.clock.quality,
-                orders=self.orders,
+                orders=self.overrides,
                 switched_off=tuple(sorted(self.power.switched_off())),
                 links_down=tuple(
                     link.name for link in self.uplink.link_status() if link.problem and not link.up

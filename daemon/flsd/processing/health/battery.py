@@ -1,4 +1,4 @@
-"""What a record says of the battery."""
+"""The battery rules, judged on each record's voltage and state of charge."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ _RECOVERY_PCT = 10.0
 
 @dataclass(frozen=True, slots=True)
 class BatteryLevel:
+    """The voltage and state-of-charge thresholds of one battery alert."""
+
     code: str
     volts: float | None
     block_v: float
@@ -30,7 +32,7 @@ def levels(limits: HealthSettings) -> tuple[BatteryLevel, ...]:
 
 
 def battery(level: BatteryLevel, volts: float | None, charge_pct: float | None) -> Finding | None:
-    """Either measure raises the alert, and both must recover."""
+    """Judge one battery level. Either measure raises the alert, and both must recover to clear it."""
     tests = []
     if volts is not None and (limit := level.volts or _default_v(level, volts)):
         tests.append((volts, limit, limit * _RECOVERY, f"{volts:.2f} V (limit {limit:.4g} V)"))

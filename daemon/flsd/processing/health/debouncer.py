@@ -1,4 +1,4 @@
-"""Findings -> alerts: each fault is told once, however it comes and goes."""
+"""Turns findings into alerts, with delays so that an intermittent fault does not flood the operator."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,16 +19,18 @@ _MOST_RETURNS = 16
 
 @dataclass(slots=True)
 class _Latch:
-    standing: bool = False
+    """The state of one rule for one subject. Snapshots store its fields by position."""
+
+    active: bool = False
     held_s: float = 0.0
-    """For how long findings have gone against `standing`, unbroken."""
-    told: float | None = None
+    """For how long findings have gone against `active`, unbroken."""
+    changed_at: float | None = None
     returns: int = 0
     """How often in a row it was raised within a day of clearing."""
 
 
 class AlertDebouncer(Stage):
-    """A stage that judges rules.
+    """Base class of health stages: raises or clears an alert once its findings have lasted.
 
     A fault that keeps coming back must stay away for longer each time before it clears. That bounds the
     alerts as well as holding back a raise would, and never shows a station as well while it is not.
@@ -37,35 +39,35 @@ class AlertDebouncer(Stage):
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         self.config = config
         self.limits = config.health
-        self.facts = SystemState()
+        self.system_state = SystemState()
         self._emit = emit
         self._rules = rules_for(config.health)
         self._latches: dict[tuple[str, str], _Latch] = {}
 
     def judge(self, code: str, subject: str, finding: Finding | None, now: float, span_s: float) -> None:
-        """Take what was found over the `span_s` up to `now`. None neither adds to a run nor breaks it."""
+        """Apply a finding that covers the `span_s` up to `now`. None neither extends nor ends a run."""
         latch = self._latches.get((code, subject))
         if finding is None or (latch is None and finding.verdict != "bad"):
             return
         latch = latch or self._latches.setdefault((code, subject), _Latch())
         rule = self._rules[code]
-        attended = self.facts.orders.in_maintenance(now) and not rule.in_maintenance
-        if attended:
+        suppressed = self.system_state.orders.in_maintenance(now) and not rule.in_maintenance
+        if suppressed:
             latch.returns = 0
-        if finding.verdict != ("good" if latch.standing else "bad") or (attended and not latch.standing):
+        if finding.verdict != ("good" if latch.active else "bad") or (suppressed and not latch.active):
             latch.held_s = 0.0
             return
         latch.held_s += span_s
-        if latch.standing:
+        if latch.active:
             needed_s = max(rule.clear_s, self._backoff_s(latch.returns))
         else:
             needed_s = rule.raise_s if finding.raise_s is None else finding.raise_s
         if latch.held_s >= needed_s - 1e-3:
-            self._turn(code, subject, finding, now)
+            self._toggle(code, subject, finding, now)
 
     @contextmanager
     def outcome_only(self) -> Iterator[None]:
-        """For findings about the past: a fault that came and went within them is nothing to wake anybody."""
+        """Emit only net changes, so that a fault that came and went in late data alerts nobody."""
         alerts: list[Alert] = []
         emit, self._emit = self._emit, alerts.append
         try:
@@ -80,17 +82,17 @@ class AlertDebouncer(Stage):
             emit(alert)
 
     def inform(self, facts: SystemState, now: float) -> None:
-        # No alert here: a restore informs too, and must tell nothing.
-        self.facts = facts
+        # No alert here: `restore` also calls this, and must emit nothing.
+        self.system_state = facts
 
     def resume(self, now: float) -> None:
         for (code, subject), latch in list(self._latches.items()):
             latch.held_s = 0.0
-            if latch.told is not None:
-                latch.told = min(latch.told, now)
+            if latch.changed_at is not None:
+                latch.changed_at = min(latch.changed_at, now)
             if not self.watches(code, subject):
-                if latch.standing:
-                    self._turn(code, subject, Finding("good", "The station file no longer has it"), now)
+                if latch.active:
+                    self._toggle(code, subject, Finding("good", "The station file no longer has it"), now)
                 del self._latches[code, subject]
 
     def watches(self, code: str, subject: str) -> bool:
@@ -106,15 +108,17 @@ class AlertDebouncer(Stage):
     def _backoff_s(self, returns: int) -> float:
         return min(self.limits.repeat_s * _BACKOFF ** (returns - 1), _LONGEST_CLEAR_S) if returns else 0.0
 
-    def _turn(self, code: str, subject: str, finding: Finding, now: float) -> None:
+    def _toggle(self, code: str, subject: str, finding: Finding, now: float) -> None:
         latch = self._latches[code, subject]
-        if latch.told is not None:
-            if not latch.standing:
-                latch.returns = min(latch.returns + 1, _MOST_RETURNS) if now - latch.told < _FORGET_S else 0
+        if latch.changed_at is not None:
+            if not latch.active:
+                latch.returns = (
+                    min(latch.returns + 1, _MOST_RETURNS) if now - latch.changed_at < _FORGET_S else 0
+                )
             # Shore orders the changes of a condition by their whole seconds.
-            now = max(now, latch.told + 1)
-        latch.standing, latch.held_s, latch.told = not latch.standing, 0.0, now
-        state: State = "raised" if latch.standing else "cleared"
+            now = max(now, latch.changed_at + 1)
+        latch.active, latch.held_s, latch.changed_at = not latch.active, 0.0, now
+        state: State = "raised" if latch.active else "cleared"
         severity = CODES[code].severity
         self._emit(
             Alert(now, code, state, severity, detail=finding.detail, subject=subject, value=finding.value)
@@ -122,14 +126,14 @@ class AlertDebouncer(Stage):
 
 
 class TimedDebouncer(AlertDebouncer):
-    """One that looks every few seconds, which keeps a tick cheap."""
+    """A debouncer that evaluates its rules every `LOOK_S` seconds, which keeps ticks cheap."""
 
     LOOK_S = 10.0
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         super().__init__(config, emit)
         self.urgent = False
-        """Look at the next tick."""
+        """Evaluate the rules at the next tick, without waiting for `LOOK_S`."""
         self._looked: float | None = None
 
     def look(self, now: float, span_s: float) -> None:

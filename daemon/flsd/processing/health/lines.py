@@ -1,4 +1,4 @@
-"""The rules on what comes from each sensor at all: `sensor_silent` and `sensor_noisy`."""
+"""The rules on each sensor's data flow: `sensor_silent` and `sensor_noisy`."""
 
 from dataclasses import astuple, dataclass
 from typing import Any
@@ -20,7 +20,7 @@ _NOT_NOISE = {
     "future": "its stamps are in the future",
     "driver": "its driver fails",
 }
-"""Refusals of frames that crossed the line whole."""
+"""Reasons for rejecting a frame that arrived intact, which do not count as line noise."""
 _WINDOWS = 3
 """`noisy_s` takes this many windows, so that no single burst raises the alert."""
 _LEAST_FRAMES = 20
@@ -32,6 +32,7 @@ _CLEAN = Finding("good", "Its output is readable again")
 
 
 def silence_limit_s(sensor: SensorSettings, limits: HealthSettings) -> float:
+    """How long a sensor may give no sample before it counts as silent."""
     allowed = [sensor.longest_silence_s, limits.silent_s]
     if sensor.silence_s is None:
         allowed.append(_MISSED_POLLS * getattr(sensor.options, "poll_s", 0.0))
@@ -57,6 +58,8 @@ class _Line:
 
 
 class LineRules(TimedDebouncer):
+    """The stage that raises `sensor_silent` and `sensor_noisy`."""
+
     name = "health_lines"
     kinds = (Fix,)
 
@@ -84,7 +87,7 @@ class LineRules(TimedDebouncer):
 
     def look(self, now: float, span_s: float) -> None:
         for name, line in self._lines.items():
-            if name in self.facts.switched_off:
+            if name in self.system_state.switched_off:
                 self._lines[name] = _Line(line.receiver)
                 continue
             if line.awaited is None:
@@ -115,7 +118,7 @@ class LineRules(TimedDebouncer):
             return _HEARD if line.working else None
         refusal = line.refusal if now - line.refused < self._limits_s[name] / 2 else ""
         if refusal == "frozen" or self._is_position_lost(name, line, now):
-            return None  # told by sensor_frozen or position_lost
+            return None  # reported by sensor_frozen or position_lost
         cause = "nothing arrives"
         if refusal:
             cause = _NOT_NOISE.get(refusal, f"what arrives is unreadable ({refusal})")
@@ -130,7 +133,7 @@ class LineRules(TimedDebouncer):
 
     def _noise(self, line: _Line) -> Finding | None:
         if not line.samples:
-            return None  # told by sensor_silent
+            return None  # reported by sensor_silent
         if not line.unreadable:
             return _CLEAN
         share, limit = 100 * line.unreadable / (line.unreadable + line.samples), self.limits.noisy_pct

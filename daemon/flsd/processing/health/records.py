@@ -25,18 +25,20 @@ Means = dict[str, dict[str, float]]
 
 
 class RecordRules(AlertDebouncer):
+    """The stage that judges each closed record for wind, tilt and battery alerts."""
+
     name = "health_records"
     kinds = (Beam, Wind)
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         super().__init__(config, emit)
         self._reached: dict[str, float] = {}
-        self._witnesses: dict[str, str] = {}
+        self._source_sensors: dict[str, str] = {}
         """For a rule that rests on a sensor other than its subject, which one that last was."""
         self._judged: dict[tuple[str, str], float] = {}
         """For each wind rule and lidar, the end of the newest interval that has counted."""
-        self.kept: deque[WindFinding] | None = None
-        """If set, it is given what the wind rules find, for a `Review`."""
+        self.collected_findings: deque[WindFinding] | None = None
+        """If set, it collects the wind rules' findings, for a `Review`."""
 
     def accept(self, sensor: str, sample: Beam | Wind) -> None:
         period_s = (sample.duration_s or 0.0) if isinstance(sample, Wind) else 0.0
@@ -52,15 +54,15 @@ class RecordRules(AlertDebouncer):
         for (code, subject), finding in findings.items():
             self.judge(code, subject, finding, record.end, record.duration_s)
         self._judged |= dict.fromkeys(winds, record.end)
-        if self.kept is not None and "maintenance" not in record.flags:
-            self.kept.extend(
+        if self.collected_findings is not None and "maintenance" not in record.flags:
+            self.collected_findings.extend(
                 WindFinding(record.end, record.duration_s, *key, each.verdict, each.detail, each.value)
                 for key, each in winds.items()
             )
         return record
 
     def review(self, review: Review, now: float) -> None:
-        """Judge wind that came after its record had closed. No interval counts twice, or out of turn."""
+        """Judge wind that arrived after its record closed. No interval counts twice or out of order."""
         with self.outcome_only():
             for late in review.findings:
                 key = late.code, late.subject
@@ -76,16 +78,16 @@ class RecordRules(AlertDebouncer):
     def watches(self, code: str, subject: str) -> bool:
         if code == "tilt" and self.config.motion.fixed:
             return False
-        needed = {subject, self._witnesses.get(code, "")}
+        needed = {subject, self._source_sensors.get(code, "")}
         return needed <= {"", *self.config.sensors, *self.config.points}
 
     def snapshot(self) -> dict[str, Any]:
         judged = [[*key, end] for key, end in self._judged.items()]
-        return {**super().snapshot(), "witnesses": dict(self._witnesses), "judged": judged}
+        return {**super().snapshot(), "witnesses": dict(self._source_sensors), "judged": judged}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
-        self._witnesses = dict(snapshot["witnesses"])
+        self._source_sensors = dict(snapshot["witnesses"])
         self._judged = {(code, subject): end for code, subject, end in snapshot.get("judged", ())}
 
     def _tilt(self, record: Record) -> Finding | None:
@@ -99,8 +101,8 @@ class RecordRules(AlertDebouncer):
             return None
         tilt = degrees(acos(cos(radians(motion.roll_mean)) * cos(radians(motion.pitch_mean))))
         if max(tilt, motion.tilt_rms or 0.0) > self.limits.capsize_deg:
-            return None  # told by capsize
-        self._witnesses["tilt"] = motion.sensor
+            return None  # reported by capsize
+        self._source_sensors["tilt"] = motion.sensor
         limit = self.limits.tilt_deg
         detail = (
             f"Mean tilt is {tilt:.1f} degrees (limit {limit:g}): "
@@ -112,10 +114,10 @@ class RecordRules(AlertDebouncer):
         chosen = [self.config.power.battery] if self.config.power.battery else self.config.sensors
         readings = []
         for quantity in ("battery_soc", "battery_voltage"):
-            gauge = next((name for name in chosen if name in means[quantity]), "")
-            readings.append(means[quantity].get(gauge))
-            if gauge:
-                self._witnesses |= {level.code: gauge for level in levels(self.limits)}
+            monitor = next((name for name in chosen if name in means[quantity]), "")
+            readings.append(means[quantity].get(monitor))
+            if monitor:
+                self._source_sensors |= {level.code: monitor for level in levels(self.limits)}
         charge_pct, volts = readings
         return {(level.code, ""): battery(level, volts, charge_pct) for level in levels(self.limits)}
 
@@ -137,7 +139,10 @@ class RecordRules(AlertDebouncer):
         return findings
 
     def _delivered(self, name: str, record: Record) -> bool:
-        """A lidar that is silent, switched off or late with its files is not blind."""
+        """Whether a lidar's data covers enough of the interval to judge its availability.
+
+        A lidar that is silent, switched off or late with its files does not have low availability.
+        """
         if name in self.config.points:
             return any(row.sensor == name and row.beams for row in record.scanning)
         if not any(row.sensor == name and row.samples for row in record.sensors):
@@ -150,7 +155,7 @@ class RecordRules(AlertDebouncer):
         sensor = next((name for name in self.config.sensors if name in speeds), None)
         if sensor is None:
             return None
-        self._witnesses["wind_mismatch"] = sensor
+        self._source_sensors["wind_mismatch"] = sensor
         height_m = self.config.sensors[sensor].mounting.window_height_m
         return WindRow(
             sensor,

@@ -1,30 +1,30 @@
-"""Tells a sensor that has hung from one that has nothing new to say.
+"""Distinguishes a frozen sensor from one whose readings are really constant.
 
-A calm or a flat sea comes on gradually. A hung sensor stops dead, so only one that was lively counts.
+A calm or a flat sea comes on gradually. A frozen sensor stops abruptly, so it must have been varying.
 """
 
 from dataclasses import dataclass, field
 
-_LIVELY_CHANGES = 16
+_MOVING_CHANGES = 16
 _SWING_DEG = 0.5
-_LIVELY_SWINGS = 4
+_MOVING_SWINGS = 4
 _SWING_GAP_S = 30.0
 
 
 @dataclass(slots=True)
 class Repeats:
-    """One sensor's run of readings that it has given before."""
+    """Tracks one sensor's current run of repeated readings."""
 
     recent: list[float] = field(default_factory=list)
     changes: int = 0
     changed: bool = False
-    """Since someone last looked."""
+    """Whether the reading has changed since the rule was last evaluated."""
     repeats: int = 0
     first: float | None = None
     latest: float = 0.0
 
     def add(self, time: float, reading: float, cycle: int) -> None:
-        """`reading` differs when the sample does. A hung sensor may go round `cycle` of them."""
+        """Add a reading, or a hash of one. A frozen sensor may loop through `cycle` different readings."""
         if reading in self.recent:
             self.repeat(time)
         else:
@@ -48,7 +48,7 @@ class Repeats:
 
     @property
     def was_moving(self) -> bool:
-        return self.changes >= _LIVELY_CHANGES
+        return self.changes >= _MOVING_CHANGES
 
 
 @dataclass(slots=True)
@@ -73,5 +73,5 @@ class HullMovement:
         if abs(roll - self.roll_from) > _SWING_DEG or abs(pitch - self.pitch_from) > _SWING_DEG:
             self.roll_from, self.pitch_from, self.swung = roll, pitch, time
             self.swings += 1
-        self.rolling = self.swings >= _LIVELY_SWINGS
+        self.rolling = self.swings >= _MOVING_SWINGS
         return True

@@ -8,8 +8,10 @@ from flsd.config.health import HealthSettings
 
 @dataclass(frozen=True, slots=True)
 class Rule:
+    """The delays with which one health alert is raised and cleared."""
+
     raise_s: float
-    """How long the fault must last before it is told."""
+    """How long the fault must last before its alert is raised."""
     clear_s: float
     """How long it must be gone, the first time."""
     in_maintenance: bool = False
@@ -17,6 +19,7 @@ class Rule:
 
 
 def rules_for(limits: HealthSettings) -> dict[str, Rule]:
+    """The health rules by alert code, with the station file's delays."""
     # A new process knows of no fault in its disks or links until it has tried them, so none clears at once.
     return {
         "sensor_silent": Rule(0, 1.25 * limits.silent_s),
@@ -42,7 +45,7 @@ def rules_for(limits: HealthSettings) -> dict[str, Rule]:
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """One look at one condition. Where there is nothing to judge by, a rule gives None instead."""
+    """The result of evaluating one rule once. A rule that has no data gives None instead."""
 
     verdict: Literal["bad", "between", "good"]
     """`between` is the hysteresis: not bad enough to raise, and not good enough to clear."""
@@ -53,4 +56,5 @@ class Finding:
 
 
 def graded(bad: bool, good: bool, detail: str, value: float | None = None) -> Finding:
+    """A finding that is `bad`, `good`, or `between` if it is neither."""
     return Finding("bad" if bad else "good" if good else "between", detail, value)

@@ -1,4 +1,4 @@
-"""The rules that cannot wait for a record, or that it would hide: `sensor_frozen` and `capsize`."""
+"""The rules judged on raw samples, since records come too late or hide them: `sensor_frozen`, `capsize`."""
 
 from dataclasses import astuple
 from math import acos, cos, degrees, isfinite, radians, sin
@@ -22,7 +22,7 @@ _SENTENCE_CYCLE = 2
 """An anemometer may send apparent and true wind in turn."""
 _CALM_SPEED = 2.0
 _LONGEST_STEP_S = 2.0
-"""One attitude speaks for no longer than this, so that a lone wild one after a gap is no capsize."""
+"""The most time that one attitude counts for, so that a single outlier after a gap is no capsize."""
 
 _READINGS = {"attitude": "roll and pitch", "lidar": "wind", "anemometer": "wind", "fix": "time and position"}
 _CHANGING = Finding("good", "Its values change again")
@@ -34,6 +34,8 @@ def _down(roll: float, pitch: float) -> tuple[float, float, float]:
 
 
 class SampleRules(TimedDebouncer):
+    """The stage that raises `sensor_frozen` and `capsize`."""
+
     name = "health_samples"
     kinds = (Motion, MotionBlock, Beam, Wind, Measurement, Fix)
 
@@ -41,8 +43,8 @@ class SampleRules(TimedDebouncer):
         super().__init__(config, emit)
         self._runs: dict[str, dict[str, Repeats]] = {name: {} for name in config.sensors}
         self._swings: dict[str, HullMovement] = {}
-        self._sighted: dict[str, float] = {}
-        self._keeled: set[str] = set()
+        self._attitude_at: dict[str, float] = {}
+        self._capsized: set[str] = set()
         """Sensors that have ever shown a capsize. The rest need no judging while they are upright."""
         self._masts = {
             name: _down(sensor.mounting.roll_deg, sensor.mounting.pitch_deg)
@@ -60,7 +62,7 @@ class SampleRules(TimedDebouncer):
         elif isinstance(sample, Wind):
             self._take_profile(sensor, sample.time or 0.0, sample.speed)
         elif not self.config.motion.fixed:
-            for time, roll, pitch in attitudes_after(self._sighted.get(sensor), sample):
+            for time, roll, pitch in attitudes_after(self._attitude_at.get(sensor), sample):
                 self._take_attitude(sensor, time, roll, pitch)
 
     def heard(self, sensor: str, arrival: float, samples: int, refused: Refusals) -> None:
@@ -74,7 +76,7 @@ class SampleRules(TimedDebouncer):
 
     def resume(self, now: float) -> None:
         super().resume(now)
-        self._sighted.clear()
+        self._attitude_at.clear()
         for runs in self._runs.values():
             for run in runs.values():
                 run.first, run.changed = None, False
@@ -89,17 +91,17 @@ class SampleRules(TimedDebouncer):
             **super().snapshot(),
             "runs": runs,
             "swings": {name: astuple(swing) for name, swing in self._swings.items()},
-            "sighted": dict(self._sighted),
-            "keeled": sorted(self._keeled),
+            "sighted": dict(self._attitude_at),
+            "keeled": sorted(self._capsized),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         super().restore(snapshot)
         for name in self._runs:
-            kept = snapshot["runs"].get(name, {})
-            self._runs[name] = {kind: Repeats(list(recent), *rest) for kind, (recent, *rest) in kept.items()}
+            saved = snapshot["runs"].get(name, {})
+            self._runs[name] = {kind: Repeats(list(recent), *rest) for kind, (recent, *rest) in saved.items()}
         self._swings = {name: HullMovement(*swing) for name, swing in snapshot["swings"].items()}
-        self._sighted, self._keeled = dict(snapshot["sighted"]), set(snapshot["keeled"])
+        self._attitude_at, self._capsized = dict(snapshot["sighted"]), set(snapshot["keeled"])
 
     def _run(self, sensor: str, kind: str) -> Repeats:
         runs = self._runs[sensor]
@@ -126,8 +128,8 @@ class SampleRules(TimedDebouncer):
             run.change()
 
     def _take_attitude(self, sensor: str, time: float, roll: float, pitch: float) -> None:
-        span_s = min(time - self._sighted.get(sensor, time), _LONGEST_STEP_S)
-        self._sighted[sensor] = time
+        span_s = min(time - self._attitude_at.get(sensor, time), _LONGEST_STEP_S)
+        self._attitude_at[sensor] = time
         swing = self._swings.get(sensor) or self._swings.setdefault(sensor, HullMovement())
         if swing.add(time, roll, pitch):
             self._run(sensor, "attitude").change()
@@ -135,8 +137,8 @@ class SampleRules(TimedDebouncer):
             self._run(sensor, "attitude").repeat(time)
         (x, y, z), mast = _down(roll, pitch), self._masts[sensor]
         cosine = x * mast[0] + y * mast[1] + z * mast[2]
-        if cosine < self._capsize_cosine or sensor in self._keeled:
-            self._keeled.add(sensor)
+        if cosine < self._capsize_cosine or sensor in self._capsized:
+            self._capsized.add(sensor)
             tilt, limit = degrees(acos(max(-1.0, min(1.0, cosine)))), self.limits.capsize_deg
             detail = f"The mast is {tilt:.0f} degrees from the vertical"
             self.judge(

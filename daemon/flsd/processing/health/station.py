@@ -1,4 +1,4 @@
-"""The rules on what the station knows of itself: disks, clock and links."""
+"""The rules on the system state: disks, clock and links."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from flsd.processing.stage import Emit
 
 _DISK_MARGIN = 1.1
 
-_MENDED = {
+_RECOVERED = {
     "disk_full": Finding("good", "The disk has room again"),
     "storage_failed": Finding("good", "The database and the journal are being written again"),
     "mirror_missing": Finding("good", "The mirror is no longer failing"),
@@ -26,6 +26,7 @@ _LINK_UP = Finding("good", "Shore acknowledges over it again")
 
 
 def storage_faults(facts: SystemState) -> dict[str, str]:
+    """The detail of each present storage fault, by alert code."""
     faults = {
         "disk_full": "The disk is full; the oldest raw data is being dropped" * facts.disk_full,
         "storage_failed": facts.storage_problem,
@@ -54,6 +55,8 @@ def clock(facts: SystemState, limits: HealthSettings) -> Finding:
 
 
 class StationRules(TimedDebouncer):
+    """The stage that raises the storage, clock and link alerts."""
+
     name = "health_station"
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
@@ -63,14 +66,14 @@ class StationRules(TimedDebouncer):
         self._findings: dict[tuple[str, str], Finding | None] = {}
 
     def inform(self, facts: SystemState, now: float) -> None:
-        faults, before = storage_faults(facts), storage_faults(self.facts)
+        faults, before = storage_faults(facts), storage_faults(self.system_state)
         self._unseen |= {code: detail for code, detail in faults.items() if code not in before}
-        self.urgent |= facts != self.facts
+        self.urgent |= facts != self.system_state
         super().inform(facts, now)
         self._findings = {
             **{
-                (code, ""): Finding("bad", faults[code]) if code in faults else _MENDED[code]
-                for code in _MENDED
+                (code, ""): Finding("bad", faults[code]) if code in faults else _RECOVERED[code]
+                for code in _RECOVERED
             },
             ("disk_low", ""): disk_low(facts, self.limits),
             ("clock", ""): clock(facts, self.limits),
@@ -88,7 +91,7 @@ class StationRules(TimedDebouncer):
 
     def resume(self, now: float) -> None:
         super().resume(now)
-        # What an earlier process knew may no longer hold. The station tells its facts again at once.
+        # What an earlier process knew may no longer hold. The station journals its state again at once.
         self._findings.clear()
 
     def watches(self, code: str, subject: str) -> bool:

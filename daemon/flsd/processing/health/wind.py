@@ -1,4 +1,4 @@
-"""What a record says of one lidar's wind."""
+"""The rules on one lidar's wind, judged on each record."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -25,6 +25,7 @@ _STABLE_SHEAR = 0.25
 
 
 def low_availability(rows: Sequence[WindRow], limits: HealthSettings) -> Finding:
+    """Judge the median availability over all heights."""
     shares = [
         (100.0 * (row.speed is not None) if row.availability_pct is None else row.availability_pct)
         for row in rows
@@ -35,6 +36,7 @@ def low_availability(rows: Sequence[WindRow], limits: HealthSettings) -> Finding
 
 
 def low_cnr(rows: Sequence[WindRow], limits: HealthSettings) -> Finding | None:
+    """Judge the mean carrier-to-noise ratio at the best height."""
     # With no wind at all, low_availability says it.
     best = max((row.cnr for row in rows if row.cnr is not None and row.speed is not None), default=None)
     if best is None:
@@ -44,21 +46,22 @@ def low_cnr(rows: Sequence[WindRow], limits: HealthSettings) -> Finding | None:
 
 
 def wind_implausible(rows: Sequence[WindRow], limits: HealthSettings) -> Finding | None:
-    sound = _sound(rows)
-    if not sound:
+    """Judge speed, updraught, turbulence and the steps between heights against physical limits."""
+    valid = _valid_speeds(rows)
+    if not valid:
         return None
-    flags = {flag for _, row in sound for flag in row.flags}
+    flags = {flag for _, row in valid for flag in row.flags}
     if "yaw_mismatch" in flags:
         return Finding("bad", "The beams fit the motion far better at another yaw_deg: direction is in doubt")
     if {"motion_mismatch", "uncompensated"} <= flags:
         return Finding("bad", "The beams do not show the motion: check the lidar's clock and mounting")
     tests: list[tuple[float, float, str, float]] = []
-    for speed, row in sound:
+    for speed, row in valid:
         tests.append((speed, limits.max_speed, "Mean speed", row.height_m))
         tests.append((row.vertical or 0.0, _MAX_UPDRAUGHT, "Mean updraught", row.height_m))
         if speed >= _BREEZE:
             tests.append((row.ti or 0.0, limits.max_ti, "Turbulence intensity", row.height_m))
-    for (lower, below), (upper, above) in pairwise(sound):
+    for (lower, below), (upper, above) in pairwise(valid):
         apart_m = above.height_m - below.height_m
         limit = _STEP_SPEED + _STEP_SPEED_PER_M * apart_m
         tests.append((abs(upper - lower), limit, "The step in speed from the height below", above.height_m))
@@ -75,10 +78,11 @@ def wind_implausible(rows: Sequence[WindRow], limits: HealthSettings) -> Finding
 def wind_mismatch(
     rows: Sequence[WindRow], anemometer: WindRow | None, limits: HealthSettings
 ) -> Finding | None:
-    sound = _sound(rows)
-    if not sound or anemometer is None or anemometer.speed is None:
+    """Compare the lowest valid height with the anemometer, allowing for shear."""
+    valid = _valid_speeds(rows)
+    if not valid or anemometer is None or anemometer.speed is None:
         return None
-    (speed, lidar), reference = sound[0], anemometer.speed
+    (speed, lidar), reference = valid[0], anemometer.speed
     if max(speed, reference) < _BREEZE:
         return None
     least, most = sorted((reference, reference * (lidar.height_m / anemometer.height_m) ** _STABLE_SHEAR))
@@ -99,7 +103,7 @@ def wind_mismatch(
     return graded(excess > 1, excess < _CLEARS_BELOW, detail, value)
 
 
-def _sound(rows: Sequence[WindRow]) -> list[tuple[float, WindRow]]:
+def _valid_speeds(rows: Sequence[WindRow]) -> list[tuple[float, WindRow]]:
     """Each speed that rests on enough samples, with its row, lowest first."""
     ordered = sorted(rows, key=lambda row: row.height_m)
     return [

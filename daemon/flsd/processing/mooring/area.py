@@ -12,6 +12,8 @@ from flsd.model.entries import OperatorOverrides
 
 @dataclass(frozen=True)
 class WatchArea:
+    """A watch circle or polygon around an anchor."""
+
     anchor: Point
     radius_m: float
     """For a polygon, the distance from the anchor to its nearest edge."""
@@ -20,7 +22,7 @@ class WatchArea:
 
     @cached_property
     def key(self) -> str:
-        """Differs between one area and another."""
+        """A checksum that identifies this area."""
         return _checksum(*map(float, (*self.anchor, self.radius_m)), self.polygon)
 
     def outside_m(self, offset: Point) -> float:
@@ -35,12 +37,12 @@ def _checksum(*parts: object) -> str:
 
 
 def fingerprint(settings: MooringSettings) -> str:
-    """Changes when the station file's watch area does."""
+    """A checksum of the station file's watch area, to detect edits."""
     return _checksum(settings.anchor, settings.radius_m, settings.polygon)
 
 
 def watch_area(settings: MooringSettings, orders: OperatorOverrides) -> WatchArea:
-    """The commanded circle, unless the station file's area has been edited since."""
+    """The area in force: the commanded circle, unless the station file's area was edited since."""
     if orders.circle and orders.replaces == fingerprint(settings):
         latitude, longitude, radius_m = orders.circle
         return WatchArea((latitude, longitude), radius_m)

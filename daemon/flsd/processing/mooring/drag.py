@@ -1,4 +1,4 @@
-"""Whether the buoy is somewhere that its mooring cannot reach."""
+"""Detects anchor drag: the buoy is farther from its anchor than its mooring reaches."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ _SUSTAINED_MINUTES = 5
 
 @dataclass(slots=True)
 class Reach:
-    """How far from the anchor the buoy goes.
+    """The mooring's swing radius, learnt from the buoy's positions.
 
     It is learnt a day late and then fixed, or a creeping anchor would be learnt as a longer mooring.
     """
@@ -36,7 +36,7 @@ class Reach:
         return self.learnt_s >= settings.learn_days * DAY_S
 
     def caution(self, settings: MooringSettings) -> float:
-        """What to widen a learnt limit by: infinite when nothing has been seen, and 1 in the end."""
+        """The factor that widens a learnt limit: infinite with no data, and 1 once learning is done."""
         if not self.learnt_s:
             return math.inf
         return math.sqrt(max(1.0, settings.learn_days * DAY_S / self.learnt_s))
@@ -63,6 +63,8 @@ class Reach:
 
 @dataclass(slots=True)
 class Drag:
+    """The state of the `anchor_drag` alert. `standing` means active; the name is a key in checkpoints."""
+
     standing: bool = False
     run_minutes: int = 0
     run_s: float = 0.0

@@ -1,4 +1,4 @@
-"""Fixes -> the watch circle, the early warnings and the position row."""
+"""Turns fixes into watch-circle alerts, early warnings and each record's position row."""
 
 from dataclasses import replace
 from typing import Any
@@ -23,6 +23,8 @@ _DISAGREE_M = 100.0
 
 
 class PositionStage(Stage):
+    """The stage that picks a receiver, runs the mooring watch and averages each interval's fixes."""
+
     name = "positions"
     kinds = (Fix,)
 
@@ -86,14 +88,14 @@ class PositionStage(Stage):
         origin: Point = (fixes[len(fixes) // 2, 1], fixes[len(fixes) // 2, 2])
         degrees = np.column_stack((fixes[:, 1] - origin[0], (fixes[:, 2] - origin[1] + 180) % 360 - 180))
         metres = degrees * metres_per_degree(origin[0])
-        kept = on_track(fixes[:, 0], metres)
-        north, east = degrees[kept].mean(axis=0)
+        valid = on_track(fixes[:, 0], metres)
+        north, east = degrees[valid].mean(axis=0)
         mean = (origin[0] + north, wrap(origin[1] + east))
         sensor = self._sensors[int(np.bincount(fixes[:, 3].astype(int)).argmax())]
         if self.watch is None:
             return PositionRow(*mean, fixes=len(fixes), sensor=sensor)
         anchor = self.watch.area.anchor
-        farthest = fixes[kept][np.hypot(*(metres[kept] + offset_m(anchor, origin)).T).argmax()]
+        farthest = fixes[valid][np.hypot(*(metres[valid] + offset_m(anchor, origin)).T).argmax()]
         return PositionRow(
             *mean,
             distance_m(anchor, mean),

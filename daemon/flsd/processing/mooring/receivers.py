@@ -20,7 +20,7 @@ _AGREE_S = 60.0
 
 
 class Receivers:
-    """The first receiver in the station file is used while it gives fixes; otherwise the next.
+    """Selects a GNSS receiver: the first in the station file that is giving fixes.
 
     While they disagree, one that leapt away from the others is used last, and before it one that is frozen.
     """
@@ -42,7 +42,7 @@ class Receivers:
         self._second = now // 1
 
     def prefers(self, sensor: str, fix: TimedPoint) -> bool:
-        """Whether this fix is the one to go by."""
+        """Note a fix, and return whether its receiver is the selected one."""
         before = self._latest.get(sensor)
         self._latest[sensor] = fix
         # Stamps alone would keep two receivers from ever meeting, if one gave GPS time and the other UTC.
@@ -67,7 +67,7 @@ class Receivers:
         else:
             if not self._apart and before and not reachable(before, fix):
                 self._leapt.add(sensor)
-            best = min(apart_m, key=self._distrust)
+            best = min(apart_m, key=self._sort_key)
         self._apart = apart
         if sensor != first:
             self._compare(sensor, first, best, time, apart_m[first])
@@ -85,7 +85,7 @@ class Receivers:
         self._disagreeing, self._changing_since = set(snapshot[0]), dict(snapshot[1])
         self._leapt, self._apart = set(snapshot[2]), snapshot[3]
 
-    def _distrust(self, sensor: str) -> tuple[bool, bool, int]:
+    def _sort_key(self, sensor: str) -> tuple[bool, bool, int]:
         return sensor in self._leapt, self._is_frozen(sensor), self._rank[sensor]
 
     def _is_frozen(self, sensor: str) -> bool:
@@ -93,14 +93,14 @@ class Receivers:
         return heard - self._moved.get(sensor, heard) > _FROZEN_S
 
     def _compare(self, sensor: str, first: str, best: str, time: float, apart_m: float) -> None:
-        standing = sensor in self._disagreeing
-        if not (apart_m < self._limit_m / 2 if standing else apart_m > self._limit_m):
+        active = sensor in self._disagreeing
+        if not (apart_m < self._limit_m / 2 if active else apart_m > self._limit_m):
             self._changing_since.pop(sensor, None)
         elif time - self._changing_since.setdefault(sensor, time) >= _AGREE_S:
             del self._changing_since[sensor]
             self._disagreeing ^= {sensor}
             code = "sensors_disagree"
-            state: State = "cleared" if standing else "raised"
+            state: State = "cleared" if active else "raised"
             detail = f"{sensor} and {first} give positions {apart_m:.0f} m apart; {best} is used"
             self._emit(
                 Alert(time, code, state, CODES[code].severity, None, None, detail, sensor, value=apart_m)

@@ -7,7 +7,7 @@ from flsd.config.mooring import MooringSettings
 from flsd.core.geodesy import Point
 from flsd.processing.mooring.drag import DAY_S, MINUTES_TO_CONFIRM, Reach
 
-_LIVELY_MINUTES = 20
+_MOVING_MINUTES = 20
 _FROZEN_MINUTES = 10
 _SPELLS_TO_KNOW = 20
 _LONGER_BY = 3.0
@@ -18,7 +18,10 @@ _LONGEST_WEATHER_S = 10 * DAY_S
 
 @dataclass(slots=True)
 class Freeze:
-    """The same position to the last digit. A coarse receiver repeats itself often, and is never judged."""
+    """Detects a position repeated to the last digit. A coarse receiver often repeats, and is not judged.
+
+    The field names are keys in checkpoints. `standing` means that the condition is active.
+    """
 
     standing: bool = False
     lively_minutes: int = 0
@@ -35,12 +38,15 @@ class Freeze:
         self.minutes += 1
         self.seconds += step_s
         lasting = self.minutes >= _FROZEN_MINUTES and self.seconds >= settings.frozen_s
-        self.standing |= lasting and self.lively_minutes >= _LIVELY_MINUTES
+        self.standing |= lasting and self.lively_minutes >= _MOVING_MINUTES
 
 
 @dataclass(slots=True)
 class Rest:
-    """A spell in one spot. Steady weather pins a sound buoy too, so it is set against the longest before."""
+    """Detects a buoy that stays in one spot for much longer than it has before.
+
+    Steady weather also holds a healthy buoy still, hence the comparison with its longest earlier spell.
+    """
 
     standing: bool = False
     spot: list[float] = field(default_factory=list)
@@ -54,7 +60,7 @@ class Rest:
             self.away_minutes = 0
             self.seconds += step_s
             if self.spells >= _SPELLS_TO_KNOW and self.seconds > settings.stuck_h * 3600:
-                self.standing |= self.seconds > self._longest_sound_s(settings, reach)
+                self.standing |= self.seconds > self._longest_normal_s(settings, reach)
             return
         self.away_minutes += 1
         if self.away_minutes >= MINUTES_TO_CONFIRM:
@@ -64,7 +70,7 @@ class Rest:
             self.standing, self.seconds, self.away_minutes = False, 0.0, 0
             self.spot = [round(metres, 1) for metres in offset]
 
-    def _longest_sound_s(self, settings: MooringSettings, reach: Reach) -> float:
+    def _longest_normal_s(self, settings: MooringSettings, reach: Reach) -> float:
         """Weather can hold a buoy for days where the tide does not always move it, or on a taut mooring."""
         pinned = self.longest_s > _HALF_TIDE_S or math.hypot(*self.spot) > _TAUT_SHARE * reach.metres
         return max(reach.caution(settings) * _LONGER_BY * self.longest_s, _LONGEST_WEATHER_S * pinned)

@@ -1,4 +1,4 @@
-"""Tells an interval's glitches from the buoy's own movement."""
+"""Separates an interval's position outliers from the buoy's real movement."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -16,12 +16,14 @@ from flsd.processing.stage import Emit
 
 _MINUTE_S = 60.0
 _MOST_FIXES = 1200
-# A minute vouches for the time since the one before, but not for an outage.
+# A minute counts for the time since the one before, but not for an outage.
 _LONGEST_STEP_S = 1800.0
 _OUTAGE_STEPS = 3
 
 
 class Swing:
+    """Raises `anchor_drag` and `mooring_stuck` from each minute's median position."""
+
     def __init__(self, settings: MooringSettings, watch: Watch, emit: Emit) -> None:
         self._settings, self._watch, self._emit = settings, watch, emit
         self._fixes: list[TimedPoint] = []
@@ -32,7 +34,7 @@ class Swing:
         self._forget()
 
     def add(self, fix: TimedPoint) -> None:
-        """Take a fix that the watch believes."""
+        """Add a fix that the watch has accepted."""
         if fix[0] >= self._minute_end:
             if self._fixes:
                 self._close_minute(fix[0])
@@ -45,15 +47,18 @@ class Swing:
         self._fixes, self._minute_end, self._previous = [], -math.inf, None
 
     def start_afresh_if_moved(self, now: float) -> bool:
-        """Maintenance may be a tow, and a new watch area a new anchor: what was learnt is void."""
-        if self._watch.orders.in_maintenance(now):
+        """Reset what was learnt during maintenance or after the watch area changes.
+
+        Maintenance may be a tow, and a new area may be a new anchor. Returns whether it was reset.
+        """
+        if self._watch.overrides.in_maintenance(now):
             reason = "Maintenance mode is on"
         elif self._area_key != self._watch.area.key:
             reason = "The watch area has changed"
         else:
             return False
-        for code, standing in self._standing().items():
-            if standing:
+        for code, active in self._active().items():
+            if active:
                 self._emit(Alert(now, code, "cleared", CODES[code].severity, detail=reason))
         self._area_key = self._watch.area.key
         self._forget()
@@ -71,7 +76,7 @@ class Swing:
     def _forget(self) -> None:
         self._reach, self._drag, self._freeze, self._rest = Reach(), Drag(), Freeze(), Rest()
 
-    def _standing(self) -> dict[str, bool]:
+    def _active(self) -> dict[str, bool]:
         stuck = self._freeze.standing or self._rest.standing
         return {"anchor_drag": self._drag.standing, "mooring_stuck": stuck}
 
@@ -84,11 +89,11 @@ class Swing:
         self._step_s = min(gap_s, _OUTAGE_STEPS * self._step_s, _LONGEST_STEP_S)
         position = _median(fixes)
         offset = offset_m(self._watch.area.anchor, position)
-        before = self._standing()
+        before = self._active()
         self._judge(offset, any(fix[1:] != previous[1:] for fix in fixes))
-        for code, standing in self._standing().items():
-            if standing != before[code]:
-                self._report(now, code, "raised" if standing else "cleared", position, offset)
+        for code, active in self._active().items():
+            if active != before[code]:
+                self._report(now, code, "raised" if active else "cleared", position, offset)
 
     def _judge(self, offset: Point, changed: bool) -> None:
         settings, reach, step_s = self._settings, self._reach, self._step_s

@@ -1,4 +1,4 @@
-"""The last few minutes of fixes: whether they hang together, and how the buoy is moving."""
+"""The last few minutes of fixes, for detecting position jumps and estimating speed and course."""
 
 import math
 from collections import deque
@@ -15,8 +15,8 @@ _JUMP_DEGREES = _JUMP_M / 111_700
 _DOUBT_S = 10.0
 _RESUMES_M = 250.0
 """Two minutes of a fast drift. A fix that is farther off after a gap may be a glitch, and starts afresh."""
-_KEPT_S = 300.0
-_KEPT_FIXES = 6000
+_HISTORY_S = 300.0
+_HISTORY_FIXES = 6000
 # Waves swing a buoy by metres, so a course means something only over a longer run than that.
 _RUN_M = 50.0
 _RUN_S = 10.0
@@ -34,34 +34,34 @@ def reachable(before: TimedPoint, after: TimedPoint) -> bool:
 
 
 class RecentFixes:
-    """After a jump the old track is kept for a few seconds, in case the fixes come back to it."""
+    """The recent track. After a jump the old track is held for a few seconds, in case fixes return."""
 
     def __init__(self) -> None:
-        self._fixes: deque[TimedPoint] = deque(maxlen=_KEPT_FIXES)
-        self._left: deque[TimedPoint] | None = None
+        self._fixes: deque[TimedPoint] = deque(maxlen=_HISTORY_FIXES)
+        self._before_jump: deque[TimedPoint] | None = None
         self._steps: deque[float] = deque(maxlen=9)
         self._usual_s = 0.0
         self.time = -math.inf
         self.step_s = 0.0
-        """The time that the newest fix vouches for: a blackout before it does not count."""
+        """The time that the newest fix counts for, excluding any outage before it."""
         self.doubted = False
         """The newest fix is a jump, or follows one that has not lasted yet."""
 
     @property
     def span_s(self) -> float:
-        """How long the fixes have hung together, up to a few minutes."""
+        """How long the track has been continuous, up to a few minutes."""
         return self.time - self._fixes[0][0]
 
     def clear(self) -> None:
         self._fixes.clear()
-        self._left, self.time = None, -math.inf
+        self._before_jump, self.time = None, -math.inf
 
     def add(self, fix: TimedPoint) -> Step:
         """Take a fix that is later than the last."""
         step: Step = "follows"
         time = fix[0]
-        if self._left and time - self._left[-1][0] > _DOUBT_S:
-            self._left = None
+        if self._before_jump and time - self._before_jump[-1][0] > _DOUBT_S:
+            self._before_jump = None
         if self._fixes:
             self._pace(time - self.time)
             if not reachable(self._fixes[-1], fix):
@@ -75,9 +75,9 @@ class RecentFixes:
             self.step_s = 0.0
         fixes = self._fixes
         fixes.append(fix)
-        while time - fixes[0][0] > _KEPT_S and len(fixes) > 2:
+        while time - fixes[0][0] > _HISTORY_S and len(fixes) > 2:
             fixes.popleft()
-        self.time, self.doubted = time, self._left is not None
+        self.time, self.doubted = time, self._before_jump is not None
         return step
 
     def velocity(self) -> tuple[float, float] | None:
@@ -105,9 +105,9 @@ class RecentFixes:
             self._usual_s = sorted(self._steps)[len(self._steps) // 2]
 
     def _jump(self, fix: TimedPoint) -> Step:
-        left = self._left
+        left = self._before_jump
         if left and reachable(left[-1], fix):
-            self._fixes, self._left = left, None
+            self._fixes, self._before_jump = left, None
             return "returns"
-        self._left, self._fixes = left or self._fixes, deque(maxlen=_KEPT_FIXES)
+        self._before_jump, self._fixes = left or self._fixes, deque(maxlen=_HISTORY_FIXES)
         return "jumps" if left else "leaves"

@@ -20,7 +20,7 @@ _FLAT_SHARE, _FLAT_M = 0.99, 5000.0
 
 
 @dataclass(slots=True)
-class _Line:
+class _Boundary:
     """One boundary, and the unbroken run of fixes that disagrees with its present state."""
 
     crossed: bool = False
@@ -30,7 +30,7 @@ class _Line:
     parked_s: float = 0.0
 
     def follow(self, step: Step, doubted: bool) -> None:
-        """A jump starts a run of its own. The old one waits, or frequent glitches would hide a drift."""
+        """Start a new run at a jump, and save the old one so that frequent glitches cannot hide a drift."""
         if step == "leaves":
             self.parked_fixes, self.parked_s = self.run_fixes, self.run_s
         if step == "returns":
@@ -46,13 +46,15 @@ class _Line:
 
 
 class Watch:
+    """Raises `watch_warning`, `watch_breach` and `position_lost` from fixes and the watch area."""
+
     def __init__(self, settings: MooringSettings, emit: Emit) -> None:
         self._settings = settings
         self._emit = emit
-        self.orders = OperatorOverrides()
+        self.overrides = OperatorOverrides()
         self._set_area()
         self._track = RecentFixes()
-        self._lines = {"watch_breach": _Line(), "watch_warning": _Line()}
+        self._lines = {"watch_breach": _Boundary(), "watch_warning": _Boundary()}
         self._calm = True
         self._lost = False
         self._heard: float | None = None
@@ -66,12 +68,12 @@ class Watch:
         return self._lines["watch_breach"].crossed
 
     def set_overrides(self, orders: OperatorOverrides) -> None:
-        if orders != self.orders:
-            self.orders = orders
+        if orders != self.overrides:
+            self.overrides = orders
             self._set_area()
 
     def resume(self, now: float) -> None:
-        # Time spent off does not count, but a station that keeps restarting must still say that it is blind.
+        # Time spent off does not count, but a station that keeps restarting must still raise position_lost.
         self._heard = now - self._silent_s
         self._updated = min(self._updated, now)
         self._track.clear()
@@ -80,13 +82,13 @@ class Watch:
 
     def tick(self, now: float) -> None:
         self._second = now // 1
-        if self.orders.in_maintenance(now):
-            self._stand_down(now)
+        if self.overrides.in_maintenance(now):
+            self._clear_for_maintenance(now)
         elif self._heard is None:
             self._heard = now
         elif not self._lost and now - self._heard > (limit := self._settings.position_lost_s):
             self._lost = True
-            self._say(self._heard + limit, "position_lost", "raised", f"No valid position for {limit:g} s")
+            self._alert(self._heard + limit, "position_lost", "raised", f"No valid position for {limit:g} s")
         self._silent_s = max(0.0, now - (self._heard or now))
 
     def judge(self, fix: TimedPoint) -> bool:
@@ -105,10 +107,10 @@ class Watch:
             if self._lost:
                 self._lost = False
                 self._report(time, "position_lost", "cleared", fix[1:])
-        # Nearly every fix is well inside with nothing afoot, and needs no more than this.
+        # Nearly every fix is well inside with no alert active or building up, and needs no more than this.
         latitude, longitude, north_m, east_m, calm_m = self._calm_circle
         inside = math.hypot((fix[1] - latitude) * north_m, (fix[2] - longitude) * east_m) < calm_m
-        if not (inside and self._calm) and not self.orders.in_maintenance(time):
+        if not (inside and self._calm) and not self.overrides.in_maintenance(time):
             self._judge_lines(time, fix[1:], step)
         return not track.doubted
 
@@ -122,14 +124,14 @@ class Watch:
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self._lines = {code: _Line(**line) for code, line in snapshot["lines"].items()}
+        self._lines = {code: _Boundary(**line) for code, line in snapshot["lines"].items()}
         self._calm = False
         self._lost, self._heard = snapshot["lost"], snapshot["heard"]
         self._silent_s = snapshot.get("silent_s", 0.0)
         self._updated, self._update_gap_s = snapshot["updates"]
 
     def _set_area(self) -> None:
-        self.area = area = watch_area(self._settings, self.orders)
+        self.area = area = watch_area(self._settings, self.overrides)
         calm_m = min(_FLAT_M, _FLAT_SHARE * area.radius_m * self._settings.warning_pct / 100)
         self._calm_circle = (*area.anchor, *metres_per_degree(area.anchor[0]), calm_m)
 
@@ -139,7 +141,7 @@ class Watch:
         for code, beyond_m in (("watch_breach", outside_m), ("watch_warning", outside_m - warning_m)):
             self._lines[code].follow(step, self._track.doubted)
             self._judge_line(code, beyond_m, time, position)
-        self._calm = all(line == _Line() for line in self._lines.values())
+        self._calm = all(line == _Boundary() for line in self._lines.values())
         # An update must not send a boat to a glitch.
         steady = self._track.span_s >= min(self._settings.confirm_s, _STEADY_S)
         if self.adrift and steady and time - self._updated >= self._update_gap_s:
@@ -157,20 +159,20 @@ class Watch:
         needed_s = settings.clear_s if line.crossed else settings.confirm_s
         if line.run_fixes < settings.confirm_fixes or line.run_s < needed_s - 1e-3:
             return
-        self._lines[code] = _Line(not line.crossed)
+        self._lines[code] = _Boundary(not line.crossed)
         if code == "watch_breach":
             self._updated, self._update_gap_s = time, settings.update_s
         self._report(time, code, "cleared" if line.crossed else "raised", position)
 
-    def _stand_down(self, now: float) -> None:
-        standing = [code for code, line in self._lines.items() if line.crossed]
-        for code in standing + ["position_lost"] * self._lost:
-            self._say(now, code, "cleared", "Maintenance mode is on")
-        self._lines = {code: _Line() for code in self._lines}
+    def _clear_for_maintenance(self, now: float) -> None:
+        active = [code for code, line in self._lines.items() if line.crossed]
+        for code in active + ["position_lost"] * self._lost:
+            self._alert(now, code, "cleared", "Maintenance mode is on")
+        self._lines = {code: _Boundary() for code in self._lines}
         self._lost, self._heard = False, now
 
-    def _say(self, time: float, code: str, state: State, detail: str, **facts: Any) -> None:
-        self._emit(Alert(time, code, state, CODES[code].severity, detail=detail, **facts))
+    def _alert(self, time: float, code: str, state: State, detail: str, **fields: Any) -> None:
+        self._emit(Alert(time, code, state, CODES[code].severity, detail=detail, **fields))
 
     def _report(self, time: float, code: str, state: State, position: Point) -> None:
         offset = offset_m(self.area.anchor, position)
@@ -180,7 +182,7 @@ class Watch:
         speed, course = self._track.velocity() or (None, None)
         if speed is not None and course is not None and state != "cleared":
             detail += f"; speed {speed:.2f} m/s, course {round(course) % 360:03d}"
-        self._say(
+        self._alert(
             time,
             code,
             state,

@@ -26,6 +26,8 @@ _LONGEST_PASS_S = 30.0
 
 
 class WindOnlyLidar:
+    """Builds the wind rows of one lidar that reports wind vectors and no radial speeds."""
+
     def __init__(self, name: str, config: StationConfig) -> None:
         self._name = name
         self._config = config
@@ -37,7 +39,7 @@ class WindOnlyLidar:
         """How far from its stamp the middle of a pass may lie."""
 
     def rows(self, record: Record, platform: Platform, anemometers: dict[str, Floats]) -> list[WindRow]:
-        """Empty if the interval has no reports."""
+        """One row for each height, or none if the interval has no reports."""
         reports = self.history.between(record.start, record.end)
         if reports is None:
             return []
@@ -127,12 +129,12 @@ class WindOnlyLidar:
                 window = Window(trace, self._mounting.position_m, freedoms)
                 left = self._turbulent_share(rows, reports, window, span)
             flags += trouble_flags(trace, window, *span)
-        return [_less(row, share, flags) for row, share in zip(rows, left.tolist(), strict=True)]
+        return [_without_motion(row, share, flags) for row, share in zip(rows, left.tolist(), strict=True)]
 
     def _turbulent_share(
         self, rows: list[WindRow], reports: Reports, window: Window, span: tuple[float, float]
     ) -> Floats:
-        """Of the measured variance at each height."""
+        """The share of the measured variance at each height that is turbulence, not motion."""
         speed, std, count = np.array([(row.speed, row.speed_std, row.count) for row in rows], dtype=float).T
         direction = speed_and_direction(moments(wind_vectors(reports.speed, reports.direction)).mean)[1]
         wind = wind_vectors(speed, direction)
@@ -150,12 +152,13 @@ class WindOnlyLidar:
 
 
 def _heading(trace: Trace, centre: Floats, width_s: Floats) -> Floats:
-    """Over each period, or as much of it as the trace reaches."""
+    """The mean heading over each period, or over as much of it as the trace covers."""
     start, end = centre - width_s / 2, np.minimum(centre + width_s / 2, trace.time[-1])
     return trace.mean_heading((start + end) / 2, end - start)
 
 
-def _less(row: WindRow, left: float, flags: tuple[str, ...]) -> WindRow:
+def _without_motion(row: WindRow, left: float, flags: tuple[str, ...]) -> WindRow:
+    """Scale a row's turbulence to the share `left` of its variance, or flag it `uncompensated`."""
     if "no_data" in row.flags:
         return row
     if row.speed_std is None or not left >= 0:

@@ -47,7 +47,7 @@ def rework(
             processor = Processor(config)
             processor.era = revision.era
             pipeline = processor.pipeline
-            pipeline.stages.record_rules.kept = findings
+            pipeline.stages.record_rules.collected_findings = findings
             pipeline.skip_to(low + HISTORY_S + LEAD_S)
             until = Moment(revision.era, min(high, revision.until))
             wires = (e for e in read_journal(journal, Moment(revision.era, low), until) if not _is_file(e[1]))
