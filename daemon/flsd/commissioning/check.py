@@ -17,7 +17,7 @@ from flsd.station import status_socket
 
 
 def inspect(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
-    """Everything that needs no hardware. Raises BadInputError for an unusable key or certificate."""
+    """Run the checks that need no hardware. Raises BadInputError for an unusable key or certificate."""
     read_secrets(config)
     if isinstance(config, ShoreConfig):
         counts = f"{_count(len(config.stations), 'station')}, {_count(len(config.links), 'link')}"
@@ -53,10 +53,10 @@ async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[Che
 async def _sensors(config: StationConfig | ShoreConfig, clock: Clock, seconds: float) -> list[CheckFinding]:
     if isinstance(config, ShoreConfig):
         return []
-    heard = await listen(config, clock, seconds)
-    findings = [diagnose(name, each, config) for name, each in heard.items()]
-    findings += unheard_instruments(config, heard)
-    if config.mooring and not any("fix" in each.counts for each in heard.values()):
+    captures = await listen(config, clock, seconds)
+    findings = [diagnose(name, each, config) for name, each in captures.items()]
+    findings += unheard_instruments(config, captures)
+    if config.mooring and not any("fix" in each.counts for each in captures.values()):
         findings.append(
             CheckFinding("FAIL", "mooring", "no sensor gave a position, so the watch circle is blind")
         )

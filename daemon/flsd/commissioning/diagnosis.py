@@ -1,4 +1,4 @@
-"""From what a sensor was heard to say, to a verdict with the likely cause."""
+"""Diagnoses a sensor from its captured output: a verdict and the likely cause."""
 
 from collections.abc import Iterator
 
@@ -26,7 +26,9 @@ _HARMLESS = ("no_fix", "noise", "status", "frozen")
 def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFinding:
     subject = f"sensors.{name}"
     details = (*sample_values(heard), *_rejects(heard))
-    if not (heard.byte_count or heard.problem or heard.file) and heard.seconds < (wait_s := _patience(heard)):
+    if not (heard.byte_count or heard.problem or heard.file) and heard.seconds < (
+        wait_s := _required_wait_s(heard)
+    ):
         text = (
             f"nothing heard in {format_duration(heard.seconds)}, but it may report only every "
             f"{format_duration(wait_s / _PERIODS_TO_WAIT)}; to prove it, give --seconds {wait_s:.0f}"
@@ -41,7 +43,7 @@ def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFind
     return CheckFinding(verdict, subject, text, (*(other for _, other in others), _rate(heard), *details))
 
 
-def _patience(heard: ProbeCapture) -> float:
+def _required_wait_s(heard: ProbeCapture) -> float:
     """How long to listen before silence is a fault, for an instrument that sends statistics of a period."""
     options = heard.settings.options
     period_s = getattr(options, "duration_s", None) or getattr(options, "period_s", None)
@@ -102,8 +104,8 @@ def _why_nothing(heard: ProbeCapture) -> str:
         return f"nothing heard: {heard.file} is empty"
     wires = ", and that its TX goes to our RX" if heard.settings.source.startswith("serial:") else ""
     slow = heard.settings.longest_silence_s > 6 * heard.seconds
-    patience = "; if it speaks seldom, raise --seconds" if slow else ""
-    return f"nothing heard in {format_duration(heard.seconds)}; check its power and cable{wires}{patience}"
+    hint = "; if it speaks seldom, raise --seconds" if slow else ""
+    return f"nothing heard in {format_duration(heard.seconds)}; check its power and cable{wires}{hint}"
 
 
 def _why_unreadable(heard: ProbeCapture) -> str:

@@ -68,7 +68,7 @@ async def _listen_to_wires(
 
 
 async def _try_other_rates(heard: ProbeCapture, folder: Path, clock: Clock) -> None:
-    """Only listens: nothing is sent to an instrument at a rate that it would misread."""
+    """Listen at other baud rates. Nothing is sent, since the instrument could misread it."""
     sensor = heard.settings
     if not heard.byte_count or heard.counts or heard.tally.accepted or sensor.driver == MODBUS:
         return

@@ -9,7 +9,7 @@ from flsd.config.station import StationConfig
 
 
 def unheard_instruments(config: StationConfig, heard: Mapping[str, ProbeCapture]) -> Iterator[CheckFinding]:
-    """A sensor that gave no values at all has a finding of its own."""
+    """Report cups and vanes missing from a sensor's values. A silent sensor is reported elsewhere."""
     for name, mast in config.masts.items():
         for each in (*mast.cups, *mast.vanes):
             sensor = each.sensor or mast.sensor

@@ -1,4 +1,4 @@
-"""Samples that decode, but cannot be what the installer meant."""
+"""Checks for samples that decode but point to an installation error."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,7 @@ ON_ITS_SIDE_DEG = 45.0
 
 
 def doubts(heard: ProbeCapture, config: StationConfig) -> Iterator[Doubt]:
+    """Yield a verdict and a message for each implausible position, attitude or wind."""
     samples = [sample for latest in heard.latest.values() for sample in latest]
     fixes = [sample for sample in samples if isinstance(sample, Fix)]
     if fixes and config.mooring:

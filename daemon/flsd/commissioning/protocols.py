@@ -8,6 +8,8 @@ from flsd_drivers.registry import DriverError, driver_names, load_driver
 
 @dataclass(frozen=True, slots=True)
 class Signature:
+    """A byte pattern that identifies a protocol which no driver reads, with advice for the user."""
+
     pattern: bytes
     least: int
     """How often it must occur: noise holds a short pattern now and then."""
@@ -50,5 +52,8 @@ def identify(data: bytes) -> str:
 
 
 def is_text(data: bytes) -> bool:
-    """Text received at the wrong rate is hardly ever text any more. Gill puts STX and ETX around its own."""
+    """Whether data is nearly all printable, which it rarely is at the wrong baud rate.
+
+    STX and ETX count as text, because Gill instruments frame their messages with them.
+    """
     return len(re.findall(rb"[ -~\r\n\t\x02\x03]", data)) >= 0.95 * len(data)

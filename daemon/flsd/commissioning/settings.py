@@ -1,4 +1,4 @@
-"""What can be told from a valid file without opening a port, and from the folders and switches it names."""
+"""Checks of a valid file that open no port: secrets, shared ports, folders and switches."""
 
 import os
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ def _read_shore_secrets(config: ShoreConfig) -> None:
 
 
 def clashes(config: StationConfig) -> Iterator[CheckFinding]:
-    """A port has one owner, except that Modbus devices may share a bus."""
+    """Report ports that have more than one user. Only Modbus devices may share a bus."""
     owners: dict[object, tuple[str, WireAddress | None, bool]] = {
         _port(config, link.modem_port): (f"links.{name}", None, False)
         for name, link in config.links.items()
@@ -67,7 +67,7 @@ def clashes(config: StationConfig) -> Iterator[CheckFinding]:
 
 
 def places(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
-    """Folders and GPIO are looked at, and neither written nor switched."""
+    """Check that folders and GPIO paths are writable, without writing or switching anything."""
     if isinstance(config, ShoreConfig):
         yield from _folder("shore.data_dir", config.shore.data_dir)
         return

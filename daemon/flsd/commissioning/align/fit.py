@@ -43,6 +43,8 @@ class ErrorModel:
 
 @dataclass(frozen=True, slots=True)
 class Alignment:
+    """The fitted pointing correction, and the error model that the targets could support."""
+
     pointing: Pointing
     model: ErrorModel
     solver: Floats

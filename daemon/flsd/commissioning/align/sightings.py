@@ -1,4 +1,4 @@
-"""A survey's targets -> where each truly is, and where the lidar saw it."""
+"""Pairs each survey target's true direction with the one that the lidar reported."""
 
 from collections.abc import Sequence
 from math import hypot
@@ -25,7 +25,7 @@ _NEAREST_M = 10.0
 
 
 def sightings_of(survey: Survey, config: StationConfig) -> list[Sighting]:
-    """Raises KeyProblemError."""
+    """One `Sighting` for each target. Raises KeyProblemError."""
     sightings = []
     for name, target in survey.targets.items():
         sight = sight_of(config, survey.sensor, target)

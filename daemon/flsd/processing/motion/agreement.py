@@ -1,4 +1,4 @@
-"""Whether two motion sensors tell the same story."""
+"""Compares the tilt and heading of redundant motion sensors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _LEAST_OVERLAP = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Difference:
+    """The rms difference between two sensors in one quantity, and its limit."""
+
     first: str
     second: str
     quantity: str

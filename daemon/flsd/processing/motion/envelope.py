@@ -13,7 +13,10 @@ from flsd_drivers.samples import Floats
 
 
 def envelope(trace: Trace, span: slice, limits: EnvelopeSettings) -> MotionRow:
-    """Extremes come from the sensor's own samples where it measures the quantity, else from the grid."""
+    """The motion row of one interval.
+
+    Extremes come from the sensor's own samples where it measures the quantity, and otherwise from the grid.
+    """
     known = trace.has_attitude[span]
     down = np.where(known, trace.rotation[2, :, span], np.nan)
     tilt = tilt_of(down)

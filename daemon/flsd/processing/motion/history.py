@@ -1,4 +1,4 @@
-"""One motion sensor's recent past, on the platform's axes and reduced to the working rate.
+"""One motion sensor's recent samples, on the platform's axes and reduced to the working rate.
 
 Every sample counts, at whatever rate they come: those of one tenth of a second of UTC are averaged, and
 their extremes kept. Each quantity has its own ring and times, since sensors send different ones at different
@@ -33,7 +33,9 @@ _LARGEST_RATE = 2000.0
 
 
 class MotionHistory:
-    """Channels: `roll`, `pitch`, `heading`, `heave`, `acceleration`, `velocity`; `unsettled`, which has
+    """Ring buffers of one motion sensor's samples, one for each channel.
+
+    Channels: `roll`, `pitch`, `heading`, `heave`, `acceleration`, `velocity`; `unsettled`, which has
     only times; and `peaks`: the greatest tilt, tilt rate, yaw rate and acceleration in each bin.
     """
 

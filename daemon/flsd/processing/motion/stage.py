@@ -1,4 +1,4 @@
-"""The stage that gathers all motion sensors into one account of the platform, for the stages after it."""
+"""The stage that merges all motion sensors into one trace of the platform, for the stages after it."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -35,6 +35,8 @@ class Platform:
 
 
 class MotionStage(Stage):
+    """Merges the motion sensors, adds the motion row, and raises `sensors_disagree`."""
+
     name = "motion"
     kinds = (Motion, MotionBlock)
 
@@ -120,8 +122,10 @@ class MotionStage(Stage):
         share = float(trace.has_attitude[span].mean())
         anything = any(tilting.values()) or any(pointing.values()) or np.isfinite(trace.heave[span]).any()
         sensors = self._config.sensors
-        givers = [name for name in sensors if name in self._has_moved or sensors[name].protocol.attitude]
-        first = tilting.get(givers[0], 0) / (span.stop - span.start) if givers else share
+        attitude_sensors = [
+            name for name in sensors if name in self._has_moved or sensors[name].protocol.attitude
+        ]
+        first = tilting.get(attitude_sensors[0], 0) / (span.stop - span.start) if attitude_sensors else share
         due = {
             "no_data": not anything,
             "gaps": anything and self._expects_attitude and share < 0.99,

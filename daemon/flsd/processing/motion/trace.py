@@ -19,7 +19,7 @@ _SLOWEST_HEADING_S = 65.0
 
 @dataclass(frozen=True)
 class Trace:
-    """Series with time on the last axis, and NaN where nothing trustworthy is known."""
+    """Motion on an even grid. Time is the last axis, and NaN marks what is not reliably known."""
 
     time: Floats
     attitude: Floats
@@ -71,7 +71,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Readings:
-    """What one sensor said, on the grid, without the spans in which it was frozen."""
+    """One sensor's readings on the grid, without the spans in which it was frozen."""
 
     attitude: Floats
     heading: Floats
@@ -82,7 +82,7 @@ class Readings:
     frozen: Mask
     unsettled: Mask
     has_moved: bool
-    """Ever. It tells a sensor that has hung from one that has only stood on a bench, whose heading holds."""
+    """Whether it has ever moved. One that has not may be on a bench, and its heading is still valid."""
 
 
 def grid_between(start: float, end: float) -> Floats:
@@ -90,6 +90,8 @@ def grid_between(start: float, end: float) -> Floats:
 
 
 def read(channels: Mapping[str, Floats], grid: Floats, settings: MotionSettings, has_moved: bool) -> Readings:
+    """Resample one sensor's channels to the grid, and blank the spans in which it was frozen."""
+
     def gridded(
         name: str, width: int = 1, gap_s: float = settings.max_gap_s, slowest_s: float = _SLOWEST_S
     ) -> Floats:

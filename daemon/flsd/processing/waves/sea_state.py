@@ -19,7 +19,7 @@ _TAPER_S = 10.0
 
 @dataclass(frozen=True, slots=True)
 class Surface:
-    """NaN marks a gap."""
+    """An evenly sampled heave series, with horizontal velocity if known. NaN marks a gap."""
 
     step_s: float
     heave: Floats
@@ -30,7 +30,7 @@ class Surface:
 
 
 def sea_state(surface: Surface) -> WaveRow:
-    """Everything but the sensor and the method. The series must have some values."""
+    """Compute a wave row, without its sensor and method. The series must have some values."""
     known = np.isfinite(surface.heave)
     heave = surface.heave - surface.heave[known].mean()
     size = fast_length(len(heave))

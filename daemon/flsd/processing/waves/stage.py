@@ -17,13 +17,15 @@ from flsd_drivers.samples import HeaveBurst, Spectrum, Waves
 
 T = TypeVar("T")
 _Key = tuple[str, float]
-_KEPT = 256
+_MAX_PENDING = 256
 """Reports that may wait for their interval to close."""
 _SHORTEST_BURST_S = 60.0
 _WHOLE = 0.9
 
 
 class WaveStage(Stage):
+    """Adds wave rows to each record, from measured heave and from wave sensors' own reports."""
+
     name = "waves"
     kinds = (Waves, Spectrum, HeaveBurst)
 
@@ -39,12 +41,12 @@ class WaveStage(Stage):
         mounting = self._config.sensors[sensor].mounting
         key = (sensor, sample.time - mounting.fixed_offset_s)
         if isinstance(sample, Waves):
-            _keep(self._reports, key, _turned(_reported(sample), mounting.declination_deg))
+            _put(self._reports, key, _turned(_reported(sample), mounting.declination_deg))
         elif isinstance(sample, Spectrum):
             if len(sample.frequency_hz) > 1:
-                _keep(self._spectra, key, banded(sample.frequency_hz, sample.density))
+                _put(self._spectra, key, banded(sample.frequency_hz, sample.density))
         elif (row := _analysed(sample)) is not None:
-            _keep(self._bursts, key, _turned(row, mounting.declination_deg))
+            _put(self._bursts, key, _turned(row, mounting.declination_deg))
 
     def close(self, record: Record) -> Record:
         rows = []
@@ -109,9 +111,9 @@ def _turned(row: WaveRow, declination_deg: float) -> WaveRow:
     return row if row.direction is None else replace(row, direction=(row.direction + declination_deg) % 360)
 
 
-def _keep(store: dict[_Key, T], key: _Key, value: T) -> None:
+def _put(store: dict[_Key, T], key: _Key, value: T) -> None:
     store[key] = value
-    if len(store) > _KEPT:
+    if len(store) > _MAX_PENDING:
         del store[next(iter(store))]
 
 

@@ -1,4 +1,4 @@
-"""Settles which way the wind blows for a lidar that senses only the size of a radial speed.
+"""Resolves the 180-degree ambiguity of a lidar that measures only the magnitude of radial speed.
 
 Vectors are (..., 2), north and east.
 """
@@ -20,9 +20,9 @@ _MEMORY_S = 1200.0
 
 @dataclass(frozen=True, slots=True)
 class Votes:
-    """A fading sum of the winds as the lidar reported them, most of which it gets right.
+    """An exponentially decaying sum of the winds as the lidar reported them, most of which are right.
 
-    Resolved winds do not vote, so a mistake cannot keep itself alive.
+    Resolved winds are left out, so that an error cannot reinforce itself.
     """
 
     time: float = 0.0
@@ -30,9 +30,9 @@ class Votes:
     east: float = 0.0
 
     def with_interval(self, wind: Floats, end: float, duration_s: float) -> "Votes":
-        kept = float(np.exp(-max(end - self.time, 0.0) / _MEMORY_S))
+        decay = float(np.exp(-max(end - self.time, 0.0) / _MEMORY_S))
         north, east = (np.nan_to_num(moments(wind.reshape(-1, 2)).mean) * duration_s).tolist()
-        return Votes(end, self.north * kept + north, self.east * kept + east)
+        return Votes(end, self.north * decay + north, self.east * decay + east)
 
 
 def surface_wind(anemometers: list[Floats], centre: Floats, width_s: Floats) -> Floats:

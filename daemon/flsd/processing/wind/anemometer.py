@@ -18,6 +18,8 @@ _HEADING_S = 0.2
 
 
 class AnemometerStage(Stage):
+    """Converts apparent wind to true wind, and holds each interval's series for the wind stage."""
+
     name = "anemometer"
     kinds = (Measurement,)
 

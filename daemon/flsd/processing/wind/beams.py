@@ -29,7 +29,7 @@ _FASTEST = 100.0
 
 @dataclass(frozen=True)
 class BeamSeries:
-    """In order of time. Gate arrays are (beams, heights)."""
+    """A profiler's beams as arrays, in time order. Gate arrays are (beams, heights)."""
 
     time: Floats
     dwell_s: Floats
@@ -85,11 +85,11 @@ class Cycles:
         self._members = self.beam[latest]
 
     def solver(self, direction: Floats) -> Floats:
-        """What `wind` needs to know of the beams' directions."""
+        """The least-squares matrix of each cycle, for `wind`. NaN for an incomplete cycle."""
         return np.where(self._complete[:, None, None], solver(direction.take(self._members, axis=0)), np.nan)
 
     def wind(self, solution: Floats, radial_speed: Floats) -> Floats:
-        """(cycles, 3, heights); NaN unless every beam of the cycle is valid at that height."""
+        """The wind vectors (cycles, 3, heights); NaN unless every beam of the cycle is valid there."""
         wind: Floats = solution @ radial_speed.take(self._members, axis=0)
         return wind
 
@@ -101,6 +101,8 @@ class Cycles:
 
 
 class BeamHistory:
+    """A ring buffer of one profiler's recent beams, with invalid gates set to NaN."""
+
     def __init__(self, mounting: Mounting, min_cnr_db: float | None, span_s: float) -> None:
         self._mounting = mounting
         self._min_cnr_db = min_cnr_db
@@ -120,7 +122,7 @@ class BeamHistory:
         self._waiting.append(beam)
 
     def between(self, start: float, end: float) -> BeamSeries | None:
-        """By their stamps, less a fixed clock offset. None if there is no slanted beam."""
+        """The beams in a period, after the fixed clock offset. None if there is no slanted beam."""
         self._store()
         rows = self._ring.between(start, end)
         repeated = (rows[1:, :3] == rows[:-1, :3]).all(axis=1)
@@ -169,11 +171,11 @@ class BeamHistory:
         self._ring.extend(rows)
 
     def _enlarge(self, gates: int) -> None:
-        kept = self._ring.between(-np.inf, np.inf)
-        narrow = kept[:, _LEAD:].reshape(len(kept), 3, self._gates)
+        stored = self._ring.between(-np.inf, np.inf)
+        narrow = stored[:, _LEAD:].reshape(len(stored), 3, self._gates)
         self._gates = gates
         self._ring = Ring(int(self._span_s * self._beams_per_s), _LEAD + 3 * gates)
-        self._ring.extend(self._rows(kept[:, :_LEAD], narrow))
+        self._ring.extend(self._rows(stored[:, :_LEAD], narrow))
 
     def _rows(self, lead: Floats, gates: Floats) -> Floats:
         if lacking := self._gates - gates.shape[2]:

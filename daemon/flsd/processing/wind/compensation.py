@@ -25,6 +25,8 @@ _PROFILE_SHARE = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Levelled:
+    """Beams as a level lidar at rest would have measured them."""
+
     direction: Floats
     """(beams, 3) on the earth's axes."""
     radial_speed: Floats
@@ -48,6 +50,7 @@ def mean_wind(direction: Floats, radial_speed: Floats) -> Floats:
 
 
 def levelled(beams: BeamSeries, pose: WindowPose) -> Levelled:
+    """Remove the platform's motion from each beam."""
     true, radial = earth_beams(beams, pose)
     heading = np.degrees(np.arctan2(pose.rotation[1, 0], pose.rotation[0, 0]))
     level = beam_vectors(beams.azimuth + beams.mounting.yaw_deg + heading, beams.elevation)
@@ -67,11 +70,11 @@ class _Profile:
     def __init__(self, wind: Floats, gate_height: Floats, radial: Floats, base_m: float) -> None:
         valid = np.isfinite(radial)
         count = valid.sum(axis=0)
-        sound = np.isfinite(wind[:, 0]) & (count >= _PROFILE_SHARE * count.max())
+        usable = np.isfinite(wind[:, 0]) & (count >= _PROFILE_SHARE * count.max())
         self._base_m = max(base_m, 0.0)
-        height = self._scaled(ratio(np.where(valid, gate_height, 0.0).sum(axis=0), count)[sound])
+        height = self._scaled(ratio(np.where(valid, gate_height, 0.0).sum(axis=0), count)[usable])
         order = np.argsort(height)
-        height, wind = height[order], wind[sound][order]
+        height, wind = height[order], wind[usable][order]
         if len(height) > 1:
             # Slopes over three gates, where there are three, keep noise out of the extrapolation.
             inner = min(2, len(height) - 1)

@@ -16,7 +16,7 @@ _LARGEST_OFFSET_S = LEAD_S - 10
 
 @dataclass(frozen=True, slots=True)
 class Timing:
-    """What is taken from the stamps in one interval, beyond a fixed offset."""
+    """The correction to a lidar's timestamps in one interval, beyond any fixed offset."""
 
     offset_s: float = 0.0
     """At the middle of the interval."""
@@ -29,6 +29,8 @@ class Timing:
 
 
 class LidarClock:
+    """Estimates and tracks the offset between a lidar's clock and the motion sensor's."""
+
     def __init__(self, mounting: Mounting, reach_s: float, context_s: float) -> None:
         self._fixed_s = None if mounting.clock_offset_s == "auto" else mounting.fixed_offset_s
         self._reach_s = reach_s
@@ -41,6 +43,7 @@ class LidarClock:
         return 0.0 if self.track is None or self._fixed_s is not None else float(self.track.value[0])
 
     def timing(self, record: Record, history: BeamHistory, window: Window | None) -> Timing:
+        """The correction for one interval: fixed, newly estimated, or held from the last good one."""
         if self._fixed_s is not None:
             # A clock drifts away from any fixed offset in the end.
             beams = history.between(record.end - self._context_s, record.end)

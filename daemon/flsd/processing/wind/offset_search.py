@@ -24,12 +24,14 @@ _SIGNIFICANT = 15.0
 """How far the best lag must lower chi-squared below that of a lidar at rest."""
 _MISMATCH = 1.25
 _EDGE_RUNS = 3
-_GLANCED_BEAMS, _SCANNED_BEAMS = 250, 800
-_WILDEST_DRIFT = 0.01
+_QUICK_BEAMS, _SCANNED_BEAMS = 250, 800
+_MAX_DRIFT = 0.01
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
+    """One search's estimate of a lidar's clock offset and drift."""
+
     time: float
     """On the motion's clock."""
     value: Floats
@@ -53,6 +55,8 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True)
 class Search:
+    """The result of an offset search: an estimate if one was found, and any span that does not fit."""
+
     estimate: Estimate | None = None
     misfit: tuple[float, float] = (inf, inf)
     """The stamps between which taking the motion out makes the beams worse: a clock was set, say."""
@@ -63,12 +67,12 @@ class Search:
 def search_offset(
     beams: BeamSeries, window: Window, expected_s: float, low_s: float, high_s: float
 ) -> Search:
-    """Look between `low_s` and `high_s`, with a leaning towards `expected_s`."""
+    """Search for the offset between `low_s` and `high_s`, with a prior at `expected_s`."""
     residuals = Residuals.of(beams, window, expected_s)
     if residuals is None:
         return Search()
     # Mostly the offset is where it was, and the last few minutes are enough to confirm that.
-    for count in (_GLANCED_BEAMS, _SCANNED_BEAMS):
+    for count in (_QUICK_BEAMS, _SCANNED_BEAMS):
         scan = residuals.scan(low_s, high_s, count)
         best, share = _minimum(scan, expected_s)
         if share >= _SURE and abs(best - expected_s) <= _NEAR_S:
@@ -77,7 +81,7 @@ def search_offset(
     if share == 0 and as_expected > max(_MISMATCH * scan.at_rest, scan.at_rest + _SIGNIFICANT):
         return Search(misfit=(-inf, inf))
     if share < _SURE:
-        # The motion is faint beside the turbulence: look again with the sharper tool.
+        # The motion is faint beside the turbulence: search again on whitened residuals.
         second = _minimum(residuals.whitened(best).scan(low_s, high_s, _SCANNED_BEAMS), expected_s)
         best, share = max((best, share), second, key=lambda found: found[1])
     if share == 0:
@@ -89,8 +93,8 @@ def search_offset(
     first, last = misfit = _misfit(residuals, rough)
     if first < last:
         outside = (beams.time < first) | (beams.time >= last)
-        sound = replace(beams, radial_speed=np.where(outside[:, None], beams.radial_speed, np.nan))
-        residuals = Residuals.of(sound, window, best) or residuals
+        fitting = replace(beams, radial_speed=np.where(outside[:, None], beams.radial_speed, np.nan))
+        residuals = Residuals.of(fitting, window, best) or residuals
         rough, _ = _refined(residuals, np.array([best, 0.0]), 0.02)
     value, covariance = _refined(residuals.whitened(*rough), rough, 0.003)
     if not abs(value[0] - best) <= 2 * _NEAR_S + abs(value[1]) * residuals.span_s:
@@ -111,9 +115,9 @@ def _minimum(scan: LagCosts, expected_s: float) -> tuple[float, float]:
         return expected_s, 0.0
     # Half of the prior belief lies at the expected offset, and half anywhere.
     near = abs(scan.lags - expected_s) <= _NEAR_S
-    belief = np.exp((least - scan.cost) / 2) * (near / max(near.sum(), 1) + 1 / len(near))
-    best = float(scan.lags[np.argmax(belief)])
-    return best, float(belief[abs(scan.lags - best) <= _NEAR_S].sum() / belief.sum())
+    posterior = np.exp((least - scan.cost) / 2) * (near / max(near.sum(), 1) + 1 / len(near))
+    best = float(scan.lags[np.argmax(posterior)])
+    return best, float(posterior[abs(scan.lags - best) <= _NEAR_S].sum() / posterior.sum())
 
 
 def _misfit(residuals: Residuals, value: Floats) -> tuple[float, float]:
@@ -137,7 +141,7 @@ def _greatest_sum(values: Floats) -> slice:
 
 def _refined(residuals: Residuals, value: Floats, tolerance_s: float) -> tuple[Floats, Floats]:
     """Offset and drift, and their covariance, by Gauss-Newton."""
-    prior = np.array([1e-4, _WILDEST_DRIFT**-2])
+    prior = np.array([1e-4, _MAX_DRIFT**-2])
     for _ in range(8):
         error, jacobian = residuals.linearised(*value)
         covariance = np.linalg.inv(jacobian.T @ jacobian + np.diag(prior))

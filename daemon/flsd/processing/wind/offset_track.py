@@ -7,7 +7,7 @@ import numpy as np
 from flsd.processing.wind.offset_search import Estimate
 from flsd_drivers.samples import Floats
 
-_WANDER = np.diag([0.01**2, 1e-5**2]) / 600
+_PROCESS_NOISE = np.diag([0.01**2, 1e-5**2]) / 600
 """Variance a second that offset and drift gain: a crystal's rate changes with temperature."""
 _USUAL_DRIFT = 5e-5
 _STEP = 16.0
@@ -17,6 +17,8 @@ _MEMORY_S = 6 * 3600.0
 
 @dataclass(frozen=True, slots=True)
 class OffsetTrack:
+    """The filter's state: clock offset and drift at one time, with their covariance."""
+
     time: float
     value: Floats
     """Offset and drift."""
@@ -34,20 +36,20 @@ class OffsetTrack:
 
 
 def updated(track: OffsetTrack | None, estimate: Estimate, overlap: float) -> OffsetTrack:
-    """`overlap` is how many successive estimates share the same beams."""
+    """Apply a new estimate to the track. `overlap` is how many successive estimates share the same beams."""
     if track is not None and abs(elapsed := estimate.time - track.time) < _MEMORY_S:
         advance = np.array([[1, elapsed], [0, 1]])
         value = advance @ track.value
-        covariance = advance @ track.covariance @ advance.T + _WANDER * abs(elapsed)
-        surprise = estimate.value - value
-        if surprise @ np.linalg.solve(covariance + estimate.covariance, surprise) <= _STEP:
+        covariance = advance @ track.covariance @ advance.T + _PROCESS_NOISE * abs(elapsed)
+        innovation = estimate.value - value
+        if innovation @ np.linalg.solve(covariance + estimate.covariance, innovation) <= _STEP:
             gain = covariance @ np.linalg.inv(covariance + estimate.covariance * overlap)
-            return OffsetTrack(estimate.time, value + gain @ surprise, covariance - gain @ covariance)
+            return OffsetTrack(estimate.time, value + gain @ innovation, covariance - gain @ covariance)
     return _started(estimate)
 
 
 def _started(estimate: Estimate) -> OffsetTrack:
-    """One interval says little of drift: it is taken for a usual one unless it is plainly more."""
+    """Start a track. One interval says little of drift, so a typical one is assumed unless it is larger."""
     value, covariance = estimate.value, estimate.covariance
     spread = covariance[1, 1] + _USUAL_DRIFT**2
     if value[1] ** 2 > _STEP * spread:

@@ -39,10 +39,10 @@ _QUIETEST = 0.02**2
 
 @dataclass(frozen=True, slots=True)
 class _Steadied:
-    """(passes, heights); NaN where either the wind or the motion is not known."""
+    """Speeds with the motion removed, (passes, heights). NaN where the wind or the motion is unknown."""
 
     gust: Floats
-    doubt: Floats
+    motion_error: Floats
     """The variance of the motion that may still be in it."""
 
 
@@ -112,15 +112,15 @@ def variance_by_pass(
     if steadied is None:
         return None
     known = np.isfinite(steadied.gust)
-    gust, doubt = np.where(known, [steadied.gust, steadied.doubt], 0.0)
+    gust, motion_error = np.where(known, [steadied.gust, steadied.motion_error], 0.0)
     variance = moments(steadied.gust).std ** 2
     # Passes made while the hull hardly accelerated tell most: these are the weights of maximum likelihood.
     for _ in range(3):
-        weight = known / (np.fmax(variance, _QUIETEST) + doubt) ** 2
+        weight = known / (np.fmax(variance, _QUIETEST) + motion_error) ** 2
         weight = ratio(weight, weight.sum(axis=0))
         count = ratio(1, (weight**2).sum(axis=0))
         spread = (weight * (gust - (weight * gust).sum(axis=0)) ** 2).sum(axis=0) * ratio(count, count - 1)
-        variance = turbulent_variance(spread, (weight * doubt).sum(axis=0), count)
+        variance = turbulent_variance(spread, (weight * motion_error).sum(axis=0), count)
     return variance
 
 

@@ -26,7 +26,7 @@ _BEFORE_S = 30.0
 
 @dataclass(frozen=True, slots=True)
 class _Samples:
-    """Each (cycles, heights), but `vertical`, which has a row for each vertical beam if there are any."""
+    """One interval's wind samples, each (cycles, heights). `vertical` uses vertical beams if any."""
 
     speed: Floats
     direction: Floats
@@ -35,6 +35,8 @@ class _Samples:
 
 
 class BeamLidar:
+    """Builds the motion-compensated wind rows of one lidar that reports radial speeds."""
+
     def __init__(self, name: str, config: StationConfig) -> None:
         self._name = name
         self._config = config
@@ -44,7 +46,7 @@ class BeamLidar:
         self.clock = LidarClock(self._mounting, config.wind.offset_search_s, self._context_s)
 
     def rows(self, record: Record, platform: Platform) -> list[WindRow]:
-        """Empty if the interval has no beams."""
+        """One row for each height, or none if the interval has no beams."""
         trace = platform.trace if platform.moving else None
         window, freedoms = None, Freedoms()
         if trace is not None:
@@ -148,7 +150,7 @@ def _samples(beams: BeamSeries, direction: Floats, radial_speed: Floats, inside:
 def _compensated(
     beams: BeamSeries, inside: Mask, pose: WindowPose, freedoms: Freedoms, misfit: Mask
 ) -> _Samples | None:
-    """None if too few beams can be corrected."""
+    """Wind samples with the motion removed, or None if too few beams can be corrected."""
     if misfit[inside].mean() > ENOUGH or np.isfinite(pose.heave[inside]).mean() < ENOUGH**2:
         return None
     level = levelled(beams, pose.without(misfit))

@@ -57,6 +57,8 @@ class Reports:
 
 
 class ReportHistory:
+    """A ring buffer of one lidar's recent wind reports."""
+
     def __init__(self, offset_s: float, span_s: float) -> None:
         self._offset_s = offset_s
         self._ring = Ring(int(span_s * _VALUES_PER_S), _LEAD + len(_VALUES))
@@ -72,7 +74,7 @@ class ReportHistory:
         self._ring.extend(rows[np.isfinite(wind.height_m)][:MAX_HEIGHTS])
 
     def between(self, start: float, end: float) -> Reports | None:
-        """Statistics if there are any, for they hold samples that single passes may leave out."""
+        """The reports in a period. Statistics are preferred, since single passes may omit samples."""
         rows = self._ring.between(start, end)
         if not len(rows):
             return None
@@ -82,9 +84,9 @@ class ReportHistory:
             rows = rows[rows[:, 2] == (fitting.max() if len(fitting) else rows[:, 2].max())]
         time, report = np.unique(rows[:, 0], return_inverse=True)
         height_m, column = np.unique(rows[:, 1], return_inverse=True)
-        kept = column < 2 * MAX_HEIGHTS
+        in_range = column < 2 * MAX_HEIGHTS
         values = np.full((len(_VALUES), len(time), min(len(height_m), 2 * MAX_HEIGHTS)), np.nan)
-        values[:, report[kept], column[kept]] = rows[kept, _LEAD:].T
+        values[:, report[in_range], column[in_range]] = rows[in_range, _LEAD:].T
         values[0, ~((values[0] >= 0) & (values[0] < _FASTEST))] = np.nan
         duration_s = np.full(len(time), rows[0, 2])
         return Reports(time, duration_s, bool(rows[:, 3].any()), height_m[: values.shape[2]], *values)

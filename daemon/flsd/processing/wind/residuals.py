@@ -1,4 +1,4 @@
-"""What is left of a lidar's beams, averaged over height, without the wind and the motion at some lag."""
+"""The residuals of a lidar's height-averaged beams, after removing the wind and the motion at a given lag."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,6 +28,8 @@ _WHITENED_FREEDOM = 0.7
 
 @dataclass(frozen=True, slots=True)
 class LagCosts:
+    """The chi-squared of the fit at each trial lag."""
+
     lags: Floats
     cost: Floats
     """Chi-squared at each lag."""
@@ -37,7 +39,7 @@ class LagCosts:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Beams are held in runs: arrays are (runs, `_RUN`, ...)."""
+    """Beams and motion, prepared for fitting a clock offset. Arrays are in runs: (runs, `_RUN`, ...)."""
 
     time: Floats
     direction: Floats
@@ -60,7 +62,7 @@ class Residuals:
             return None
         dwelt, swing = window.apparent(wind), np.empty_like(pose.velocity)
         for axis, apparent in enumerate(map(filled, dwelt)):
-            # Only the waves tell the time. The hull's slow swing looks too much like a change of the wind,
+            # Only wave motion fixes the lag. The hull's slow swing looks too much like a change of the wind,
             # and would pull the search about in a calm.
             slow = _running_mean(apparent, _SLOW_S)
             swing[axis] = np.interp(beams.time - offset_s, window.time, slow)
@@ -103,7 +105,7 @@ class Residuals:
         return replace(self, before=banded[:, :, :_RUN], within=banded[:, :, _RUN:])
 
     def scan(self, low_s: float, high_s: float, beams: int) -> LagCosts:
-        """Over that many of the newest beams, and in single precision for speed."""
+        """The cost of each lag over the newest `beams` beams, in single precision for speed."""
         part = slice(-(beams // _RUN), None)
         count = int((high_s - low_s) * RATE_HZ) + 1
         first = np.rint((self.time[part] - high_s - self.grid[0]) * RATE_HZ).astype(np.intp)

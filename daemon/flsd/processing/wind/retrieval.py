@@ -16,6 +16,8 @@ _SINGULAR = 1e-9
 
 @dataclass(frozen=True, slots=True)
 class Fit:
+    """The result of `fit_wind`."""
+
     wind: Floats
     """(..., components); NaN where the valid beams do not determine it."""
     residual: Floats

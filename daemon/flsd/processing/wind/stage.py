@@ -19,6 +19,8 @@ from flsd_drivers.samples import Beam, Wind
 
 
 class WindStage(Stage):
+    """Buffers each profiling lidar's samples, and adds its wind rows to each record."""
+
     name = "wind"
     kinds = (Beam, Wind)
 
@@ -27,27 +29,27 @@ class WindStage(Stage):
         self._anemometers = anemometers
         names = [name for name, sensor in config.sensors.items() if sensor.driver not in SCANNING_DRIVERS]
         # Any sensor may turn out to be a lidar, and a ring costs no memory until it is written to.
-        self._profilers = {name: BeamLidar(name, config) for name in names}
-        self._reporters = {name: WindOnlyLidar(name, config) for name in names}
+        self._beam_lidars = {name: BeamLidar(name, config) for name in names}
+        self._wind_only = {name: WindOnlyLidar(name, config) for name in names}
         self._heights: dict[str, list[float]] = {}
         self._lidars: set[str] = set()
 
     def accept(self, sensor: str, sample: Beam | Wind) -> None:
-        if sensor not in self._profilers:
+        if sensor not in self._beam_lidars:
             return
         self._lidars.add(sensor)
         if isinstance(sample, Beam):
-            self._profilers[sensor].history.add(sample)
+            self._beam_lidars[sensor].history.add(sample)
         else:
-            self._reporters[sensor].history.add(sample)
+            self._wind_only[sensor].history.add(sample)
 
     def close(self, record: Record) -> Record:
         platform = self._motion.platform
         outside = record.motion is not None and "outside_envelope" in record.motion.flags
         found: list[WindRow] = []
-        for name in filter(self._lidars.__contains__, self._profilers):
-            rows = self._profilers[name].rows(record, platform)
-            rows = rows or self._reporters[name].rows(record, platform, self._anemometers.winds)
+        for name in filter(self._lidars.__contains__, self._beam_lidars):
+            rows = self._beam_lidars[name].rows(record, platform)
+            rows = rows or self._wind_only[name].rows(record, platform, self._anemometers.winds)
             if rows:
                 self._heights[name] = [row.height_m for row in rows]
             if outside:
@@ -62,18 +64,18 @@ class WindStage(Stage):
         return {
             name: {
                 "heights": heights,
-                "track": track.to_list() if (track := self._profilers[name].clock.track) else None,
-                "votes": list(astuple(self._reporters[name].votes)),
+                "track": track.to_list() if (track := self._beam_lidars[name].clock.track) else None,
+                "votes": list(astuple(self._wind_only[name].votes)),
             }
             for name, heights in self._heights.items()
         }
 
     def restore(self, snapshot: Any) -> None:
-        for name, kept in snapshot.items():
-            if name in self._profilers:
+        for name, saved in snapshot.items():
+            if name in self._beam_lidars:
                 self._lidars.add(name)
-                self._heights[name] = kept["heights"]
-                self._profilers[name].clock.track = (
-                    OffsetTrack.from_list(kept["track"]) if kept["track"] else None
+                self._heights[name] = saved["heights"]
+                self._beam_lidars[name].clock.track = (
+                    OffsetTrack.from_list(saved["track"]) if saved["track"] else None
                 )
-                self._reporters[name].votes = Votes(*kept["votes"])
+                self._wind_only[name].votes = Votes(*saved["votes"])

@@ -10,7 +10,7 @@ from flsd.processing.wind.stage import WindStage
 
 
 class _Release(Stage):
-    """Lets an interval's motion go once it has been read, so that it takes no memory until the next."""
+    """Frees an interval's motion data once the other stages have read it."""
 
     name = "motion_release"
 
@@ -23,7 +23,7 @@ class _Release(Stage):
 
 
 def wind_stages(config: StationConfig, emit: Emit) -> list[Stage]:
-    """In the order in which they must close: each reads what those before it found."""
+    """The motion, anemometer, wind and wave stages, in order: each uses the results of those before."""
     motion = MotionStage(config, emit)
     anemometers = AnemometerStage(config, motion)
     return [

@@ -1,4 +1,4 @@
-"""An interval's wind samples -> rows of wind.csv."""
+"""Reduces an interval's wind samples to the rows of wind.csv."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from flsd_drivers.samples import Floats
 
 @dataclass(frozen=True, slots=True)
 class Moments:
-    """Of each column of an array, over its finite values; NaN where there are too few."""
+    """Count, mean and standard deviation of each column's finite values; NaN where there are too few."""
 
     count: Floats
     mean: Floats
@@ -36,7 +36,10 @@ def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
 
 
 def direction_std(resultant: ArrayLike) -> Floats:
-    """In degrees, from the length of the mean unit vector: Yamartino (1984), J. Clim. Appl. Met. 23, 1362."""
+    """The standard deviation of direction in degrees, from the length of the mean unit vector.
+
+    Yamartino (1984), J. Clim. Appl. Met. 23, 1362.
+    """
     epsilon = np.sqrt(np.maximum(1 - np.square(resultant), 0.0))
     spread: Floats = np.degrees(np.arcsin(epsilon) * (1 + (2 / np.sqrt(3) - 1) * epsilon**3))
     return spread
@@ -132,7 +135,7 @@ def judged(row: WindRow, min_availability_pct: float) -> WindRow:
 
 
 def with_shear(rows: Sequence[WindRow]) -> list[WindRow]:
-    """One profile's rows, each with the exponent of the power law fitted to all its sound heights."""
+    """One profile's rows, each with the exponent of the power law fitted to all its valid heights."""
     sound = [
         (row.height_m, row.speed)
         for row in rows

@@ -17,6 +17,8 @@ ENOUGH = 0.5
 
 @dataclass(frozen=True, slots=True)
 class Freedoms:
+    """Which of the platform's degrees of freedom are measured well enough to compensate."""
+
     attitude: bool = False
     heading: bool = False
     heave: bool = False
@@ -36,7 +38,7 @@ class Freedoms:
 
     @property
     def flags(self) -> tuple[str, ...]:
-        """For wind whose beams are corrected in these."""
+        """The flags of wind that is compensated in these degrees of freedom."""
         if self.are_all:
             return ("compensated",)
         words = {
@@ -52,7 +54,7 @@ class Freedoms:
 
 @dataclass(frozen=True, slots=True)
 class WindowPose:
-    """Means over each beam's dwell; NaN for a beam whose motion is not known throughout."""
+    """The window's mean rotation, velocity and heave over each beam's dwell; NaN if not fully known."""
 
     rotation: Floats
     """(3, 3, beams). A mean of rotations, so a beam that swept is rightly a little short."""
@@ -66,6 +68,8 @@ class WindowPose:
 
 
 class Window:
+    """The motion of a lidar's optical window: the platform's, moved by the lever arm."""
+
     def __init__(self, trace: Trace, position_m: Vector, freedoms: Freedoms) -> None:
         used = np.array([freedoms.surge_sway, freedoms.surge_sway, freedoms.heave])
         origin = replace(

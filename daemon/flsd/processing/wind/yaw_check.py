@@ -1,4 +1,4 @@
-"""Tells when a lidar does not stand on its platform as the station file says.
+"""Detects a lidar whose yaw on the platform differs from that in the station file.
 
 A wrong yaw is the same error in every wind direction, and nothing in the wind shows it. The motion does: roll
 then shows in the beams where pitch was expected, and sway where surge was.
