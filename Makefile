@@ -1,20 +1,26 @@
 # Each target sets up what it needs, in a virtual environment in this folder.
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 5
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test quick lint peers bench accuracy soak reference clean
+.PHONY: demo test quick bytecode lint peers bench accuracy soak reference clean
 
 demo: $(VENV)/has-demo
 	$(BIN)/flsd demo $(ARGS)
 
-test: $(VENV)/has-dev
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+# More workers than cores, because the slow tests mostly wait.
+test: bytecode
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 # The tests that start no service and take under a second each.
-quick: $(VENV)/has-dev
+quick: bytecode
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow" $(ARGS)
+
+# Tests start many processes. Where PYTHONDONTWRITEBYTECODE is set, each would compile flsd again.
+bytecode: $(VENV)/has-dev
+	$(BIN)/python -m compileall -q -j 0 daemon drivers simulators
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
+from support.ordering import longest_first
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 GUARDED = ("flsd.processing", "flsd.station", "flsd.runtime.supervision")
@@ -20,6 +22,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Hypothesis also draws literals from whichever of our modules are imported, and that varies with the order.
 providers._get_local_constants = lambda: providers._local_constants
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    if workers := os.environ.get("PYTEST_XDIST_WORKER_COUNT"):
+        items[:] = longest_first(items, int(workers))
 
 
 @pytest.fixture(autouse=True)

@@ -24,6 +24,7 @@ def test_weibull_agrees_with_scipy(report):
     assert (fit["shape"], fit["scale"]) == pytest.approx((shape, scale), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_shear_and_the_rose_agree_with_brightwind(report):
     brightwind, mast = peer("brightwind"), mast_frame()
     shear = brightwind.Shear.Average(mast[["Spd40mN", "Spd60mN", "Spd80mN"]], [40, 60, 80])
@@ -51,6 +52,7 @@ def test_the_iec_category(tmp_path, reference_ti, category):
     assert results("report", saved(tmp_path / "a.csv", frame))["heights"][0]["iec_class"] == category
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

@@ -36,6 +36,7 @@ def test_the_mast_file_gives_the_known_regression(cups):
     )
 
 
+@pytest.mark.slow
 def test_speed_agrees_with_brightwind(cups):
     mast = mast_frame().query("4 <= Spd80mN < 16")
     model = peer("brightwind").Correl.OrdinaryLeastSquares(
@@ -195,6 +196,7 @@ def test_the_page_stands_alone_and_keeps_outside_text_as_text(files, tmp_path):
     assert (speed["range"], int(speed["n"])) == ("4_to_16", found["heights"][0]["speed"]["4_to_16"]["n"])
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_json_stays_clean(files):
     ours, theirs = pty.openpty()
     with os.fdopen(ours, "rb", buffering=0) as terminal, os.fdopen(theirs, "wb") as stderr:

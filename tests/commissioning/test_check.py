@@ -195,6 +195,7 @@ def test_a_file_that_would_give_no_wind_is_warned_of(tmp_path, ahead_s, cnr, key
     assert found["sensors.lidar"][0] == verdict and cause in found["sensors.lidar"][1]
 
 
+@pytest.mark.slow
 def test_links_are_tried_from_both_ends(tmp_path):
     with Broker(tmp_path) as broker:
         path, shore = station(tmp_path, broker.link("cell")), tmp_path / "shore.toml"
@@ -209,6 +210,7 @@ def test_links_are_tried_from_both_ends(tmp_path):
     assert "the check failed: links.spare" in result.output
 
 
+@pytest.mark.slow
 def test_beside_a_running_station_its_ports_are_left_alone(tmp_path):
     path = station(tmp_path, '[sensors.gnss]\ndriver = "nmea"\nsource = "serial:gnss"\n')
     with Adapter(tmp_path / "gnss"), running("run", path, log=tmp_path / "log"):

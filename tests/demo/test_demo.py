@@ -12,6 +12,8 @@ from support.command import flsd, running
 from support.rig import processes_naming
 from support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 STORY = (
     r"page: http://127\.0\.0\.1:\d+/",
     r"record \S+ by cellular: wind \d+\.\d m/s",
@@ -30,6 +32,7 @@ def demo(tmp_path, *options):
     )
 
 
+@pytest.mark.slow(seconds=35)
 @pytest.mark.timeout(900)
 def test_the_story_is_told_in_order_and_ctrl_c_leaves_nothing(tmp_path):
     """On a slow computer the story takes longer, but is the same."""

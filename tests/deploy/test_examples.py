@@ -56,6 +56,7 @@ def port(folder):
             broker.kill()
 
 
+@pytest.mark.slow
 def test_a_station_reaches_shore_over_tls_and_only_under_its_own_account(folder, port):
     url = f"mqtts://127.0.0.1:{port}"
     shore = (DEPLOY / "examples/shore.toml").read_text().replace("mqtts://broker.example:8883", url)

@@ -14,6 +14,8 @@ from packaging.requirements import Requirement
 from support.needs import program
 from support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 SYSTEMCTL = """#!/bin/sh
@@ -94,6 +96,7 @@ def snapshot(folder):
     }
 
 
+@pytest.mark.slow(seconds=15)
 def test_the_installed_station_runs_and_a_second_install_changes_nothing(tmp_path):
     wheels, prefix, done = tmp_path / "wheels", tmp_path / "prefix", set()
     for name in ("flsd", "pip"):
@@ -120,6 +123,7 @@ def test_the_installed_station_runs_and_a_second_install_changes_nothing(tmp_pat
     assert (prefix / "var/lib/flsd/station.db").exists()
 
 
+@pytest.mark.slow(seconds=20)
 def test_upgrade_roll_back_and_releases_that_must_not_take_over(tmp_path):
     systemctl = tmp_path / "systemctl"
     systemctl.write_text(SYSTEMCTL)

@@ -62,6 +62,7 @@ def test_the_station_may_start_limit_and_kill_its_netcdf_reader():
     assert not re.search(r"^(TasksMax|LimitNPROC|NoExecPaths)=", unit, re.M)
 
 
+@pytest.mark.slow
 def test_scripts_pass_shellcheck():
     scripts = sorted((ROOT / "deploy").rglob("*.sh"))
     assert len(scripts) >= 3 and all(os.access(script, os.X_OK) for script in scripts)
@@ -76,6 +77,7 @@ def systemd(tmp_path_factory):
         yield listener
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "text"), [("run", '[station]\nid = "a"'), ("shore", "[shore]")])
 def test_a_service_says_ready_feeds_the_watchdog_and_says_stopping(tmp_path, systemd, command, text):
     (tmp_path / "file.toml").write_text(text)

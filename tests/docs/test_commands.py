@@ -30,6 +30,8 @@ from support.manual import PAGES, arguments, blocks, commands_in, parse
 from support.pages import Webhook
 from support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 LATITUDE, LONGITUDE = 40.9708, -124.5901
 """Where the manual puts its anchor."""
 
@@ -217,6 +219,7 @@ def follow_the_manual(top, webhook):
     assert "Traceback" not in (top / "log").read_text()
 
 
+@pytest.mark.slow(seconds=25)
 async def test_the_field_engineer_and_the_operator(tmp_path):
     async with Webhook() as webhook:
         await asyncio.to_thread(follow_the_manual, tmp_path, webhook)

@@ -69,6 +69,7 @@ def test_the_stations_database_keeps_its_archive_and_its_outbox(copy):
     assert_holds(copy / "data/station.db", EXPECTED["station"])
 
 
+@pytest.mark.slow
 async def test_a_station_carries_on_from_its_checkpoint(copy):
     database, then = copy / "data/station.db", EXPECTED["station"]
     clock = ScaledClock(parse_time(then["records"][-1]["start"]) + 600, time.time(), 1)
@@ -97,7 +98,8 @@ async def test_shore_opens_its_database(copy):
 def test_the_journal_gives_every_entry_and_replays(copy):
     kinds, raw = Counter(), defaultdict(hashlib.sha256)
     for _, content in read_journal(copy / "data/journal"):
-        kinds[type(content).__name__] += 1
+        # The fixture counts entries by the class names of its release.
+        kinds[type(content).__name__.replace("SystemState", "Facts")] += 1
         if isinstance(content, Received):
             raw[content.sensor].update(content.chunk.data)
     assert {"entries": kinds, "sha256": {name: each.hexdigest() for name, each in raw.items()}} == EXPECTED[

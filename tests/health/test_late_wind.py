@@ -9,6 +9,8 @@ from support.health import health_alerts, station
 from support.needs import field_data
 from support.restartable_station import RestartableStation
 
+pytestmark = pytest.mark.slow
+
 DAY = parse_time("2016-12-12T23:00:00Z")
 LATER = DAY + 50 * 3600
 HEADER_LINES = 2

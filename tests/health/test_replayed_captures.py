@@ -45,6 +45,7 @@ def test_sound_instruments(files):
     assert health_alerts(from_field(**files)) == []
 
 
+@pytest.mark.slow
 def test_a_real_lidar_that_is_blind_for_hours():
     outputs = from_field(zx="zx/Wind10_317@Y2016_M12_D13.ZPH.csv")
     alerts = health_alerts(outputs)

@@ -242,6 +242,7 @@ def test_a_capsize_is_judged_on_the_platforms_axes(mounted, upright, block_s):
     assert piped(config, blocks) == [("capsize", pytest.approx(124, abs=1))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every_s", [37, 101])
 def test_recovery_from_any_checkpoint_gives_the_same_alerts(every_s):
     def acts(time):

@@ -59,6 +59,7 @@ async def test_an_ample_budget_sends_every_record_at_once():
     assert sent == [(MIDNIGHT + 600 * i, MIDNIGHT + 600 * (i - 1)) for i in range(144)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("result", ["sent", "unknown"])
 @pytest.mark.parametrize(("heights", "count"), [(3, 24), (12, 12)])
 async def test_a_tight_budget_is_spread_over_each_day_newest_first(heights, count, result):

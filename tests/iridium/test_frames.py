@@ -77,6 +77,7 @@ def test_zero_missing_and_out_of_range_are_three_things():
             assert through(field, field.low - field.step) == through(field, 1e308) == OUT_OF_RANGE
 
 
+@pytest.mark.slow
 @given(st.text(max_size=100))
 def test_text_is_kept(text):
     assert through(Text("text"), text) == text

@@ -189,6 +189,7 @@ def test_only_statuses_0_to_4_count_as_sent():
     assert [status for status in range(-1, 256) if outcome_of(status).result == "sent"] == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 async def test_a_session_that_never_ends_is_paid_for_and_tried_again(network, simulated):
     outbox = FakeOutbox()
     outbox.add(precise_alert())

@@ -5,6 +5,7 @@ import contextlib
 from datetime import UTC, datetime
 
 import pynmea2
+import pytest
 
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.uplink import read_uplink
@@ -16,6 +17,8 @@ from flsd_sim.iridium.radio import Conditions
 from support.command import flsd, free_port, read_csv, running
 from support.iridium import KEY, SIGNER, STATION
 from support.waiting import until
+
+pytestmark = pytest.mark.slow
 
 STATION_FILE = """
 [station]

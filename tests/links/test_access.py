@@ -19,6 +19,8 @@ from support.command import free_port
 from support.mqtt_endpoints import Buoy, Shore
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 async def check(folder, table):
     return await probe_link("cell", load_station(Buoy(folder, table).file), SystemClock())

@@ -54,6 +54,7 @@ async def test_an_expired_command_is_refused_even_if_the_clock_is_then_set_back(
     assert station.ran == []
 
 
+@pytest.mark.slow
 async def test_a_command_cut_short_by_a_stop_is_not_run_again(station):
     station.outcome = asyncio.Event().wait
     running = asyncio.create_task(station.executor.handle(cycle(5)))

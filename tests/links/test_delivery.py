@@ -16,6 +16,8 @@ from support.command import running
 from support.mqtt_endpoints import Buoy, Shore
 from support.waiting import until, wait_for
 
+pytestmark = pytest.mark.slow
+
 PATIENT = "[routing]\nack_timeout_s = 600\nprobe_s = 600\n"
 
 

@@ -12,6 +12,8 @@ from support.clock import NOON
 from support.mqtt_endpoints import Buoy, Shore
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 ACCOUNTS = {"buoy-1": "sea", "shore": "land"}
 SHORE_ACL = "user shore\ntopic readwrite flsd/#\n"
 OPEN_ACL = SHORE_ACL + "user buoy-1\ntopic readwrite flsd/buoy-1/#\n"

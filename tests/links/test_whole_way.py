@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 from flsd.runtime.clock import ScaledClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
@@ -20,7 +22,10 @@ from support.mqtt_endpoints import Buoy, Shore
 from support.needs import program
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
 
+
+@pytest.mark.slow(seconds=15)
 def test_with_the_first_broker_frozen_a_breach_reaches_the_second_within_20_s(tmp_path):
     """It needs no fix of the last 2 s, and no timeout. `benchmarks.breach` times it on a quiet machine."""
     breach = cross_with_the_first_broker_frozen(tmp_path, "[routing]\nack_timeout_s = 600\n", fixes_s=18)
@@ -56,6 +61,7 @@ async def test_with_no_broker_the_satellite_carries_alerts_records_and_commands(
     assert len(buoy.executed) == 1
 
 
+@pytest.mark.slow(seconds=15)
 def test_a_day_of_random_outages_loses_and_doubles_nothing():
     program("mosquitto")
     command = [sys.executable, "-m", "benchmarks.link_soak", "--days", "1", "--speed", "8000"]

@@ -7,6 +7,7 @@ from support.moorings import DAY_S, MOORING_CASES, Campaign, break_delay_s, drag
 from support.needs import field_data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", MOORING_CASES[:2], ids=lambda case: case.name)
 def test_weeks_of_tides_glitches_and_outages_and_then_a_hurricane_raise_nothing_false(case):
     campaign = Campaign(case, 7, 20)
@@ -22,12 +23,14 @@ def test_a_break_is_reported(seed):
     assert abs(break_delay_s(seed)) < 90
 
 
+@pytest.mark.slow
 def test_a_drag_is_told_hours_before_the_breach():
     dragged_m, ahead_h = drag_warning(MOORING_CASES[0], 1, 10, day=18)
     assert dragged_m < 200
     assert ahead_h > 3
 
 
+@pytest.mark.slow
 def test_a_fouled_mooring_is_told_within_two_days():
     assert 20 < stuck_delay_h(MOORING_CASES[0], 1, day=18, patience_days=2) < 48
 

@@ -20,6 +20,7 @@ from support.pages import Webhook, mail_server, shore_file, shore_pages
 from support.waiting import until
 
 
+@pytest.mark.slow
 async def test_with_both_brokers_dead_a_breach_is_mailed_and_then_acknowledged(tmp_path):
     station, shore, port = tmp_path / "station.toml", tmp_path / "shore.toml", free_port()
     network = Network(SystemClock())
@@ -93,6 +94,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     assert '".[shore]"' in flsd("notify", file, status=1).output
 
 
+@pytest.mark.slow
 def test_shore_without_recipients_runs_without_apprise(tmp_path):
     script = (
         "import asyncio, pathlib, sys; sys.modules['apprise'] = None\n"

@@ -26,6 +26,8 @@ from support.manual import ROOT
 from support.needs import missing, program
 from support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ("daemon/flsd", "drivers/flsd_drivers", "simulators/flsd_sim")
 
 

@@ -132,6 +132,7 @@ vanes = [{{ value = "vane", height_m = 78, offset = 270 }}]
 """
 
 
+@pytest.mark.slow
 async def test_a_mast_read_through_modbus_live_and_replayed(tmp_path):
     """The vane swings about its mark, which points west, so the east cup is in the mast's wake."""
     polls = itertools.cycle([(1500, 1900, 3580), (1600, 2100, 20)])

@@ -145,6 +145,7 @@ def test_a_neighbours_sector_and_a_full_circle():
     assert at_hub(scan(0, count=595))[0].count == 5
 
 
+@pytest.mark.slow
 def test_a_scan_across_the_boundary_counts_once_where_it_ends():
     for shift in range(17):
         beams = [each for n in range(60) for each in scan(shift + 17 * n)]

@@ -52,6 +52,7 @@ def column(rows, name):
     return [float(row[name]) for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("set_up", SET_UPS)
 def test_a_steady_wind_comes_back(tmp_path, set_up):
     rows, truth = replayed(tmp_path, SET_UPS[set_up], ti=0.005)
@@ -75,6 +76,7 @@ def test_freezing_fog_on_the_mast(tmp_path):
     assert column(rows, "speed") == pytest.approx(column(truth, "speed"), rel=0.002)
 
 
+@pytest.mark.slow
 def test_doppy_reads_the_simulators_files():
     raw, world = peer("doppy").raw, World(start=NEW_YEAR_2027 + 3600)
     text = Halo("lidar", ScannerFitting(model="halo"), world).frames(0, 60)[0].data

@@ -67,6 +67,7 @@ def test_dbs_gives_the_instruments_own_wind(tmp_path):
     assert float(rows[200]["vertical"]) == pytest.approx(vertical[0])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:iss_lidar")
 @pytest.mark.parametrize(("stamp", "turned"), [("middle", 0), ("end", 0.5)])
 def test_cfradial_ppi_agrees_with_iss_lidar(tmp_path, stamp, turned):
@@ -137,6 +138,7 @@ def test_a_file_still_being_written_is_read_once_it_is_whole():
     assert len(decode("windcube-scan", data[:70_000], data[70_000:])[0]) == 5
 
 
+@pytest.mark.slow
 def test_a_file_that_hangs_the_library_is_refused_and_the_next_is_read():
     data = sample("fixed_381").read_bytes()
     heap = data.index(b"GCOL") + 16

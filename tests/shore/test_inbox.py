@@ -15,6 +15,8 @@ from support.builders import brief_alert, random_record
 from support.clock import NOON, ManualClock
 from support.mqtt_endpoints import Shore
 
+pytestmark = pytest.mark.slow
+
 
 def opened(shore):
     return open_inbox(load_shore(shore.file), ManualClock())

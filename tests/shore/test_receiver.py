@@ -17,6 +17,8 @@ from support.clock import NOON
 from support.mqtt_endpoints import Buoy, Shore, key_of
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 SEAL = MessageSigner("buoy-1", key_of("buoy-1"))
 STRANGER = MessageSigner("buoy-1", key_of("stranger"))
 NUMBER = MessageId(1, 1)

@@ -4,11 +4,15 @@ import json
 import re
 import subprocess
 
+import pytest
+
 from support.broker import Broker, Tap
 from support.builders import brief_alert, random_record
 from support.mqtt_endpoints import Buoy, Shore
 from support.needs import program
 from support.waiting import until
+
+pytestmark = pytest.mark.slow
 
 
 async def test_mosquitto_sub_reads_records_alerts_and_status_as_plain_json(tmp_path):

@@ -14,6 +14,8 @@ from support.command import flsd
 from support.mqtt_endpoints import Buoy, Shore
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def broker(tmp_path):

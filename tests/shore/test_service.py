@@ -12,6 +12,8 @@ from support.command import flsd, running
 from support.mqtt_endpoints import Buoy, Shore
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 def test_it_tells_systemd_keeps_its_folder_and_stops_cleanly_with_a_frozen_broker(tmp_path):
     with Broker(tmp_path) as broker, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

@@ -1,6 +1,8 @@
 import contextlib
 from dataclasses import replace
 
+import pytest
+
 from flsd.config.shore import load_shore
 from flsd.model.status import Status
 from flsd.shore.service import open_inbox
@@ -8,6 +10,8 @@ from flsd.shore.silence import SilenceWatch
 from support.builders import brief_alert, random_record
 from support.clock import NOON, ManualClock
 from support.mqtt_endpoints import Shore
+
+pytestmark = pytest.mark.slow
 
 
 @contextlib.asynccontextmanager

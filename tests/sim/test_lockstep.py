@@ -95,6 +95,7 @@ def test_a_service_that_watches_the_clock_sees_it_move(tmp_path):
         assert asyncio.run(reply(port, 1)) == b"done"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("program", "hung"), [("", ""), ("import signal; signal.pause()", "service")])
 def test_time_goes_on_without_a_service_that_ends_or_hangs(tmp_path, monkeypatch, program, hung):
     if hung:

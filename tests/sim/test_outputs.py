@@ -61,6 +61,7 @@ async def test_each_new_reader_of_a_pty_gets_the_header(tmp_path):
                 assert b"HeaderSize=40\n" in await read_until(port, b"Timestamp\tPosition")
 
 
+@pytest.mark.slow
 async def test_an_unplugged_pty_goes_and_comes_back_at_the_same_path(tmp_path):
     link = tmp_path / "rig/ports/gnss"
     async with playing(tmp_path, GNSS) as rig:
@@ -100,6 +101,7 @@ async def test_tcp_serves_every_client_and_drops_them_when_unplugged(tmp_path):
             writer.close()
 
 
+@pytest.mark.slow
 async def test_files_grow_and_each_hour_begins_with_a_header(tmp_path):
     folder = tmp_path / "rig/files/logger"
     async with playing(
@@ -123,6 +125,7 @@ imu = { model = "microstrain", powered_by = "charger" }
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["pty", "tcp"])
 async def test_pymodbus_reads_each_device_on_a_bus_and_switches_a_load(tmp_path, output):
     async with playing(tmp_path, BUS % output) as rig:

@@ -16,6 +16,8 @@ from support.needs import field_data
 from support.rig import GNSS, processes_naming, scenario_file
 from support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 AT_ONCE = 3
 STALLED = ("dead-link", "every-instrument", "flat-battery", "unplugged-cable")
 STALL_S = 0.5
@@ -55,6 +57,7 @@ def stall_in_turn(processes):
             os.kill(process, signal.SIGCONT)
 
 
+@pytest.mark.slow(seconds=85)
 @pytest.mark.timeout(1800)
 def test_every_shipped_scenario_passes_and_the_storm_fails_without_compensation(tmp_path):
     with ThreadPoolExecutor(AT_ONCE) as pool:

@@ -7,6 +7,8 @@ import tty
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pytest
+
 from flsd.core.errors import FlsdError
 from support.broker import Broker
 from support.command import flsd, running
@@ -42,6 +44,7 @@ def receiver(place, sent):
         os.close(slave)
 
 
+@pytest.mark.slow(seconds=40)
 def test_records_survive_a_broker_restart_and_a_drift_alert_arrives_in_time(tmp_path):
     def read(database, part):
         try:

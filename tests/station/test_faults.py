@@ -19,6 +19,8 @@ from support.needs import missing
 from support.station import RunningStation, assert_replay_agrees, assert_unbroken
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 async def ashore(tmp_path):

@@ -16,6 +16,8 @@ from support.needs import field_data
 from support.station import assert_replay_agrees, station_running
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 MIDNIGHT = parse_time("2020-12-01")
 FRAME = 96
 

@@ -22,6 +22,8 @@ from support.mqtt_endpoints import Shore, key_of
 from support.station import RunningStation, assert_replay_agrees, assert_unbroken
 from support.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 async def in_thread(*args, **options):
     return await asyncio.to_thread(flsd, *args, **options)

@@ -57,7 +57,7 @@ def hanging(function, released):
 
 async def test_an_alert_does_not_wait_for_the_journal(parts, monkeypatch, released):
     way_in, store = parts
-    monkeypatch.setattr(disk_thread, "PATIENCE_S", 600)
+    monkeypatch.setattr(disk_thread, "TIMEOUT_S", 600)
     monkeypatch.setattr(JournalWriter, "flush", hanging(JournalWriter.flush, released))
     way_in.processor.pipeline.outputs += [random_record(0), brief_alert()]
     settling = asyncio.create_task(way_in.settle())
@@ -90,13 +90,14 @@ async def test_an_entry_that_fails_takes_no_other_with_it(parts):
     assert stored(store.path, "alerts", "b") == [brief_alert()]
 
 
+@pytest.mark.slow
 async def test_a_disk_that_hangs_from_the_start(tmp_path, monkeypatch, released):
     with Broker(tmp_path) as broker:
         async with Shore(tmp_path, broker.link("cell")) as shore, RunningStation(tmp_path) as station:
             await station.start()
             await station.records(1)
             await station.stop()
-            monkeypatch.setattr(disk_thread, "PATIENCE_S", 0.3)
+            monkeypatch.setattr(disk_thread, "TIMEOUT_S", 0.3)
             monkeypatch.setattr(StationDatabase, "__init__", hanging(StationDatabase.__init__, released))
             monkeypatch.setattr(JournalWriter, "flush", hanging(JournalWriter.flush, released))
             monkeypatch.setattr(recovery, "last_entry", hanging(recovery.last_entry, released))
@@ -111,6 +112,7 @@ async def test_a_disk_that_hangs_from_the_start(tmp_path, monkeypatch, released)
     assert "watch_breach" in [each.code for each in station.stored("alerts")]
 
 
+@pytest.mark.slow
 async def test_a_stop_does_not_wait_for_recovery(tmp_path, monkeypatch, released):
     async with RunningStation(tmp_path) as station:
         await station.start()
@@ -127,6 +129,7 @@ async def test_a_stop_does_not_wait_for_recovery(tmp_path, monkeypatch, released
     assert_replay_agrees(station.file, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.faults
 @pytest.mark.parametrize("damage", ["next_start", "facts"])
 async def test_state_of_the_wrong_shape_does_not_stop_the_watch(tmp_path, damage):
@@ -147,6 +150,7 @@ async def test_state_of_the_wrong_shape_does_not_stop_the_watch(tmp_path, damage
     assert_unbroken(station.stored("records"))
 
 
+@pytest.mark.slow
 async def test_a_breach_that_was_lost_with_the_database_is_told_before_any_rebuild(tmp_path, monkeypatch):
     async with RunningStation(tmp_path) as station:
         station.gnss.metres = 400
@@ -159,6 +163,7 @@ async def test_a_breach_that_was_lost_with_the_database_is_told_before_any_rebui
         await until(lambda: breach in station.stored("alerts"))
 
 
+@pytest.mark.slow
 async def test_every_readable_record_is_salvaged(bare):
     path, records = (
         bare.parent / "data/station.db",
@@ -173,6 +178,7 @@ async def test_every_readable_record_is_salvaged(bare):
         await until(lambda: path.exists() and stored(path, "records", "b")[:350] == records)
 
 
+@pytest.mark.slow
 async def test_records_that_memory_could_not_hold_come_back_from_the_journal(tmp_path, monkeypatch):
     def refuse(*_):
         raise sqlite3.OperationalError("database is locked")

@@ -40,6 +40,7 @@ async def test_a_shorter_interval_takes_over_the_whole_of_the_open_one(tmp_path)
     assert [record.position.fixes for record in rest[:8]] == [60] * 8
 
 
+@pytest.mark.slow
 async def test_hours_of_unprocessed_journal_are_left_to_the_background(tmp_path):
     station = RestartableStation(tmp_path, 600)
     await station.run(700)
@@ -51,6 +52,7 @@ async def test_hours_of_unprocessed_journal_are_left_to_the_background(tmp_path)
     station.assert_replay_agrees()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 async def test_any_run_of_brown_outs(tmp_path, seed):
     draw = random.Random(seed)

@@ -236,10 +236,11 @@ async def test_a_database_that_is_taken_from_a_running_station_is_put_back(tmp_p
     assert [each.read_text() for each in folder.glob("*corrupt*")] == ["a backup"] * replaced
 
 
+@pytest.mark.slow
 async def test_a_hung_disk_does_not_hold_an_alert(tmp_path, monkeypatch):
     store = StationStore(tmp_path, "b")
     await store.open()
-    monkeypatch.setattr(disk_thread, "PATIENCE_S", 0.2)
+    monkeypatch.setattr(disk_thread, "TIMEOUT_S", 0.2)
     released = threading.Event()
     monkeypatch.setattr(StationDatabase, "apply", lambda *_: released.wait())
     await store.apply(Change([brief_alert()]))

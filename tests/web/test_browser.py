@@ -9,6 +9,8 @@ from support.clock import NOON
 from support.needs import program
 from support.pages import shore_pages
 
+pytestmark = pytest.mark.slow
+
 OFFLINE = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),

@@ -46,6 +46,7 @@ def turn(ours, theirs):
     return (column(ours, "direction") - column(theirs, "direction") + 180) % 360 - 180
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beams", "statistics", "count"),
     [

@@ -79,6 +79,7 @@ def test_roll_and_pitch_may_come_in_samples_of_their_own():
     assert one == other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval_s", [10, 600, 3600])
 def test_live_replay_and_recovery_give_the_same_record(interval_s):
     config, end = station(BUOY, interval_s), interval_s + 70
