@@ -1,4 +1,4 @@
-"""[availability] of the shore file."""
+"""The `[availability]` table: the availability limits that shore tracks."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,6 +18,8 @@ def parse_start(value: object) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class AvailabilitySettings:
+    """The keys of `[availability]`."""
+
     stage: Literal[2, 3] = setting(2, "The OWA stage whose monthly limits apply")
     months: Literal["30_day", "calendar"] = setting("30_day", "30-day periods run from the campaign's start")
     heights_m: tuple[float, ...] = setting(

@@ -1,4 +1,4 @@
-"""Changing a few numbers of a station file, and nothing else of what its owner wrote."""
+"""Edits numbers in a station file, preserving the rest of its text."""
 
 import re
 import shutil
@@ -12,7 +12,7 @@ from flsd.core.errors import FlsdError
 
 
 def set_sensor_keys(path: Path, sensor: str, values: Mapping[str, float]) -> None:
-    """The file is replaced only if it then loads, and means what it did but for these keys."""
+    """Set keys of one sensor. The file is replaced only if it then loads with nothing else changed."""
     wanted = read_toml(path)
     wanted["sensors"][sensor].update(values)
     station_from_table(wanted, path)

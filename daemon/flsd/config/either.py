@@ -1,4 +1,4 @@
-"""For commands that take a station file or a shore file alike."""
+"""Loads a file that may be either a station file or a shore file."""
 
 from pathlib import Path
 

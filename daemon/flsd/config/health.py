@@ -1,4 +1,4 @@
-"""[health]"""
+"""The `[health]` table: the limits and delays of the health alerts."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from flsd_drivers.settings import SettingError, setting
 
 @dataclass(frozen=True, kw_only=True)
 class HealthSettings:
+    """The keys of `[health]`."""
+
     repeat_s: float = setting(
         300.0,
         "An alert that comes back within a day clears only after this long, and four times as long each time",

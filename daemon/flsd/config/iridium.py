@@ -14,6 +14,8 @@ MAX_HEIGHTS = 30
 
 @dataclass(frozen=True, kw_only=True)
 class ModemSettings:
+    """The keys of an Iridium link in a station's `[links.NAME]`."""
+
     baud: int = setting(19200, "Iridium: speed of the modem's serial port", low=600, high=115200)
     daily_credits: int = setting(200, "Iridium: budget for a UTC day; alerts go even when it is spent", low=0)
     monthly_credits: int = setting(3000, "Iridium: budget for a UTC month; likewise", low=0)
@@ -57,6 +59,8 @@ def _imei(value: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class StationModem:
+    """The keys of shore's `[stations.ID]` that identify a station's modem."""
+
     imei: str | None = setting(None, "The 15 digits of the station's Iridium modem", parse=_imei)
     gateway: Literal["directip", "rockblock"] | None = setting(
         None, "How shore sends to that modem; needed only if `[iridium]` sets up both ways"
@@ -64,6 +68,8 @@ class StationModem:
 
 
 class Endpoint(NamedTuple):
+    """A host and a port."""
+
     host: str
     port: int
 
@@ -89,6 +95,8 @@ def parse_endpoint(value: object) -> Endpoint:
 
 @dataclass(frozen=True, kw_only=True)
 class GatewaySettings:
+    """The keys of shore's `[iridium]`: the DirectIP and RockBLOCK gateways."""
+
     directip_listen: Endpoint | None = setting(
         None, "`HOST:PORT` on which to receive DirectIP; a port alone is on loopback", parse=parse_endpoint
     )

@@ -1,4 +1,4 @@
-"""[links.NAME]"""
+"""The `[links.NAME]` tables: MQTT brokers and Iridium modems."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,8 @@ _BROKER_KEYS = ("username", "password_file", "password_env", "client_id", "probe
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
+    """The keys of one `[links.NAME]`."""
+
     url: str = setting(REQUIRED, "`mqtt://HOST:PORT`, `mqtts://HOST:PORT` or `iridium:PORT`")
     username: str | None = setting(None, "The account on the broker")
     password_file: Path | None = setting(None, "Holds the account's password")

@@ -1,4 +1,4 @@
-"""[masts.NAME]"""
+"""The `[masts.NAME]` tables: met masts with their cups and vanes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ MAX_RATE_HZ = 20
 
 @dataclass(frozen=True, kw_only=True)
 class InstrumentSettings:
-    """[[masts.NAME.cups]] and [[masts.NAME.vanes]]"""
+    """One cup or vane, in `[[masts.NAME.cups]]` or `[[masts.NAME.vanes]]`."""
 
     value: str = setting(REQUIRED, "The name under which the sensor gives this instrument's reading")
     height_m: float = setting(REQUIRED, "Height above the sea", above=0, high=5000)
@@ -45,6 +45,8 @@ class InstrumentSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class MastSettings:
+    """The keys of one `[masts.NAME]`."""
+
     sensor: str = setting(
         REQUIRED, "The sensor that reads the instruments, such as a `table` or `modbus` one"
     )

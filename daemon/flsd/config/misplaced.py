@@ -1,4 +1,4 @@
-"""Says where a key belongs when it is spelt rightly but stands under the wrong heading, or under none."""
+"""Suggests the right table for a key that is spelt correctly but is under the wrong heading, or none."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""[mooring]"""
+"""The `[mooring]` table: the anchor, the watch area and the early warnings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +16,8 @@ def _corners(value: Any) -> tuple[Position, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class MooringSettings:
+    """The keys of `[mooring]`."""
+
     anchor: Position = setting(
         REQUIRED,
         "Latitude and longitude: decimal degrees, degrees and minutes, or degrees, minutes and seconds",

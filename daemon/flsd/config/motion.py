@@ -1,4 +1,4 @@
-"""[motion]"""
+"""The `[motion]` table: how motion sensors are checked and used."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,8 @@ class EnvelopeSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class MotionSettings:
+    """The keys of `[motion]`."""
+
     fixed: bool = setting(
         False,
         "The platform stands still: its motion sensors are only recorded, and every `yaw_deg` is from north",

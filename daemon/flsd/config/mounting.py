@@ -8,6 +8,8 @@ from flsd_drivers.settings import setting
 
 @dataclass(frozen=True, kw_only=True)
 class Mounting:
+    """A sensor's position, orientation and clock offset on the platform."""
+
     position_m: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0), "Forward, starboard and down from the (first) motion sensor", low=-200, high=200
     )

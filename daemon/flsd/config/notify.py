@@ -1,4 +1,4 @@
-"""[notify.NAME]: one recipient of shore's notices."""
+"""The `[notify.NAME]` tables: the recipients of shore's notifications."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 @dataclass(frozen=True, kw_only=True)
 class RecipientSettings:
+    """The keys of one `[notify.NAME]`: where notifications go, and for which alerts."""
+
     url_file: Path | None = setting(None, "Holds the recipient's Apprise URL, which is a secret")
     url_env: str | None = setting(None, "Or the environment variable that holds it")
     severity: Severity = setting("warning", "The mildest alerts that are sent")
@@ -51,7 +53,7 @@ class RecipientSettings:
 
 
 def check_recipients(recipients: Mapping[str, RecipientSettings], stations: Collection[str]) -> None:
-    """A misspelt station would leave its alerts unsent, and nobody the wiser."""
+    """Check the stations that recipients name: a misspelt one would silently get no alerts sent."""
     check_names("notify", recipients)
     for name, recipient in recipients.items():
         for pattern in recipient.stations:

@@ -1,4 +1,4 @@
-"""[power]"""
+"""The `[power]` table: load shedding and power cycling."""
 
 import re
 from collections.abc import Mapping
@@ -22,6 +22,8 @@ _VITAL_WORDS = {
 
 @dataclass(frozen=True, kw_only=True)
 class LoadSettings:
+    """The keys of `[power.loads.NAME]`: one switched load."""
+
     device: str | None = setting(None, "The Modbus sensor whose coil switches it")
     coil: int | None = setting(None, "That coil's address, counting from 0", low=0, high=65535)
     gpio_chip: Path | None = setting(None, "Or the GPIO chip that switches it, such as `/dev/gpiochip0`")
@@ -63,6 +65,8 @@ class LoadSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class PowerSettings:
+    """The keys of `[power]`."""
+
     battery: str | None = setting(
         None, "The sensor whose `battery_voltage` counts; by default the first that has a fresh one"
     )

@@ -1,4 +1,4 @@
-"""[routing]"""
+"""The `[routing]` table: the timing of acknowledgements, link probes and status messages."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from flsd_drivers.settings import setting
 
 @dataclass(frozen=True, kw_only=True)
 class RoutingSettings:
+    """The keys of `[routing]`."""
+
     ack_timeout_s: float = setting(
         15.0, "A link is down when shore leaves a message unacknowledged for this long", low=0.1, high=3600
     )

@@ -21,6 +21,8 @@ MAX_RANGE_M = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class ScanningSettings:
+    """The keys of `[scanning]`: the filters on scanning lidars' beams and scans."""
+
     min_cnr_db: float = setting(-29.0, "At a point, a weaker gate is removed", low=-60, high=20)
     profile_min_cnr_db: float | None = setting(
         None,
@@ -125,7 +127,7 @@ class SitePosition:
 
 @dataclass(frozen=True, kw_only=True)
 class PointSettings(SitePosition):
-    """[points.NAME]"""
+    """The keys of one `[points.NAME]`: a measurement point and the lidars that see it."""
 
     lidars: tuple[str, ...] = setting(REQUIRED, "One sensor for sector scans, or two whose beams cross here")
     heights_m: tuple[float, ...] = setting(REQUIRED, "Heights above the sea", above=0, high=5000)

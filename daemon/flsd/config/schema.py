@@ -1,4 +1,4 @@
-"""TOML values -> frozen dataclasses, with one clear message for the first mistake."""
+"""Builds frozen dataclasses from TOML values, with one clear message for the first mistake."""
 
 import difflib
 import math
@@ -33,7 +33,7 @@ _SLIP = 0.8
 
 
 class KeyProblemError(Exception):
-    """`key` is the dotted path of the value at fault."""
+    """A key of a settings file is wrong. `key` is the dotted path of the value at fault."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"{key}: {problem}" if key else problem)
@@ -41,6 +41,8 @@ class KeyProblemError(Exception):
 
 
 class UnknownKeyError(KeyProblemError):
+    """A settings file has a key that its table does not accept."""
+
     def __init__(self, table_key: str, name: str, value: Any, known: Iterable[str]) -> None:
         words = sorted(known)
         super().__init__(join(table_key, name), f"unknown key; {suggestion(name, words)}")

@@ -10,7 +10,7 @@ from flsd.config.schema import KeyProblemError
 def read_secret(key: str, file: Path | None, variable: str | None) -> str | None:
     """The secret that the keys `KEY_file` and `KEY_env` point to, or None if neither is set.
 
-    Call it inside `files.blaming`.
+    Call it inside `files.config_errors`.
     """
     if file is not None:
         secret = read_text(file).strip()

@@ -1,4 +1,4 @@
-"""[sensors.NAME]"""
+"""The `[sensors.NAME]` tables: each instrument's driver, source and mounting."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,8 @@ from flsd_drivers.sources.address import check_source
 
 @dataclass(frozen=True, kw_only=True)
 class SensorSettings:
+    """One `[sensors.NAME]`: the common keys, the loaded driver and the driver's own options."""
+
     driver: str = setting(REQUIRED, "The instrument's protocol")
     source: str = setting("", "Where its bytes come from; only `flsd replay` can do without")
     silence_s: float | None = setting(

@@ -19,6 +19,8 @@ from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
 
 @dataclass(frozen=True, kw_only=True)
 class ShoreSettings:
+    """The keys of `[shore]`: the data folder and the default limits of silence."""
+
     data_dir: Path = setting(Path("shore-data"), "Where the database is kept")
     silent_s: float = setting(
         1800.0, "`station_silent` after this long without a word from a station; 0 for never", low=0
@@ -33,6 +35,8 @@ class ShoreSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RemoteStation:
+    """The keys of one `[stations.ID]`: a station that shore receives from."""
+
     key_file: Path = setting(REQUIRED, "64 hex digits, shared with the station")
     silent_s: float | None = setting(None, "Replaces `shore.silent_s` for this station", low=0)
     satellite_silent_s: float | None = setting(None, "Replaces `shore.satellite_silent_s` likewise", low=0)
@@ -47,6 +51,8 @@ class RemoteStation:
 
 @dataclass(frozen=True, kw_only=True)
 class ShoreConfig:
+    """A complete, validated shore file."""
+
     path: Path
     shore: ShoreSettings = setting(ShoreSettings, "Shore itself")
     links: dict[str, LinkSettings] = setting(dict, "The brokers to listen on")

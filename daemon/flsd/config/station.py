@@ -28,6 +28,8 @@ from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 @dataclass(frozen=True, kw_only=True)
 class StationSettings:
+    """The keys of `[station]`: its id, data folder, record interval and key file."""
+
     id: str = setting(REQUIRED, "The station's name in topics, pages and shore's file")
     data_dir: Path = setting(Path("data"), "Where the database and the journal are kept")
     interval_s: int = setting(600, "Length of a record: any divisor of 3600 from 10 up", low=10, high=3600)
@@ -42,6 +44,8 @@ class StationSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class StationConfig:
+    """A complete, validated station file."""
+
     path: Path
     station: StationSettings = setting(REQUIRED, "The station itself")
     sensors: dict[str, SensorSettings] = setting(dict, "Instruments; of two alike, the first is preferred")

@@ -1,4 +1,4 @@
-"""[storage]"""
+"""The `[storage]` table: the mirror, the disk reserve and how often the journal is synced."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -17,6 +17,8 @@ def _date(value: Any) -> date:
 
 @dataclass(frozen=True, kw_only=True)
 class StorageSettings:
+    """The keys of `[storage]`."""
+
     mirror_dir: Path | None = setting(None, "A folder on a second disk that keeps a copy; it must exist")
     campaign_end: date | None = setting(None, "The disk must last three months beyond this day", parse=_date)
     reserve_mb: float = setting(100.0, "The oldest raw data is dropped to keep this much free", low=0)

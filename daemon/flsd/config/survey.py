@@ -14,7 +14,7 @@ from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 @dataclass(frozen=True, kw_only=True)
 class TargetSettings(SitePosition):
-    """[targets.NAME]"""
+    """The keys of one `[targets.NAME]`: a surveyed hard target."""
 
     height_m: float = setting(REQUIRED, "Surveyed height above the sea", low=-100, high=9000)
     measured_deg: tuple[float, float] | None = setting(
@@ -36,6 +36,8 @@ class TargetSettings(SitePosition):
 
 @dataclass(frozen=True, kw_only=True)
 class Survey:
+    """A survey file: one lidar and its hard targets."""
+
     sensor: str = setting(REQUIRED, "The lidar, as the station file names it")
     targets: dict[str, TargetSettings] = setting(REQUIRED, "Hard targets; three, 120 degrees apart, are best")
 

@@ -1,4 +1,4 @@
-"""[waves]"""
+"""The `[waves]` table: the window over which the sea state is computed."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from flsd_drivers.settings import SettingError, setting
 
 @dataclass(frozen=True, kw_only=True)
 class WaveSettings:
+    """The keys of `[waves]`."""
+
     window_s: int = setting(
         1200, "Each record's sea state is taken over this long, up to its end", low=120, high=1440
     )

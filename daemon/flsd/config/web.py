@@ -1,4 +1,4 @@
-"""[web]"""
+"""The `[web]` table: the address, password and TLS files of the web pages."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,13 +23,15 @@ def _public_url(value: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class WebSettings:
+    """The keys of `[web]`."""
+
     listen: Endpoint = setting(
         _USUAL, "`HOST:PORT` of the pages; a port alone is on loopback", parse=parse_endpoint
     )
     password_file: Path | None = setting(None, "Holds the pages' password; needed unless on loopback")
     password_env: str | None = setting(None, "Or the environment variable that holds it")
     public_url: str | None = setting(
-        None, "The address at which people reach the pages, for links in notices", parse=_public_url
+        None, "The address at which people reach the pages, for links in notifications", parse=_public_url
     )
     tls_cert_file: Path | None = setting(None, "A PEM certificate chain, to serve HTTPS")
     tls_key_file: Path | None = setting(None, "Its private key, unless the same file holds it")

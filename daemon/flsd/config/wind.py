@@ -1,4 +1,4 @@
-"""[wind]"""
+"""The `[wind]` table: motion compensation and the filters on wind."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from flsd_drivers.settings import setting
 
 @dataclass(frozen=True, kw_only=True)
 class WindSettings:
+    """The keys of `[wind]`."""
+
     compensation: bool = setting(
         True, "Correct the wind for the platform's motion; if false, direction is only turned by heading"
     )

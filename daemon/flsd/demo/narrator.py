@@ -25,6 +25,8 @@ _EVENTS = {
 
 
 class Narrator:
+    """Prints the demonstration's events, and what arrives in shore's database."""
+
     def __init__(self, folder: RigFolder, say: Say) -> None:
         self._database, self._say = folder.scratch / "shore-data" / "shore.db", say
         self._records: dict[float, bool] = {}

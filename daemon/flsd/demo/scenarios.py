@@ -47,7 +47,10 @@ def find_scenario(name: str) -> Path:
 
 
 def load_scenario(path: Path, changes: Sequence[str] = (), output: str | None = None) -> Scenario:
-    """`changes` are KEY=VALUE, with dotted keys. `output` is for each instrument that names none."""
+    """Load a scenario file.
+
+    `changes` are KEY=VALUE, with dotted keys. `output` is for each instrument that names none.
+    """
     table, folder = read_toml(path), path.absolute().parent
     for change in changes:
         _change(table, change)

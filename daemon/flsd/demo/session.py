@@ -33,6 +33,8 @@ Job = Callable[[asyncio.Event], Awaitable[None]]
 
 @dataclass(frozen=True)
 class RigSession:
+    """One run of a scenario on the rig, from opening it to judging what the station stored."""
+
     scenario: Scenario
     path: Path
     """The scenario's file."""

@@ -16,6 +16,8 @@ _LARGEST_INTEGER = 2**63 - 1  # what SQLite can hold
 
 @dataclass(frozen=True, slots=True)
 class ColumnSpec:
+    """One column of a dataclass: its name, type, help text and conversions."""
+
     name: str
     doc: str
     type: Any

@@ -7,6 +7,8 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class MeasurementRow:
+    """One interval's statistics of one named scalar from one sensor."""
+
     sensor: str = column("The sensor", required=True)
     name: str = column("The quantity, such as `battery_voltage`", required=True)
     mean: float | None = column("Mean; for a direction, the mean of unit vectors", digits=4)
@@ -18,6 +20,8 @@ class MeasurementRow:
 
 @dataclass(frozen=True, slots=True)
 class SensorRow:
+    """One interval's counts of samples and rejected frames from one sensor."""
+
     sensor: str = column("The sensor", required=True)
     samples: int = column("Samples that belong to the interval", default=0)
     rejected: int = column("Frames refused while the interval ran", default=0)

@@ -7,6 +7,8 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class MotionRow:
+    """One interval's statistics of the platform's motion."""
+
     tilt_max: float | None = column("Greatest angle from the vertical, degrees", digits=2)
     tilt_rms: float | None = column("Root mean square of that angle, degrees", digits=2)
     heading: float | None = column("Mean heading, degrees from true north", digits=1, angle=True)

@@ -7,6 +7,8 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class PositionRow:
+    """One interval's mean position, and its distance from the anchor."""
+
     latitude: float | None = column("Mean position, degrees north", digits=7)
     longitude: float | None = column("Mean position, degrees east", digits=7)
     distance_m: float | None = column("Distance of the mean position from the anchor", digits=1)

@@ -13,6 +13,8 @@ from flsd.model.records.wind import WindRow
 
 @dataclass(frozen=True, slots=True)
 class Record:
+    """Everything that one station measured in one interval, usually of ten minutes."""
+
     start: float = column("Start of the interval", required=True, time=True)
     duration_s: int = column("Length of the interval", default=600)
     revision: int = column("0 at first; a higher revision replaces a lower one", default=0)

@@ -7,7 +7,10 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class ScanRow:
-    """At a point, `beams` is `used` plus the `removed_` columns, which are in the filters' order."""
+    """One interval's filter counts for a measurement point, or range statistics for a lidar.
+
+    At a point, `beams` is `used` plus the `removed_` columns, which are in the filters' order.
+    """
 
     sensor: str = column("The measurement point, or for `range` the lidar", required=True)
     height_m: float = column(

@@ -14,6 +14,8 @@ SPECTRUM_EDGES_HZ = (
 
 @dataclass(frozen=True, slots=True)
 class WaveRow:
+    """The sea state from one sensor by one method."""
+
     duration_s: float | None = column("Length of the analysed window, without its gaps", digits=0)
     sensor: str = column("The sensor whose motion or statistics these are", default="")
     hm0: float | None = column("Spectral significant height, m", digits=3)

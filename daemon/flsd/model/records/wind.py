@@ -7,6 +7,8 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class WindRow:
+    """One interval's wind statistics from one sensor at one height."""
+
     sensor: str = column("The lidar, measurement point or mast", required=True)
     height_m: float = column("Height above the sea", required=True, digits=2)
     speed: float | None = column("Scalar mean of horizontal speed, m/s", digits=3)

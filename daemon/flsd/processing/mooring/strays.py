@@ -15,8 +15,8 @@ _BLOCK_FIXES = 3
 def on_track(times: Floats, metres: Floats) -> NDArray[np.bool_]:
     """Which fixes lie among the rest, or on the way that the buoy went. `metres` is north and east."""
     scatter = np.hypot(*(metres - (middle(metres[:, 0]), middle(metres[:, 1]))).T)
-    kept: NDArray[np.bool_] = scatter <= max(_STRAY_M, 6 * middle(scatter))
-    return kept if kept.all() else kept | _near_the_way(times, metres)
+    clustered: NDArray[np.bool_] = scatter <= max(_STRAY_M, 6 * middle(scatter))
+    return clustered if clustered.all() else clustered | _near_the_way(times, metres)
 
 
 def _near_the_way(times: Floats, metres: Floats) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-"""The little that is kept of each beam of a scanning lidar: its aim, and its gate at each point."""
+"""Stores a compact form of each scanning-lidar beam: its direction, and its gate at each point."""
 
 from collections import deque
 from collections.abc import Collection, Sequence
@@ -84,6 +84,8 @@ def nearest_height(sight: Sight, elevation: Floats, heights_m: Sequence[float], 
 
 
 class BeamLog:
+    """A buffer of one scanning lidar's recent beams, reduced to the gates at its measurement points."""
+
     def __init__(
         self,
         sights: Sequence[Sight],

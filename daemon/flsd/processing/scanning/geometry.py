@@ -1,4 +1,4 @@
-"""How each lidar sees each measurement point, and what is unwise about that."""
+"""The geometry between each lidar and each measurement point, and warnings about poor layouts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ def sight_of(config: StationConfig, lidar: str, place: SitePosition, origin: str
 
 
 def sights(config: StationConfig, point: PointSettings) -> list[Sight]:
-    """One for each of the point's lidars."""
+    """One `Sight` for each of the point's lidars."""
     return [sight_of(config, lidar, point, point.lidars[0]) for lidar in point.lidars]
 
 

@@ -20,6 +20,8 @@ _AXES = ("roll", "pitch", "tilt")
 
 
 class LevelStage(Stage):
+    """The stage that raises `lidar_level`."""
+
     name = "level"
     kinds = (Beam, Measurement)
 

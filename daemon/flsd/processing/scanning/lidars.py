@@ -40,6 +40,8 @@ def _rising(range_m: Floats) -> bool:
 
 
 class ScanningStage(Stage):
+    """Buffers scanning lidars' beams, and adds the rows of their points and profiles to each record."""
+
     name = "scanning"
     kinds = (Beam,)
 

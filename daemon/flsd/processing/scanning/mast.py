@@ -41,6 +41,8 @@ class _Reading:
 
 
 class MastStage(Stage):
+    """The stage that adds met masts' wind rows to each record."""
+
     name = "masts"
     kinds = (Measurement,)
 

@@ -1,4 +1,4 @@
-"""Where a beam really goes."""
+"""Corrects a scanning lidar's reported angles to the beam's true direction and height."""
 
 from dataclasses import dataclass
 from math import atan2, cos, degrees, hypot, radians, sin

@@ -60,7 +60,10 @@ def finish(
 
 
 def without_turbulence(row: WindRow) -> WindRow:
-    """A slow or wide scan averages the gusts away, and adds scatter of its own (NEDO guidebook, 2.1)."""
+    """Remove a row's turbulence: a slow or wide scan averages gusts away and adds its own scatter.
+
+    See the NEDO guidebook, 2.1.
+    """
     if "no_data" in row.flags:
         return row
     return replace(row, speed_std=None, speed_min=None, speed_max=None, ti=None, flags=(*row.flags, "no_ti"))

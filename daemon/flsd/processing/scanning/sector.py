@@ -60,8 +60,8 @@ def sector_rows(
     rows = []
     for height in point.heights_m:
         here = served == height
-        kept = here & good
-        used = scans.beam[kept][valid[kept]]
+        accepted = here & good
+        used = scans.beam[accepted][valid[accepted]]
         counts = ScanRow(
             name,
             height,
@@ -72,11 +72,11 @@ def sector_rows(
             removed_span=int(valid[here & ~wide].sum()),
             removed_residual=int(valid[here & wide & ~good].sum()),
             used=len(used),
-            coverage_pct=min(100 * float(scans.duration_s[kept].sum()) / record.duration_s, 100.0),
+            coverage_pct=min(100 * float(scans.duration_s[accepted].sum()) / record.duration_s, 100.0),
         )
         expected = int(here.sum()) / (gates.uptime or 1.0)
         outcome = PointResult(
-            counts, fit.wind[kept], gates.cnr[used], gates.height_m[used], expected, gates.uptime > 0
+            counts, fit.wind[accepted], gates.cnr[used], gates.height_m[used], expected, gates.uptime > 0
         )
         wind, counts = finish(outcome, limits, limits.min_scans, min_availability_pct)
         rows.append((_flag_crosswind(without_turbulence(wind), sight, limits), counts))

@@ -136,7 +136,7 @@ def judged(row: WindRow, min_availability_pct: float) -> WindRow:
 
 def with_shear(rows: Sequence[WindRow]) -> list[WindRow]:
     """One profile's rows, each with the exponent of the power law fitted to all its valid heights."""
-    sound = [
+    usable = [
         (row.height_m, row.speed)
         for row in rows
         if row.height_m > 0
@@ -144,9 +144,9 @@ def with_shear(rows: Sequence[WindRow]) -> list[WindRow]:
         and row.speed > 0
         and "low_availability" not in row.flags
     ]
-    if len({height for height, _ in sound}) < 2:
+    if len({height for height, _ in usable}) < 2:
         return list(rows)
-    x, y = np.log(sound).T
+    x, y = np.log(usable).T
     x -= x.mean()
     shear = float(x @ y / (x @ x))
     return [row if "no_data" in row.flags else replace(row, shear=shear) for row in rows]
