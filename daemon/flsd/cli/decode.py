@@ -3,7 +3,6 @@
 import json
 import sys
 import tomllib
-from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from math import isfinite
@@ -13,15 +12,20 @@ from typing import Any, BinaryIO
 import click
 import numpy as np
 
-from flsd.config.files import config_errors, read_toml
-from flsd.config.schema import KeyProblemError, as_table, build, part_for, suggestion
-from flsd.config.sensors import build_sensor
+from flsd.commissioning.decoding import (
+    explain_no_samples,
+    find_driver,
+    open_capture,
+    rejections,
+    single_samples,
+    station_keys,
+)
+from flsd.config.schema import KeyProblemError, build
 from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
-from flsd_drivers.capture import CaptureReader, read_capture
-from flsd_drivers.driver import Driver
-from flsd_drivers.registry import DriverError, driver_names, load_driver
-from flsd_drivers.samples import Motion, MotionBlock, Sample
+from flsd_drivers.capture import read_capture
+from flsd_drivers.registry import driver_names
+from flsd_drivers.samples import Motion, Sample
 
 _DECIMALS = 9
 """A tenth of a millimetre in a position, and none of the float's own noise."""
@@ -53,8 +57,8 @@ def command(
     """
     if sensor and not station:
         raise click.UsageError("--sensor needs --station")
-    driver = _driver(driver_name)
-    table = _station_keys(station, sensor, driver) if station else {}
+    driver = find_driver(driver_name)
+    table = station_keys(station, sensor, driver, "--sensor") if station else {}
     for key in keys:
         _set(table, key)
     try:
@@ -66,7 +70,9 @@ def command(
     with _opened(capture) as file:
         reader = read_capture(driver, options, "" if str(capture) == "-" else capture.name, file)
         for _, samples in reader:
-            lines = [json.dumps(_as_json(sample), allow_nan=False) + "\n" for sample in _singly(samples)]
+            lines = [
+                json.dumps(_as_json(sample), allow_nan=False) + "\n" for sample in single_samples(samples)
+            ]
             sys.stdout.writelines(lines)
             count += len(lines)
             if str(capture) == "-":
@@ -76,34 +82,10 @@ def command(
     click.echo(
         f"{name}: {count} samples; {tally.accepted} accepted, {tally.rejected.total()} rejected", err=True
     )
-    for reason, times in tally.rejected.most_common():
-        example = f"; first: {tally.examples[reason]}" if reason in tally.examples else ""
-        click.echo(f"  {reason}: {times}{example}", err=True)
-    # A receiver that has no fix is a finding about the sea, not a fault of the file.
-    if not count and not {"no_fix", "status"} & tally.rejected.keys():
-        raise BadInputError(f"{name}: nothing to decode: {_cause(reader, driver, options)}")
-
-
-def _driver(name: str) -> Driver:
-    if name not in driver_names():
-        raise BadInputError(f'"{name}" is not a driver; {suggestion(name, driver_names())}')
-    try:
-        return load_driver(name)
-    except DriverError as error:
-        raise BadInputError(str(error)) from None
-
-
-def _station_keys(path: Path, sensor: str | None, driver: Driver) -> dict[str, Any]:
-    with config_errors(path):
-        sensors = as_table(read_toml(path).get("sensors", {}), "sensors")
-        users = [n for n, t in sensors.items() if as_table(t, f"sensors.{n}").get("driver") == driver.name]
-        if sensor is None and len(users) == 1:
-            sensor = users[0]
-        if sensor is None or sensor not in users:
-            problem = f"name one that uses the {driver.name} driver with --sensor"
-            raise KeyProblemError("sensors", f"{problem}; {suggestion(sensor or '', users)}")
-        build_sensor(sensors[sensor], f"sensors.{sensor}", path.parent)
-    return part_for(driver.options, sensors[sensor])
+    for line in rejections(tally):
+        click.echo(f"  {line}", err=True)
+    if not count:
+        explain_no_samples(name, reader, driver, options, "--set require_checksum=false")
 
 
 def _set(table: dict[str, Any], assignment: str) -> None:
@@ -124,20 +106,7 @@ def _set(table: dict[str, Any], assignment: str) -> None:
 
 
 def _opened(capture: Path) -> AbstractContextManager[BinaryIO]:
-    if str(capture) == "-":
-        return nullcontext(sys.stdin.buffer)
-    try:
-        return capture.open("rb")
-    except OSError as error:
-        raise BadInputError(f"{capture}: cannot be read: {error.strerror}") from None
-
-
-def _singly(samples: list[Sample]) -> Iterator[Sample]:
-    for sample in samples:
-        if isinstance(sample, MotionBlock):
-            yield from sample
-        else:
-            yield sample
+    return nullcontext(sys.stdin.buffer) if str(capture) == "-" else open_capture(capture)
 
 
 def _as_json(sample: Sample) -> dict[str, Any]:
@@ -159,23 +128,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _plain(each) for name, each in value.items()}
     return value
-
-
-def _cause(reader: CaptureReader, driver: Driver, options: Any) -> str:
-    rejected = reader.tally.rejected
-    if not reader.bytes_read:
-        return "it is empty"
-    if rejected["no_checksum"] > rejected.total() / 2 and getattr(options, "require_checksum", False):
-        return (
-            "its sentences have no checksum; if the instrument sends none, add --set require_checksum=false"
-        )
-    if reader.tally.accepted:
-        return f"its frames are sound, but hold nothing that the {driver.name} driver reads"
-    if not rejected:
-        return f"no {driver.name} data found; it is a header with no rows, or another instrument's file"
-    if rejected.keys() <= {"noise", "checksum", "no_checksum", "too_long"}:
-        return f"no {driver.name} data found; check the driver, and the baud rate of the recording"
-    reason = next(
-        (each for each in ("compression", "header") if each in rejected), rejected.most_common()[0][0]
-    )
-    return reader.tally.examples.get(reason, reason)

@@ -14,7 +14,9 @@ from flsd.storage.database import SHORE_DATABASE, STATION_DATABASE, open_readonl
 
 
 @contextmanager
-def open_stored(file: Path, station_id: str | None = None) -> Iterator[tuple[Archive, str]]:
+def open_stored(
+    file: Path, station_id: str | None = None, station_option: str = "--station"
+) -> Iterator[tuple[Archive, str]]:
     """The archive, read-only, and the station's id, which may be left out where there is only one."""
     config = load_either(file)
     if isinstance(config, StationConfig):
@@ -26,7 +28,9 @@ def open_stored(file: Path, station_id: str | None = None) -> Iterator[tuple[Arc
             archive = Archive(db)
             known = sorted({*named, *archive.stations()})
             if station_id is None and len(named or known) != 1:
-                raise BadInputError(f"{file}: say which station with --station; {suggestion('', known)}")
+                raise BadInputError(
+                    f"{file}: say which station with {station_option}; {suggestion('', known)}"
+                )
             if station_id is not None and station_id not in known:
                 raise BadInputError(f'{file}: no station "{station_id}"; {suggestion(station_id, known)}')
             yield archive, station_id or (named or known)[0]

@@ -1,0 +1,1 @@
+"""The calls for scripts and notebooks. Import them from `flsd` itself."""
