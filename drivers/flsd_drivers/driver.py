@@ -7,6 +7,8 @@ from typing import Any, Protocol
 
 from flsd_drivers.samples import Sample
 
+__all__ = ["Decoder", "Driver", "NoOptions", "Tally"]
+
 
 @dataclass(slots=True)
 class Tally:

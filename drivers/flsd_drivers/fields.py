@@ -5,11 +5,31 @@ from math import isnan, nan
 
 from flsd_drivers.samples import Measurement, Sample
 
+__all__ = [
+    "HPA_PER_INCH_HG",
+    "KM_PER_HOUR",
+    "KNOT",
+    "MAX_DIRECTION",
+    "MAX_WIND_SPEED",
+    "MILE_PER_HOUR",
+    "STANDARD_GRAVITY",
+    "anemometer",
+    "bearing",
+    "measured",
+    "number",
+    "wind_speed",
+]
+
 KNOT = 1852 / 3600
+"""In m/s."""
 KM_PER_HOUR = 1 / 3.6
+"""In m/s."""
 MILE_PER_HOUR = 0.44704
+"""In m/s."""
 HPA_PER_INCH_HG = 33.8639
+"""One inch of mercury, in hPa."""
 STANDARD_GRAVITY = 9.80665
+"""In m/s2."""
 MAX_WIND_SPEED = 120.0
 """In m/s: above the strongest gust ever measured."""
 MAX_DIRECTION = 720.0
@@ -45,7 +65,7 @@ def measured(time: float | None, values: dict[str, float]) -> list[Sample]:
 
 
 def anemometer(speed: float, direction: float, *, from_north: bool) -> dict[str, float]:
-    """Name an anemometer's reading. A moored buoy has no way on, so the apparent speed is the wind speed."""
+    """An anemometer's reading as a measurement. A moored buoy's apparent wind speed is the wind speed."""
     if from_north:
         return {"wind_speed": speed, "wind_direction": direction}
     return {"wind_speed": speed, "apparent_wind_speed": speed, "apparent_wind_direction": direction}

@@ -75,7 +75,7 @@ _STAMP_MASKS = {
 
 
 @dataclass(frozen=True, slots=True)
-class _Layout:
+class _FrameLayout:
     """Where things lie in every frame that has the same fields."""
 
     marks: list[int]
@@ -86,7 +86,7 @@ class _Layout:
 
 
 @lru_cache(maxsize=16)
-def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _Layout:
+def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _FrameLayout:
     marks, quantities, stamp_at, at = [0, 1, 2, 3], [], 0, 4
     masks: tuple[int, ...] = ()
     for length, field in fields:
@@ -97,10 +97,10 @@ def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _Layout:
         elif not masks and length == 2 + _STAMP.size:
             stamp_at, masks = at + 2, _STAMP_MASKS.get((data_set, field), ())
         at += length
-    return _Layout(marks, quantities, stamp_at, masks)
+    return _FrameLayout(marks, quantities, stamp_at, masks)
 
 
-def _layout_of(frame: bytes) -> _Layout:
+def _layout_of(frame: bytes) -> _FrameLayout:
     fields, at, end = [], 4, len(frame) - 2
     while at < end and frame[at] >= 2:
         fields.append((frame[at], frame[at + 1]))
@@ -154,7 +154,7 @@ class MicrostrainDecoder(PacketDecoder):
         vectors = found.get("acceleration"), found.get("rate"), found.get("velocity")
         return [Motion(self._time(frame, layout, arrival), roll, pitch, yaw % 360, nan, *vectors)]
 
-    def _time(self, frame: bytes, layout: _Layout, arrival: float | None) -> float | None:
+    def _time(self, frame: bytes, layout: _FrameLayout, arrival: float | None) -> float | None:
         if not layout.stamp_masks:
             return arrival
         seconds, week, flags = _STAMP.unpack_from(frame, layout.stamp_at)

@@ -6,7 +6,10 @@ from importlib.metadata import EntryPoint, entry_points
 
 from flsd_drivers.driver import Driver
 
+__all__ = ["ENTRY_POINT_GROUP", "DriverError", "driver_names", "load_driver"]
+
 ENTRY_POINT_GROUP = "flsd.drivers"
+"""The entry point group in which another package registers a driver."""
 
 _BUILT_IN = {
     "gill": "gill",
@@ -36,6 +39,7 @@ def _added() -> dict[str, EntryPoint]:
 
 
 def driver_names() -> list[str]:
+    """The names of the built-in and the installed drivers, sorted."""
     return sorted({*_BUILT_IN, *_added()})
 
 

@@ -16,8 +16,25 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = [
+    "Beam",
+    "Fix",
+    "Floats",
+    "HeaveBurst",
+    "Measurement",
+    "Motion",
+    "MotionBlock",
+    "Sample",
+    "Spectrum",
+    "Vector",
+    "Waves",
+    "Wind",
+]
+
 Floats = NDArray[np.float64]
+"""An array of floats."""
 Vector = tuple[float, float, float]
+"""Three components."""
 
 
 @dataclass(slots=True)
@@ -224,3 +241,4 @@ class Measurement:
 
 
 Sample = Fix | Motion | MotionBlock | Beam | Wind | Waves | Spectrum | HeaveBurst | Measurement
+"""Anything that a decoder may give."""

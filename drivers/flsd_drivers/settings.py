@@ -8,7 +8,10 @@ from collections.abc import Callable
 from dataclasses import MISSING, field
 from typing import Any
 
+__all__ = ["REQUIRED", "SettingError", "inline", "setting"]
+
 REQUIRED: Any = MISSING
+"""As a setting's default: the key must be given."""
 
 
 class SettingError(ValueError):

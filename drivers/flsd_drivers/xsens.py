@@ -37,18 +37,18 @@ _UTC_LAYOUT = struct.Struct(">IH6B")
 
 
 @dataclass(frozen=True, slots=True)
-class _Shape:
+class _FieldShape:
     count: int
     limit: float
 
 
 _SHAPES = {
-    _QUATERNION: _Shape(4, 1.01),
-    _EULER: _Shape(3, 360.01),
-    _ACCELERATION: _Shape(3, 500),
-    _RATE: _Shape(3, 100),
-    _VELOCITY: _Shape(3, 600),
-    _POSITION: _Shape(2, 180),
+    _QUATERNION: _FieldShape(4, 1.01),
+    _EULER: _FieldShape(3, 360.01),
+    _ACCELERATION: _FieldShape(3, 500),
+    _RATE: _FieldShape(3, 100),
+    _VELOCITY: _FieldShape(3, 600),
+    _POSITION: _FieldShape(2, 180),
 }
 
 
@@ -60,7 +60,7 @@ class XsensOptions:
     position: bool = setting(True, "Give a position once a second while its GNSS receiver has a fix")
 
 
-def _numbers(data: bytes, encoding: int, shape: _Shape) -> Sequence[float]:
+def _numbers(data: bytes, encoding: int, shape: _FieldShape) -> Sequence[float]:
     if len(data) != shape.count * (4, 4, 6, 8)[encoding]:
         raise ValueError("an item has the wrong length")
     values: Sequence[float]

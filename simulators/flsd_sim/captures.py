@@ -13,13 +13,17 @@ from flsd_sim.station_file import merged, station_table, to_toml
 from flsd_sim.truth import TrueState, TrueWind, TruthFile, true_state
 from flsd_sim.world.world import World
 
+__all__ = ["USUAL_FITTINGS", "WINDOW_M", "Captures", "write_captures"]
+
 WINDOW_M = (0.6, -0.4, -2.0)
+"""The usual lidar window's place: metres forward, starboard and down."""
 USUAL_FITTINGS = {
     "lidar": Fitting(model="windcube", position_m=WINDOW_M),
     "imu": Fitting(model="microstrain"),
     "gnss": Fitting(model="nmea"),
     "anemometer": Fitting(model="gill"),
 }
+"""The default instruments, by sensor name: a lidar, a motion sensor, GNSS and an anemometer."""
 
 _SLICE_S = 600.0
 """How much is held in memory at once."""
@@ -27,6 +31,8 @@ _SLICE_S = 600.0
 
 @dataclass(frozen=True)
 class Captures:
+    """The paths of the files that `write_captures` wrote."""
+
     station_file: Path
     files: dict[str, Path]
     """By sensor. For an instrument that writes whole files, the folder that holds them."""

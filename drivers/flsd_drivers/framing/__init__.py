@@ -14,6 +14,8 @@ Decoders give these reasons for refusing input:
 - `compression`: a compressed file that is damaged or too large
 """
 
+__all__ = ["excerpt"]
+
 
 def excerpt(data: bytes | str, length: int = 70) -> str:
     """The start of some input, quoted and safe to print."""

@@ -11,9 +11,12 @@ from flsd_drivers.driver import Tally
 from flsd_drivers.framing.lines import Lines
 from flsd_drivers.samples import Sample
 
+__all__ = ["MAX_RATIO", "MAX_UNPACKED_BYTES", "FileDecoder", "Unpacker", "as_text"]
+
 MAX_UNPACKED_BYTES = 512 << 20
+"""A compressed file that unpacks to more is refused."""
 MAX_RATIO = 1000
-"""Instrument files shrink about tenfold. Only a bomb swells a thousandfold."""
+"""A compressed file that unpacks to more times its size is refused. Real ones reach about ten."""
 
 _MAX_DICTIONARY_BYTES = 80 << 20
 _PIECE_BYTES = 1 << 16

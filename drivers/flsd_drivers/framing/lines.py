@@ -6,6 +6,8 @@ from flsd_drivers.driver import Tally
 from flsd_drivers.framing import excerpt
 from flsd_drivers.samples import Sample
 
+__all__ = ["LineDecoder", "Lines", "RefusedError", "refuse"]
+
 
 class Lines:
     """Cuts a stream into lines. One longer than `limit` is counted and comes out empty.

@@ -6,9 +6,14 @@ from typing import ClassVar
 from flsd_drivers.driver import Tally
 from flsd_drivers.samples import Sample
 
+__all__ = ["PacketDecoder"]
+
 
 class PacketDecoder(ABC):
-    """After a bad frame the search resumes one byte on, so a false length never costs a good frame."""
+    """A decoder for binary frames with sync bytes, a length and a checksum.
+
+    After a bad frame the search resumes one byte on, so a false length never costs a good frame.
+    """
 
     SYNC: ClassVar[bytes]
     """Two bytes."""

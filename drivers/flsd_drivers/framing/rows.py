@@ -11,7 +11,10 @@ from flsd_drivers.framing.lines import refuse
 from flsd_drivers.samples import Sample
 from flsd_drivers.stamps import AmbiguousDateError, Stamps
 
+__all__ = ["BLANKS", "LINE_LIMIT", "RowDecoder", "cell_number", "split_cells"]
+
 LINE_LIMIT = 65536
+"""The longest row that is read, in bytes."""
 BLANKS = " "
 """As a delimiter: any run of spaces and tabs."""
 
@@ -23,6 +26,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
+    """A row's cells, unquoted and stripped. Raises ValueError if the quoting cannot be read."""
     if '"' not in line:
         cells = line.split() if delimiter == BLANKS else line.split(delimiter)
     else:
@@ -58,7 +62,10 @@ def _plain(text: str, comma_is_decimal: bool | None) -> str:
 
 
 class RowDecoder(FileDecoder):
-    """A row whose date reads either way is kept until a later one settles the order, or is refused."""
+    """A decoder for delimited text with a header and a time in each row.
+
+    A row whose date reads either way is kept until a later one settles the order, or is refused.
+    """
 
     def __init__(self, stamps: Stamps) -> None:
         super().__init__(LINE_LIMIT)

@@ -9,6 +9,8 @@ from flsd_drivers.driver import Tally
 from flsd_drivers.framing.lines import RefusedError, refuse
 from flsd_drivers.samples import Sample
 
+__all__ = ["SentenceDecoder"]
+
 _BLANK = b"\r\n \t"
 
 
@@ -18,7 +20,9 @@ def _running_xor(data: bytes) -> bytes:
 
 
 class SentenceDecoder(ABC):
-    """A frame is read as soon as its checksum is in, so line ends are optional and binary may lie between.
+    """A decoder for text frames with a start mark, an end mark and an XOR checksum.
+
+    A frame is read as soon as its checksum is in, so line ends are optional and binary may lie between.
 
     Any byte of `starts` opens a frame. The first of them also cuts short a frame that is under way.
     """

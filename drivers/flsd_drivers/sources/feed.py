@@ -18,7 +18,9 @@ T = TypeVar("T")
 Deliver = Callable[[str, Chunk], Awaitable[None]]
 
 
-class Clock(Protocol):
+class FeedClock(Protocol):
+    """What sources need of the service's clock."""
+
     @property
     def speed(self) -> float:
         """Seconds of this clock in one real second."""
@@ -28,6 +30,10 @@ class Clock(Protocol):
     def monotonic(self) -> float: ...
 
     async def sleep(self, seconds: float) -> None: ...
+
+
+Clock = FeedClock
+"""Its name in release 0.1.0."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from flsd_drivers.sources.address import MODBUS, FilesAddress, WireAddress, parse_source
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import (
-    Clock,
     Condition,
     Deliver,
+    FeedClock,
     FeedSpec,
     FeedStatus,
     Source,
@@ -32,7 +32,7 @@ LONGEST_RETRY_S = 3.0
 class Feeds:
     """Hands each chunk to `deliver(sensor, chunk)`, and reads no more of that source until it returns."""
 
-    def __init__(self, specs: Iterable[FeedSpec], deliver: Deliver, clock: Clock) -> None:
+    def __init__(self, specs: Iterable[FeedSpec], deliver: Deliver, clock: FeedClock) -> None:
         self._consumer = deliver
         self._clock = clock
         self._conditions: dict[str, Condition] = {}

@@ -3,7 +3,7 @@
 from functools import partial
 
 from flsd_drivers.sources.address import FilesAddress
-from flsd_drivers.sources.feed import Clock, Condition, Deliver, FeedSpec, in_thread, unhurried
+from flsd_drivers.sources.feed import Condition, Deliver, FeedClock, FeedSpec, in_thread, unhurried
 from flsd_drivers.sources.folder import Folder
 from flsd_drivers.sources.followed import Rules
 
@@ -13,7 +13,7 @@ SETTLE_S = 3.0
 
 class FilesSource:
     def __init__(
-        self, spec: FeedSpec, address: FilesAddress, deliver: Deliver, clock: Clock, condition: Condition
+        self, spec: FeedSpec, address: FilesAddress, deliver: Deliver, clock: FeedClock, condition: Condition
     ) -> None:
         self._name = spec.name
         self._deliver = deliver

@@ -12,7 +12,7 @@ from flsd_drivers.modbus.options import ModbusOptions
 from flsd_drivers.modbus.readings import Reply, format_line
 from flsd_drivers.sources.address import WireAddress
 from flsd_drivers.sources.chunk import Chunk
-from flsd_drivers.sources.feed import Clock, Condition, Deliver, FeedSpec, unhurried
+from flsd_drivers.sources.feed import Condition, Deliver, FeedClock, FeedSpec, unhurried
 from flsd_drivers.sources.modbus_line import Line, NoReplyError, RestingError
 
 LONGEST_BACK_OFF_S = 30.0
@@ -44,7 +44,7 @@ class _BriefTry:
 
 
 class Bus:
-    def __init__(self, address: WireAddress, folder: Path, deliver: Deliver, clock: Clock) -> None:
+    def __init__(self, address: WireAddress, folder: Path, deliver: Deliver, clock: FeedClock) -> None:
         self._line = Line(address, folder)
         self._deliver = deliver
         self._clock = clock

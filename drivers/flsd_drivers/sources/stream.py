@@ -4,14 +4,14 @@ import asyncio
 
 from flsd_drivers.sources.address import NetworkAddress, WireAddress
 from flsd_drivers.sources.chunk import Chunk
-from flsd_drivers.sources.feed import Clock, Condition, Deliver, FeedSpec, unhurried
+from flsd_drivers.sources.feed import Condition, Deliver, FeedClock, FeedSpec, unhurried
 from flsd_drivers.sources.gathering import Gathering, Trickle
 from flsd_drivers.sources.wire import Wire, open_wire
 
 
 class StreamSource:
     def __init__(
-        self, spec: FeedSpec, address: WireAddress, deliver: Deliver, clock: Clock, condition: Condition
+        self, spec: FeedSpec, address: WireAddress, deliver: Deliver, clock: FeedClock, condition: Condition
     ) -> None:
         self._spec = spec
         self._address = address

@@ -18,7 +18,7 @@ _STAMPS_KEPT = 6
 
 
 @dataclass(frozen=True, slots=True)
-class _Column:
+class _StatisticColumn:
     name: str
     label: str
     low: float
@@ -27,23 +27,23 @@ class _Column:
 
 
 _PER_HEIGHT = (
-    _Column("speed", "wind speed", 0, MAX_WIND_SPEED, "vhm"),
-    _Column("speed_std", "wind speed dispersion", 0, MAX_WIND_SPEED, "dvh"),
-    _Column("speed_min", "wind speed min", 0, MAX_WIND_SPEED, "vhmin"),
-    _Column("speed_max", "wind speed max", 0, MAX_WIND_SPEED, "vhmax"),
-    _Column("direction", "wind direction", -360, 360, "azim"),
-    _Column("down", "z-wind", -MAX_WIND_SPEED, MAX_WIND_SPEED, "wm"),
-    _Column("vertical_std", "z-wind dispersion", 0, MAX_WIND_SPEED, "dw"),
-    _Column("cnr", "cnr", -100, 100, "cnrm"),
-    _Column("availability_pct", "data availability", 0, 100, "avail"),
+    _StatisticColumn("speed", "wind speed", 0, MAX_WIND_SPEED, "vhm"),
+    _StatisticColumn("speed_std", "wind speed dispersion", 0, MAX_WIND_SPEED, "dvh"),
+    _StatisticColumn("speed_min", "wind speed min", 0, MAX_WIND_SPEED, "vhmin"),
+    _StatisticColumn("speed_max", "wind speed max", 0, MAX_WIND_SPEED, "vhmax"),
+    _StatisticColumn("direction", "wind direction", -360, 360, "azim"),
+    _StatisticColumn("down", "z-wind", -MAX_WIND_SPEED, MAX_WIND_SPEED, "wm"),
+    _StatisticColumn("vertical_std", "z-wind dispersion", 0, MAX_WIND_SPEED, "dw"),
+    _StatisticColumn("cnr", "cnr", -100, 100, "cnrm"),
+    _StatisticColumn("availability_pct", "data availability", 0, 100, "avail"),
 )
 # By firmware, a sensor that is not fitted reads NaN, 999 or 0.
 _HOUSEKEEPING = (
-    _Column("internal_temperature", "int temp", -60, 100, "tm"),
-    _Column("air_temperature", "ext temp", -80, 70),
-    _Column("air_pressure", "pressure", 300, 1100),
-    _Column("relative_humidity", "rel humidity", 0.001, 110),
-    _Column("supply_voltage", "vbatt", 0.001, 100),
+    _StatisticColumn("internal_temperature", "int temp", -60, 100, "tm"),
+    _StatisticColumn("air_temperature", "ext temp", -80, 70),
+    _StatisticColumn("air_pressure", "pressure", 300, 1100),
+    _StatisticColumn("relative_humidity", "rel humidity", 0.001, 110),
+    _StatisticColumn("supply_voltage", "vbatt", 0.001, 100),
 )
 
 

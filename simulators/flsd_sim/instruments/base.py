@@ -20,6 +20,8 @@ from flsd_sim.world.noise import Noise
 from flsd_sim.world.track import Floats
 from flsd_sim.world.world import World
 
+__all__ = ["Fitting", "Frame", "Instrument", "Sampler", "utc"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Fitting:
@@ -55,13 +57,18 @@ class Fitting:
 
 
 class Frame(NamedTuple):
+    """One message of an instrument, and when it is sent."""
+
     due: float
     """When its first byte leaves the instrument, in the world's time."""
     data: bytes
 
 
 class Instrument(ABC):
-    """It keeps no state of its own, so any stretch of time can be asked for, in any order."""
+    """A simulated instrument, which gives the frames that it sends in a stretch of time.
+
+    It keeps no state of its own, so any stretch of time can be asked for, in any order.
+    """
 
     driver: str
     """The station's driver for it."""
@@ -143,4 +150,5 @@ class Sampler(Instrument):
 
 
 def utc(stamp: float) -> datetime:
+    """Seconds since 1970 as a UTC datetime."""
     return datetime.fromtimestamp(stamp, UTC)

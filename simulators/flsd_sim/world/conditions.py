@@ -6,11 +6,16 @@ from typing import Literal
 from flsd_sim.settings import setting
 from flsd_sim.world.track import Track
 
+__all__ = ["HullName", "Site", "Timeline", "Weather"]
+
 HullName = Literal["marine", "boat", "spar", "fixed"]
+"""The kinds of hull that can be simulated."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
+    """The simulated buoy's hull, place and mooring."""
+
     hull: HullName = setting("marine", "A round marine buoy, a boat-shaped hull, a spar, or a fixed platform")
     latitude: float = setting(54.5, "Of the anchor, degrees north", low=-85, high=85)
     longitude: float = setting(2.5, "Of the anchor, degrees east", low=-180, high=180)
@@ -25,6 +30,8 @@ class Site:
 
 @dataclass(frozen=True, kw_only=True)
 class Weather:
+    """The wind, sea and air at the start of a simulation."""
+
     wind_speed: float = setting(10.0, "Mean speed at 100 m, m/s", low=0, high=70)
     wind_direction: float = setting(250.0, "Where the wind at 100 m comes from", low=-360, high=720)
     ti: float = setting(0.07, "Turbulence intensity at a point at 100 m", low=0, high=0.5)

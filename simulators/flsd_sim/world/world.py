@@ -14,11 +14,17 @@ from flsd_sim.world.pose import Pose
 from flsd_sim.world.sea import Sea
 from flsd_sim.world.track import Floats
 
+__all__ = ["NEW_YEAR_2027", "World"]
+
 NEW_YEAR_2027 = 1_798_761_600.0
+"""The default start of a world, in seconds since 1970."""
 
 
 class World:
-    """The same arguments give the same world. `start` is the UTC of its time zero, in seconds since 1970."""
+    """A simulated buoy with its wind, sea and mooring. The same arguments give the same world.
+
+    `start` is the UTC of its time zero, in seconds since 1970.
+    """
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ LOWEST_V = 1.0
 """Lower readings are ignored as a broken sense wire: such a battery could not run this computer."""
 
 
-class _Reading(NamedTuple):
+class _VoltageReading(NamedTuple):
     volts: float
     at: float
 
@@ -56,7 +56,7 @@ class PowerManager:
         loads = [Load(name, each, make_switch(each, feeds)) for name, each in config.power.loads.items()]
         self._loads = sorted(loads, key=lambda load: -(load.settings.shed_below_v or 0))
         self._voltage_sensors = [config.power.battery] if config.power.battery else list(config.sensors)
-        self._readings: dict[str, _Reading] = {}
+        self._readings: dict[str, _VoltageReading] = {}
         self._newest: dict[str, Sample] = {}
         self._stepped_at = -inf
         self._saved: Any = None
@@ -91,7 +91,7 @@ class PowerManager:
             volts = sample.values.get("battery_voltage", 0.0)
             if LOWEST_V < volts < inf:
                 unbroken = self._reading() is not None
-                reading = self._readings[sensor] = _Reading(volts, now)
+                reading = self._readings[sensor] = _VoltageReading(volts, now)
                 for load in self._loads if self._reading() is reading else ():
                     load.note_voltage(volts, now, unbroken)
 
@@ -136,7 +136,7 @@ class PowerManager:
         from_file = self._sensors[sensor].source.lower().startswith("files:")
         return from_file and self._clock.now() - (sample.time or inf) > self._settings.stale_s
 
-    def _reading(self) -> _Reading | None:
+    def _reading(self) -> _VoltageReading | None:
         oldest = self._clock.monotonic() - self._settings.stale_s
         readings = (self._readings.get(sensor) for sensor in self._voltage_sensors)
         return next((reading for reading in readings if reading and reading.at >= oldest), None)
