@@ -16,8 +16,8 @@ from flsd.config.station import StationConfig
 from flsd.runtime.clock import Clock
 from flsd_drivers.sources.address import MODBUS, FilesAddress, SerialAddress, parse_source
 from flsd_drivers.sources.chunk import Chunk
-from flsd_drivers.sources.feed import in_thread
-from flsd_drivers.sources.feeds import Feeds, FeedSpec
+from flsd_drivers.sources.feed import FeedSpec, in_thread
+from flsd_drivers.sources.feeds import Feeds
 from flsd_drivers.sources.folder import check_folder, no_match, split_pattern
 from flsd_drivers.sources.wire import open_wire
 

@@ -7,8 +7,8 @@ from flsd.core.errors import BadInputError
 from flsd.runtime.clock import Clock
 from flsd.storage.station_database import Marks
 from flsd_drivers.sources.address import FilesAddress, parse_source
-from flsd_drivers.sources.feed import Deliver
-from flsd_drivers.sources.feeds import Feeds, FeedSpec, FeedStatus
+from flsd_drivers.sources.feed import Deliver, FeedSpec, FeedStatus
+from flsd_drivers.sources.feeds import Feeds
 
 
 def require_sources(config: StationConfig) -> None:

@@ -23,8 +23,6 @@ from flsd_drivers.sources.stream import StreamSource
 if TYPE_CHECKING:
     from flsd_drivers.sources.modbus_bus import Bus
 
-__all__ = ["FeedSpec", "FeedStatus", "Feeds"]
-
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 3.0
 

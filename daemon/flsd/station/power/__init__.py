@@ -1,5 +1,3 @@
 """Shedding loads to save the battery, and power-cycling instruments that hang."""
 
-from flsd.station.power.manager import PowerManager
-
-__all__ = ["PowerManager"]
+from flsd.station.power.manager import PowerManager as PowerManager
