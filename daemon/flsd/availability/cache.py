@@ -1,4 +1,4 @@
-"""Each station's availability as it stands, shared by the pages and by shore's warning."""
+"""Caches each station's current availability, for the pages and shore's availability alert."""
 
 import sqlite3
 import threading
@@ -14,6 +14,8 @@ from flsd.config.availability import AvailabilitySettings
 
 @dataclass(frozen=True)
 class CurrentAvailability:
+    """A station's availability so far, and the outlook for the running month."""
+
     until: float
     """The end of the newest full record. A link may only be holding later ones back."""
     summary: Availability
@@ -21,7 +23,7 @@ class CurrentAvailability:
 
 
 class AvailabilityCache:
-    """Any thread may ask, with a connection of its own."""
+    """Computes and caches availability by station. Thread-safe if each caller has its own connection."""
 
     def __init__(self, settings: AvailabilitySettings, starts: Mapping[str, float | None]) -> None:
         self.settings = settings
@@ -31,7 +33,7 @@ class AvailabilityCache:
         self._locks: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
     def current(self, sql: sqlite3.Connection, station: str, now: float) -> CurrentAvailability | None:
-        """None before there is any wind."""
+        """A station's availability up to its newest full record. None before there is any wind."""
         newest = sql.execute(
             "SELECT start + duration_s FROM records WHERE station = ? AND start <= ?"
             " AND instr(flags, 'compact') = 0 ORDER BY start DESC LIMIT 1",

@@ -17,7 +17,10 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class AccuracyLimits:
-    """IEA RP 18, table A 3, and the NEDO guidebook, tables 8.2 and B.1. A pair is best practice, minimum."""
+    """The acceptance limits for accuracy against a reference.
+
+    IEA RP 18, table A 3, and the NEDO guidebook, tables 8.2 and B.1. A pair is best practice, minimum.
+    """
 
     speed_slope: Pair = setting((0.02, 0.03), "How far the speed slope may lie from 1", low=0)
     speed_r2: Pair = setting((0.98, 0.97), "What R² of speed must exceed", low=0, high=1)
@@ -58,7 +61,10 @@ class Criterion:
 
 @dataclass(frozen=True, kw_only=True)
 class AvailabilityLimits:
-    """IEA RP 18, table A 2, and the NEDO guidebook, 8.1 and table 8.1. A pair is monthly, overall."""
+    """The acceptance limits for system and data availability.
+
+    IEA RP 18, table A 2, and the NEDO guidebook, 8.1 and table 8.1. A pair is monthly, overall.
+    """
 
     stage_2_system_pct: Pair = setting((90.0, 95.0), "OWA stage 2, system availability", low=0, high=100)
     stage_2_data_pct: Pair = setting((80.0, 85.0), "OWA stage 2, data availability", low=0, high=100)
@@ -80,7 +86,7 @@ class AvailabilityLimits:
 
 
 def worst(grades: Iterable[Grade]) -> Grade:
-    """With nothing to grade, nothing is shown to pass."""
+    """The lowest of the grades, or `fail` if there are none."""
     return max(grades, key=GRADES.index, default="fail")
 
 

@@ -1,10 +1,10 @@
-"""A stored station's availability as it stands now, for shore's pages and its `availability_risk` alert.
+"""A stored station's current availability, for the pages and shore's `availability_risk` alert.
 
     live = LiveAvailability("buoy-1")
     for each in live.outlook(connection, now, AvailabilityLimits().stage_2):
         print(each.height_m, each.so_far_pct, each.reachable_pct, each.limit_pct, each.at_risk)
 
-Keep the object: it remembers each stretch that it has counted until a record there is added or replaced.
+Reuse the object: it caches the counts of each period until a record there is added or replaced.
 Only its first `summary` reads the whole campaign.
 """
 
@@ -18,13 +18,15 @@ from flsd.availability.periods import Availability, Counter, Months, Outlook, Va
 UNAVAILABLE_FLAG = "low_availability"
 """A wind row with this flag keeps its values, but they do not count."""
 DISTURBED_FLAGS = ("mast_shadow", "icing")
-"""Nor do those of a mast with one of these."""
+"""A mast's wind row with one of these flags does not count either."""
 
 _MAX_HEIGHTS = 55
 _ROWS = "FROM wind WHERE station = ? AND start >= ? AND start < ?"
 
 
 class LiveAvailability:
+    """Computes one station's availability from the database, and caches the counts."""
+
     def __init__(self, station: str, *, start: float | None = None, sensor: str | None = None) -> None:
         """The campaign begins at `start`, or else with the first valid wind.
 
@@ -86,21 +88,21 @@ class LiveAvailability:
             " FROM records WHERE station = ? AND start >= ? AND start < ?",
             span,
         ).fetchone()
-        held = self._counted.pop((start, end), None)
-        if held is None or held[0] != (state, others):
-            held = (state, others), _tally(sql, span, others, heights)
+        cached = self._counted.pop((start, end), None)
+        if cached is None or cached[0] != (state, others):
+            cached = (state, others), _count_valid(sql, span, others, heights)
         # The running stretch has a new end each time; its older counts are of no more use.
         for stale in [key for key in self._counted if key[0] == start][:-1]:
             del self._counted[stale]
-        self._counted[start, end] = held
-        return held[1]
+        self._counted[start, end] = cached
+        return cached[1]
 
 
-def _tally(
+def _count_valid(
     sql: sqlite3.Connection, span: tuple[str, float, float], others: Sequence[str], heights: list[float]
 ) -> ValidCounts:
     rows = f"{_ROWS} AND speed IS NOT NULL AND instr(flags, '{UNAVAILABLE_FLAG}') = 0"
-    # Whole words, as `icing_risk` is sound. The first test spares most rows the joining.
+    # Whole words, as `icing_risk` is valid. The first test avoids the concatenation for most rows.
     rows += "".join(
         f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
         for word in DISTURBED_FLAGS

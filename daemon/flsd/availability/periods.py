@@ -49,6 +49,8 @@ class Period:
 
 @dataclass(frozen=True)
 class Availability:
+    """A campaign's availability by 30-day period, by calendar month and overall."""
+
     heights_m: tuple[float, ...]
     thirty_day: tuple[Period, ...]
     calendar: tuple[Period, ...]
@@ -57,7 +59,7 @@ class Availability:
 
 @dataclass(frozen=True)
 class AvailabilityVerdict:
-    """One criterion, for the system (`height_m` is None) or for the data of one height."""
+    """Whether one criterion is met, by the system (`height_m` is None) or by one height's data."""
 
     criterion: Criterion
     height_m: float | None
@@ -69,7 +71,7 @@ class AvailabilityVerdict:
 
 @dataclass(frozen=True)
 class Outlook:
-    """The running month, for the system (`height_m` is None) or for the data of one height."""
+    """The running month's projection, for the system (`height_m` is None) or for one height's data."""
 
     height_m: float | None
     start: float
@@ -94,14 +96,14 @@ def measure(count: Counter, start: float, end: float, interval_s: int) -> Availa
     # Each stretch between two edges of either kind is counted once, and then shared.
     edges = sorted({start, end, *(edge for each in months.values() for edge in each if start < edge < end)})
     stretches = {first: count(first, last) for first, last in pairwise(edges)}
-    heights = tuple(sorted({height for tally in stretches.values() for height in tally.heights}))
+    heights = tuple(sorted({height for counts in stretches.values() for height in counts.heights}))
 
     def period(label: str, opens: float, closes: float) -> Period:
         first, last = max(opens, start), min(closes, end)
-        tallies = [tally for time, tally in stretches.items() if first <= time < last]
+        parts = [counts for time, counts in stretches.items() if first <= time < last]
         possible = _intervals(first, last, start, interval_s)
-        data = {h: _pct(sum(tally.heights.get(h, 0) for tally in tallies), possible) for h in heights}
-        system = _pct(sum(tally.system for tally in tallies), possible)
+        data = {h: _pct(sum(counts.heights.get(h, 0) for counts in parts), possible) for h in heights}
+        system = _pct(sum(counts.system for counts in parts), possible)
         return Period(label, first, last, (first, last) == (opens, closes), possible, system, data)
 
     return Availability(
@@ -148,7 +150,7 @@ def outlook(
     criterion: Criterion,
     months: Months = "30_day",
 ) -> tuple[Outlook, ...]:
-    """How the month that holds `now` stands: the system first, then each height, lowest first.
+    """Project the month that holds `now`: the system first, then each height, lowest first.
 
     `start` is the campaign's. Only intervals that have ended by `now` count.
     """
@@ -157,10 +159,10 @@ def outlook(
         return ()
     opens, closes = month_edges(months, start, counted)[-2:]
     opens = max(opens, start)
-    tally = count(opens, counted)
+    counts = count(opens, counted)
     elapsed, possible = (_intervals(opens, time, start, interval_s) for time in (counted, closes))
     outlooks = []
-    for height, valid in ((None, tally.system), *sorted(tally.heights.items())):
+    for height, valid in ((None, counts.system), *sorted(counts.heights.items())):
         limit, _ = _limits(criterion, height)
         if limit is None:
             continue

@@ -1,4 +1,4 @@
-"""What an alert means to its reader, in a notice and on a page alike."""
+"""Describes an alert for notifications and pages: its meaning, and the projected drift."""
 
 from flsd.core.geodesy import Point, travel
 from flsd.model.alerts import CODES, Alert
@@ -11,7 +11,7 @@ _HOURS_AHEAD = (1, 3, 6)
 
 
 def meaning(alert: Alert) -> str:
-    """A later release may send a code that this one does not know."""
+    """The description of an alert's code, or the code itself if this release does not know it."""
     return CODES[alert.code].meaning if alert.code in CODES else alert.code
 
 

@@ -1,4 +1,4 @@
-"""An incident is one condition from its raising to its clearing: what a person acknowledges."""
+"""Stores incidents. An incident is one alert condition, from raised to cleared."""
 
 import json
 from collections.abc import Sequence
@@ -21,6 +21,8 @@ _GARBLED = "Its facts are damaged in shore's database"
 
 @dataclass(frozen=True, slots=True)
 class Incident:
+    """One alert condition at one station, with its latest alert and its acknowledgement."""
+
     id: int = column("Names it in an acknowledgement", required=True)
     station: str = column("The station", required=True)
     alert: Alert = column("Its latest alert", required=True)
@@ -47,7 +49,7 @@ class Incident:
 
 
 def note(db: Database, station: str, alert: Alert, now: float) -> Incident | None:
-    """Take a new alert into account. Returns the incident if the alert began it or cleared it."""
+    """Apply a new alert to its incident. Returns the incident if the alert opened or cleared it."""
     key = (station, alert.code, alert.subject)
     found = select(db, "station = ? AND code = ? AND subject = ? ORDER BY id DESC LIMIT 1", *key)
     fresh = Incident(0, station, alert, now, alert.time if alert.state == "raised" else None, now)
@@ -69,35 +71,37 @@ def note(db: Database, station: str, alert: Alert, now: float) -> Incident | Non
 
 
 def active(db: Database, station: str | None = None) -> list[Incident]:
+    """The active incidents of one station or of all, the most urgent first."""
     found = select(db, "standing AND station = ?", station) if station else select(db, "standing")
     return in_order(found)
 
 
 def in_order(found: Sequence[Incident]) -> list[Incident]:
-    """The most urgent first. "Near the edge" would mislead while the buoy is outside, so that is left out."""
+    """Sort by urgency. A watch warning would mislead during a breach, so it is left out then."""
     adrift = {each.station for each in found if each.alert.code == "watch_breach"}
     shown = (each for each in found if each.alert.code != "watch_warning" or each.station not in adrift)
     return sorted(shown, key=lambda each: (each.urgency, each.acknowledged is not None, -each.opened))
 
 
 def select(db: Database, where: str, *values: object) -> list[Incident]:
+    """The incidents that match an SQL condition. A damaged alert is rebuilt from the other columns."""
     columns = "id, station, alert, code, subject, standing, received, raised, opened, acknowledged"
     found = []
-    for number, station, text, code, subject, stands, *rest in db.execute(
+    for number, station, text, code, subject, is_active, *rest in db.execute(
         f"SELECT {columns}, acknowledged_by FROM incidents WHERE {where}", values
     ):
         try:
             alert = from_json(Alert, json.loads(text))
-        except ValueError:  # damage that SQLite cannot see must not hold up this notice, or the others
+        except ValueError:  # damage that SQLite cannot see must not block any notification
             severity = CODES[code].severity if code in CODES else "critical"
-            state: State = "raised" if stands else "cleared"
+            state: State = "raised" if is_active else "cleared"
             alert = Alert(rest[0] // 1, code, state, severity, detail=_GARBLED, subject=subject)
         found.append(Incident(number, station, alert, *rest))
     return found
 
 
 def _follows(new: Incident, known: Incident) -> bool:
-    """Two alerts from one wrong clock are in order between themselves; otherwise arrival bounds them."""
+    """Whether `new` comes after `known`. Misdated alerts compare by arrival, unless both share a clock."""
     one_clock = new.misdated and known.misdated and abs(new.alert.time - known.alert.time) < DAY_S
     times = (new.alert.time, known.alert.time) if one_clock else (new.time, known.time)
     return (times[0], _STATES.index(new.alert.state)) >= (times[1], _STATES.index(known.alert.state))
@@ -122,7 +126,7 @@ def _cleared_since(db: Database, old: Incident, known: Incident) -> bool:
 
 
 def _insert(db: Database, incident: Incident) -> Incident:
-    """It replaces the condition's earlier incident, whose acknowledgement says nothing about this one."""
+    """Insert an incident, ending the condition's earlier one. An acknowledgement does not carry over."""
     alert = incident.alert
     db.execute(
         "UPDATE incidents SET standing = 0 WHERE standing AND station = ? AND code = ? AND subject = ?",

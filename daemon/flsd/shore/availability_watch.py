@@ -1,4 +1,4 @@
-"""Shore's warning that a month's availability is slipping, given while the month can still be saved."""
+"""Raises `availability_risk` when a month's availability is falling, while it can still meet its limit."""
 
 import asyncio
 import contextlib
@@ -29,9 +29,11 @@ _LOST = "The month can no longer be saved"
 
 
 class AvailabilityWatch:
+    """Checks each station's monthly availability, and raises or clears the alert."""
+
     def __init__(self, database: Path, board: AvailabilityCache, inbox: Inbox, clock: Clock) -> None:
         self._database = database
-        self._board = board
+        self._cache = board
         self._inbox = inbox
         self._clock = clock
 
@@ -50,12 +52,12 @@ class AvailabilityWatch:
             return
         # Counted even when no warning can follow, so that the pages find the past months ready.
         draining = self._draining(station)
-        standing, alert = await asyncio.to_thread(self._read, station, self._clock.now())
-        if not self._board.settings.warn:
+        current, alert = await asyncio.to_thread(self._read, station, self._clock.now())
+        if not self._cache.settings.warn:
             if alert:
-                await self._tell(station, alert, "cleared", "No longer watched", None)
-        elif standing and not draining and not self._draining(station):
-            await self._judge(station, self._watched(standing.outlooks), alert)
+                await self._store_alert(station, alert, "cleared", "No longer watched", None)
+        elif current and not draining and not self._draining(station):
+            await self._update_alert(station, self._watched(current.outlooks), alert)
 
     def _draining(self, station: str) -> bool:
         report = self._inbox.reports.get(station)
@@ -64,39 +66,41 @@ class AvailabilityWatch:
     def _read(self, station: str, now: float) -> tuple[CurrentAvailability | None, Alert | None]:
         with contextlib.closing(open_readonly(self._database)) as db:
             raised = [each.alert for each in incidents.active(db, station) if each.alert.code == CODE]
-            return self._board.current(db.conn, station, now), next(iter(raised), None)
+            return self._cache.current(db.conn, station, now), next(iter(raised), None)
 
     def _watched(self, outlooks: Sequence[Outlook]) -> list[Outlook]:
         measured = [each.height_m for each in outlooks if each.height_m is not None]
-        wanted = self._board.settings.heights_m if measured else ()
+        wanted = self._cache.settings.heights_m if measured else ()
         heights = {min((abs(height - each), height) for height in measured)[1] for each in wanted}
         return [each for each in outlooks if not wanted or each.height_m in (None, *heights)]
 
-    async def _judge(self, station: str, outlooks: Sequence[Outlook], alert: Alert | None) -> None:
+    async def _update_alert(self, station: str, outlooks: Sequence[Outlook], alert: Alert | None) -> None:
         if risky := sorted((each for each in outlooks if each.at_risk), key=lambda each: each.spare_s):
             worst = risky[0]
             if alert is None or worst.lost != alert.detail.startswith(_LOST):
                 state: State = "update" if alert else "raised"
-                await self._tell(station, alert, state, self._describe(risky), worst.so_far_pct)
+                await self._store_alert(station, alert, state, self._describe(risky), worst.so_far_pct)
         elif alert and outlooks:
             if alert.time < outlooks[0].start:
-                await self._tell(station, alert, "cleared", "A new month has begun", None)
+                await self._store_alert(station, alert, "cleared", "A new month has begun", None)
             elif all(each.so_far_pct >= min(each.limit_pct + _CLEAR_PCT, 100) for each in outlooks):
-                await self._tell(station, alert, "cleared", "The month is above its limits again", None)
+                await self._store_alert(
+                    station, alert, "cleared", "The month is above its limits again", None
+                )
 
     def _describe(self, risky: Sequence[Outlook]) -> str:
         worst = risky[0]
         what = "system availability" if worst.height_m is None else f"availability at {worst.height_m:g} m"
         others = f" ({len(risky) - 1} more at risk)" if len(risky) > 1 else ""
         facts = (
-            f"{what} is {worst.so_far_pct:.1f} % so far{others}, and {self._board.criterion.title} needs"
+            f"{what} is {worst.so_far_pct:.1f} % so far{others}, and {self._cache.criterion.title} needs"
             f" {worst.limit_pct:g} % by {format_time(worst.end)[:10]}"
         )
         if worst.lost:
             return f"{_LOST}: {facts}; it can reach {worst.reachable_pct:.1f} %"
         return f"The month can lose {format_duration(worst.spare_s)} more: {facts}"
 
-    async def _tell(
+    async def _store_alert(
         self, station: str, before: Alert | None, state: State, detail: str, value: float | None
     ) -> None:
         time = float(max(math.floor(self._clock.now()), before.time + 1 if before else 0))

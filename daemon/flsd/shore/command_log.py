@@ -1,4 +1,4 @@
-"""Every command that shore has issued, and what came of it."""
+"""The log of the commands that shore has issued, and their results."""
 
 import json
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from flsd.model.records.columns import column
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """A command as a person gave it, before shore numbers it."""
+    """An operator's request for a command, before shore assigns its id."""
 
     ticket: str = column("Names this order, so that it is taken once", required=True)
     station: str = column("The station's id", required=True)
@@ -23,6 +23,8 @@ class Order:
 
 @dataclass(frozen=True, slots=True)
 class LoggedCommand:
+    """A command in the log, with its delivery state and its result."""
+
     station: str
     issued: float
     issuer: str
@@ -64,7 +66,7 @@ def note_sent(db: Database, station: str, command_id: int, link: str, time: floa
 
 
 def note_result(db: Database, station: str, result: CommandResult) -> bool:
-    """True for the first result. A repeat only lengthens the text, which a satellite may have cut."""
+    """Store a result; True if it is the first. A repeat only completes text that a satellite frame cut."""
     first = db.conn.execute(
         "UPDATE commands SET answered = ?, ok = ?, result = ? WHERE station = ? AND id = ?"
         " AND answered IS NULL",

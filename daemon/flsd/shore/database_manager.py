@@ -1,4 +1,4 @@
-"""Gives shore's writer a database whatever the disk does, so that shore can always tell somebody."""
+"""Opens shore's database and replaces it when damaged, so that alerts go out even if the disk fails."""
 
 import logging
 import sqlite3
@@ -18,50 +18,51 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 10.0
 _REPLACE_GAP_S = 600.0
-"""A disk that spoils each new file would otherwise be filled with them."""
+"""The least time between replacements, so that a failing disk does not fill with damaged files."""
 
 
 class DatabaseManager:
-    """Use it on the writer's thread. Any thread may read its attributes."""
+    """Owns the writer's connection. Call it on the writer's thread; any thread may read its attributes."""
 
     def __init__(self, path: Path, clock: Clock) -> None:
         self.path = path
         self.problem = ""
-        """Why the file cannot be opened. Meanwhile a copy of shore's state stands in, and takes no writes."""
+        """Why the file cannot be opened. Meanwhile a read-only copy of shore's state is used."""
         self.openings = 0
-        """Changes whenever the database may be another one."""
+        """Counts openings, so it changes whenever the database may have been replaced."""
         self._clock = clock
         self._retry_at = self._replace_at = clock.monotonic()
 
     def open(self) -> None:
-        """Raises BadInputError for the database of a newer release."""
+        """Open the database or a read-only fallback. Raises BadInputError if a newer release wrote it."""
         try:
             self._db = self._connect()
         except (OSError, sqlite3.Error) as error:
-            self._stand_in(error)
+            self._use_fallback(error)
 
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._db.close()
 
     def current(self) -> Database:
+        """The database to use now. Reopens it when a retry is due or the file was removed."""
         if self.problem and self._clock.monotonic() >= self._retry_at:
             self._reopen()
         elif not self.problem and is_unlinked(self.path, self._inode):
             log.error("%s was removed or replaced while shore ran", self.path)
-            self._rescue()
+            self._copy_unlinked()
             self._reopen()
         return self._db
 
     def replace(self, cause: str) -> bool:
-        """Set a damaged database aside and begin another. False if that has been done too lately."""
+        """Set a damaged database aside and create a new one. False if that was done too recently."""
         if self.problem or self._clock.monotonic() < self._replace_at:
             return False
         self.close()
         try:
             self._set_aside(cause)
         except OSError as error:
-            self._stand_in(error)
+            self._use_fallback(error)
         else:
             self._reopen()
         return True
@@ -75,7 +76,7 @@ class DatabaseManager:
             db = self._connect()
         except (OSError, sqlite3.Error, BadInputError) as error:
             self.close()
-            self._stand_in(error)
+            self._use_fallback(error)
             return
         self.close()
         if self.problem:
@@ -109,7 +110,7 @@ class DatabaseManager:
         self.openings += 1
         return db
 
-    def _stand_in(self, error: Exception) -> None:
+    def _use_fallback(self, error: Exception) -> None:
         problem = f"{self.path} cannot be opened: {getattr(error, 'strerror', None) or error}"
         if problem != self.problem:
             log.error("%s; until it can, shore acknowledges nothing and passes on critical alerts", problem)
@@ -120,8 +121,8 @@ class DatabaseManager:
             copy_state(source, self._db, self._clock.now())
         self._db.execute("PRAGMA query_only = ON")
 
-    def _rescue(self) -> None:
-        """The open connection is the last way to the old file's content, so set a copy of that aside."""
+    def _copy_unlinked(self) -> None:
+        """Save a copy of a deleted database through the open connection, the only way left to read it."""
         name = self.path.with_stem(f"{self.path.stem}-corrupt-{int(self._clock.now())}")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -129,7 +130,7 @@ class DatabaseManager:
                 self._db.execute("VACUUM INTO ?", [str(name)])
             name.touch()  # if nothing could be copied, the alert then says that everything is lost
             self.close()
-            for ending in ("-wal", "-shm"):  # they would spoil whatever now has the name
+            for ending in ("-wal", "-shm"):  # they would corrupt a new file of the same name
                 Path(f"{self.path}{ending}").unlink(missing_ok=True)
         except OSError as error:
             log.error("%s cannot be written: %s", name, error.strerror)
@@ -137,5 +138,5 @@ class DatabaseManager:
 
 
 def is_damage(error: BaseException) -> bool:
-    """A garbled header or schema may also read as a format to come, or as a message that is not UTF-8."""
+    """Whether an error means corruption, which may also show as an unsupported format or bad UTF-8."""
     return is_corruption(error) or isinstance(error, UnicodeDecodeError) or "unsupported file" in str(error)

@@ -1,4 +1,4 @@
-"""What shore knows of each station now: when it was heard, and its last status."""
+"""Stores each station's last contact and last status."""
 
 import json
 from contextlib import suppress
@@ -12,6 +12,8 @@ from flsd.model.status import Status
 
 @dataclass(frozen=True, slots=True)
 class Contact:
+    """When a station was last heard, and over which link."""
+
     heard: float
     """The latest time, on shore's clock, at which the station is known to have been alive."""
     link: str
@@ -20,6 +22,8 @@ class Contact:
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """A station's latest status, and when it was sent."""
+
     sent: float
     """On shore's clock."""
     online: bool

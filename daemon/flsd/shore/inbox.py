@@ -1,4 +1,4 @@
-"""The one way into shore, for every transport. What it is given has already been authenticated."""
+"""Stores what every transport receives, and holds pending commands. Input is already authenticated."""
 
 import asyncio
 import json
@@ -34,7 +34,10 @@ HUNG_S = 30.0
 
 
 class Inbox:
-    """Use it on the event loop. Methods that write return after the commit, or raise StoreError."""
+    """Shore's entry point for records, alerts, events, statuses and command results.
+
+    Use it on the event loop. Methods that write return after the commit, or raise StoreError.
+    """
 
     def __init__(self, config: ShoreConfig, clock: Clock, writer: Writer) -> None:
         self.writer = writer
@@ -46,11 +49,11 @@ class Inbox:
         self.rejected: Counter[tuple[str, Reason]] = Counter()
         """Since the start, by link and reason."""
         self.unstored: dict[tuple[str, str, str], Alert] = {}
-        """By station, code and subject: the latest critical alert that the database has yet to take."""
+        """By station, code and subject: the latest critical alert that is not stored yet."""
         self.suspect = asyncio.Event()
         """Set it when the database could not be read, to have the whole file checked."""
         self.logbook = ThrottledLog()
-        self._refusal = ""
+        self._store_error = ""
         self._clock = clock
         self._hooks: list[AlertHook] = []
         self._listeners: list[Callable[[str, Item], None]] = []
@@ -61,10 +64,10 @@ class Inbox:
     @property
     def problem(self) -> str:
         """Why what arrives is not being stored, if it is not."""
-        return self.writer.keeper.problem or self._refusal
+        return self.writer.keeper.problem or self._store_error
 
     async def load(self) -> None:
-        """Take up where the last run stopped."""
+        """Load the contacts, statuses and pending commands of the last run."""
         self.contacts = await self.writer.run(fleet.read_contacts)
         self.reports = await self.writer.run(fleet.read_reports)
         now = self._clock.now()
@@ -84,7 +87,7 @@ class Inbox:
         self._command_listeners.append(listener)
 
     async def store(self, station: str, item: Item, link: str) -> bool:
-        """Keep an item, and say whether it was new. Either way it may now be confirmed."""
+        """Store an item, and return whether it was new. Either way it may now be acknowledged."""
         urgent = isinstance(item, Alert | CommandResult)
         storing = self.writer.run(lambda db: self._put(db, station, item), urgent=urgent)
         if isinstance(item, Alert):
@@ -102,7 +105,7 @@ class Inbox:
             self._waiting.get(station, {}).pop(item.id, None)
         self.counts[_COUNTED_AS[type(item)] if new else "repeated"] += 1
         if new:
-            self._refusal = ""
+            self._store_error = ""
             self.logbook.arrived(station, link, item)
             for listener in self._listeners:
                 listener(station, item)
@@ -110,7 +113,7 @@ class Inbox:
 
     def _note_failure(self, station: str, item: Item, link: str, why: str) -> None:
         self.counts["store_failed"] += 1
-        self._refusal = why
+        self._store_error = why
         self.logbook.warning(link, "store", f"a message from {station} is not stored: {why}")
         if isinstance(item, Alert):
             self.logbook.arrived(station, link, item)
@@ -139,7 +142,7 @@ class Inbox:
         return new
 
     async def store_status(self, station: str, status: Status, sent: float, *, online: bool = True) -> bool:
-        """Keep a status unless a later one is known. `sent` is on shore's clock."""
+        """Store a status unless a later one is known. `sent` is on shore's clock."""
         known = self.reports.get(station)
         if not self._is_later(sent, known.sent if known else None):
             return False
@@ -160,7 +163,7 @@ class Inbox:
             self._unsaved.add(station)
 
     def _is_later(self, time: float, known: float | None) -> bool:
-        """A time in the future proves nothing: it is a wrong clock's, or shore's before it was set back."""
+        """Whether `time` is later than `known`. A future time comes from a wrong clock, and is ignored."""
         horizon = self._clock.now() + 5 * self._clock.speed
         return time <= horizon and (known is None or time > known or known > horizon)
 
@@ -176,7 +179,7 @@ class Inbox:
             raise
 
     def reject(self, link: str, reason: Reason, detail: str) -> None:
-        """Count a message that was not taken, and say so in the log without flooding it."""
+        """Count a rejected message, and log it with throttling."""
         self.rejected[link, reason] += 1
         self.logbook.warning(link, reason, f"message dropped ({reason.replace('_', ' ')}): {detail}")
 

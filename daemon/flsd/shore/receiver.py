@@ -50,6 +50,8 @@ log = logging.getLogger(__name__)
 
 
 class Receiver:
+    """Receives the stations' messages from one broker, and sends acknowledgements and commands."""
+
     def __init__(
         self, name: str, access: BrokerAccess, client_id: str | None, inbox: Inbox, clock: Clock
     ) -> None:
@@ -63,10 +65,10 @@ class Receiver:
         self._client_id = client_id or f"flsd-shore-{secrets.token_hex(3)}"
         self._inbox = inbox
         self._clock = clock
-        self._seals = {station: MessageSigner(station, key) for station, key in inbox.keys.items()}
+        self._signers = {station: MessageSigner(station, key) for station, key in inbox.keys.items()}
         self._topics = {
-            seal.topic(topic): (seal, topic)
-            for seal in self._seals.values()
+            signer.topic(topic): (signer, topic)
+            for signer in self._signers.values()
             for topics in _LANES.values()
             for topic in topics
         }
@@ -122,7 +124,7 @@ class Receiver:
             if refused:
                 log.error("link %s: %s", self.name, self.problem)
             self.tried.set()
-            for station in self._seals:
+            for station in self._signers:
                 self._post(station, "ack", Ack(hello=True))
             await together(*(connection.failure() for connection in lanes))
 
@@ -133,40 +135,40 @@ class Receiver:
             return
         if not payload:
             return  # somebody has cleared a retained status
-        seal, name = self._topics[topic]
-        opened = None
+        signer, name = self._topics[topic]
+        verified = None
         try:
-            opened = seal.open(name, payload)
-            self._take(seal.station, name, opened)
+            verified = signer.open(name, payload)
+            self._take(signer.station, name, verified)
         except BadMessageError as error:
             self._inbox.reject(self.name, error.reason, f"{topic}: {error}")
-            if opened is not None:
-                self._post(seal.station, "ack", Ack(refused=(opened.envelope.id,)))
+            if verified is not None:
+                self._post(signer.station, "ack", Ack(refused=(verified.envelope.id,)))
 
-    def _take(self, station: str, name: Topic, opened: VerifiedMessage) -> None:
-        number = opened.envelope.id
+    def _take(self, station: str, name: Topic, verified: VerifiedMessage) -> None:
+        number = verified.envelope.id
         if name == "ping":
             self._post(station, "ack", Ack(stored=(number,)))
-            if opened.read(Ping).check:
+            if verified.read(Ping).check:
                 return
         elif name == "status":
-            online = opened.read(Presence).online
-            if "time" in opened.members:  # a last will holds no status
-                self._start(self._store_status(station, opened, opened.read(Status), online))
+            online = verified.read(Presence).online
+            if "time" in verified.members:  # a last will holds no status
+                self._start(self._store_status(station, verified, verified.read(Status), online))
             if not online:
                 self._present.discard(station)
                 return
         elif name in _LANES["bulk"] and len(self._tasks) >= _MOST_UNSTORED:
             self._inbox.reject(self.name, "overload", "the database is behind; stations will send it again")
         else:
-            item = opened.read(_ITEMS[name])
+            item = verified.read(_ITEMS[name])
             if isinstance(item, Record) and item.duration_s < 1:
                 raise BadMessageError("malformed", "duration_s: an interval lasts at least a second")
             self._start(self._store(station, number, item))
-        self._note_life(station, opened.envelope.sent)
+        self._note_contact(station, verified.envelope.sent)
 
-    def _note_life(self, station: str, sent: float) -> None:
-        """A replayed or retained message bears the time at which it was first sent, and so proves nothing."""
+    def _note_contact(self, station: str, sent: float) -> None:
+        """Record contact if the message is fresh. A replayed or retained one has its original time."""
         if abs(self._clock.now() - sent) < real_seconds(self._clock, _FRESH_S, 20) * self._clock.speed:
             self._inbox.heard(station, self.name, sent)
             self._present.add(station)
@@ -177,13 +179,13 @@ class Receiver:
         self._acknowledge(station, number)
 
     async def _store_status(
-        self, station: str, opened: VerifiedMessage, status: Status, online: bool
+        self, station: str, verified: VerifiedMessage, status: Status, online: bool
     ) -> None:
-        await self._inbox.store_status(station, status, opened.envelope.sent, online=online)
-        self._acknowledge(station, opened.envelope.id)
+        await self._inbox.store_status(station, status, verified.envelope.sent, online=online)
+        self._acknowledge(station, verified.envelope.id)
 
     def _acknowledge(self, station: str, number: MessageId) -> None:
-        """What one transaction stored for a station shares one acknowledgement."""
+        """Queue an acknowledgement. A station's messages from one transaction share one."""
         if not self._unacknowledged:
             asyncio.get_running_loop().call_soon(self._post_acknowledgements)
         self._unacknowledged[station].append(number)
@@ -208,11 +210,11 @@ class Receiver:
             self._commanded[station] = after
 
     def _post(self, station: str, name: Topic, body: object) -> None:
-        """At QoS 0, since whatever is lost is asked for again, and each PUBACK is paid for at sea."""
+        """Publish at QoS 0: whatever is lost is repeated, and each PUBACK costs the station data."""
         if self._connection is not None:
-            seal = self._seals[station]
-            payload = seal.sign(name, self._numbering.next(), self._clock.now(), body)
-            self._connection.post(seal.topic(name), payload, qos=0)
+            signer = self._signers[station]
+            payload = signer.sign(name, self._numbering.next(), self._clock.now(), body)
+            self._connection.post(signer.topic(name), payload, qos=0)
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         async def attempt() -> None:

@@ -1,4 +1,4 @@
-"""A command as its sender sees it: handed to shore, then followed in the database."""
+"""The client side of a command: submits it to shore, then polls the database for its result."""
 
 import getpass
 import os
@@ -25,7 +25,7 @@ _POLL_S = 0.1
 
 
 def submit_command(config: ShoreConfig, station: str, command: Command, now: float) -> Order:
-    """Leave a command for shore, running or not."""
+    """Spool a command for shore, which need not be running."""
     order = Order(f"{time.time_ns()}-{secrets.token_hex(4)}", station, now, user_name(), command)
     put_order(config.shore.data_dir, order)
     return order

@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 @contextlib.asynccontextmanager
 async def open_inbox(config: ShoreConfig, clock: Clock) -> AsyncIterator[Inbox]:
-    """Shore's database, open for writing, which one process at a time may have."""
+    """Open shore's database for writing, and yield its inbox. Only one process at a time may."""
     writer = Writer(DatabaseManager(config.shore.data_dir / SHORE_DATABASE, clock))
     inbox = Inbox(config, clock, writer)
     with lock_folder(config.shore.data_dir):
@@ -74,7 +74,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
             await together(
                 *(job() for job in jobs),
                 take_orders(config.shore.data_dir, inbox),
-                _keep_house(config, inbox, clock, receivers, snapshot),
+                _housekeeping(config, inbox, clock, receivers, snapshot),
                 service_socket.answer(listener, lambda: snapshot.render(clock.now())),
                 stop.wait(),
             )
@@ -88,24 +88,24 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
 async def operator_jobs(
     config: ShoreConfig, inbox: Inbox, clock: Clock, receivers: Sequence[Receiver]
 ) -> list[Callable[[], Coroutine[Any, Any, None]]]:
-    """Notices, shore's watches, and the pages. No fault in one stops the receiving."""
-    notices = NotificationService(config, inbox, clock)
-    await notices.load()
+    """Build the jobs for notifications, shore's checks and the pages. No fault in one stops reception."""
+    notifications = NotificationService(config, inbox, clock)
+    await notifications.load()
     starts = {name: station.campaign_start for name, station in config.stations.items()}
-    board = AvailabilityCache(config.availability, starts)
-    watch = AvailabilityWatch(config.shore.data_dir / SHORE_DATABASE, board, inbox, clock)
-    rebuilding, standing = DatabaseRebuilder(config, inbox, clock), AlertReconciler(config, inbox, clock)
-    jobs: list[Job] = [notices.run, watch.run, rebuilding.run, standing.run]
+    cache = AvailabilityCache(config.availability, starts)
+    watch = AvailabilityWatch(config.shore.data_dir / SHORE_DATABASE, cache, inbox, clock)
+    rebuilder, reconciler = DatabaseRebuilder(config, inbox, clock), AlertReconciler(config, inbox, clock)
+    jobs: list[Job] = [notifications.run, watch.run, rebuilder.run, reconciler.run]
     if config.web is not None:
         from flsd.shore.web import ShoreSite
         from flsd.web.server import Pages
 
-        site = ShoreSite(config, clock, inbox, notices, board, receivers)
+        site = ShoreSite(config, clock, inbox, notifications, cache, receivers)
         jobs.append(Pages(config.web, config.path, site).serve)
     return [partial(keep_running, job) for job in jobs]
 
 
-async def _keep_house(
+async def _housekeeping(
     config: ShoreConfig, inbox: Inbox, clock: Clock, receivers: Sequence[Receiver], snapshot: Snapshot
 ) -> None:
     for receiver in receivers:

@@ -1,4 +1,4 @@
-"""Shore's own alerts: a station has stopped speaking, or has never begun."""
+"""Raises shore's own alerts for a station that has gone silent, or has never been heard."""
 
 import asyncio
 import contextlib
@@ -32,6 +32,8 @@ _Place = tuple[float | None, float | None, float | None]
 
 
 class SilenceWatch:
+    """Raises and clears `station_silent` and `station_unheard`."""
+
     def __init__(
         self, config: ShoreConfig, inbox: Inbox, clock: Clock, links_down: Callable[[], list[str]]
     ) -> None:
@@ -44,7 +46,7 @@ class SilenceWatch:
         self._awaited: dict[str, float] = {}
         """Since when shore has known of each station that it has never heard."""
         self._changed: dict[str, float] = {}
-        self._owed: deque[tuple[str, Alert]] = deque()
+        self._pending: deque[tuple[str, Alert]] = deque()
         self._retry_at = -math.inf
         self._listening_since = self._checked = clock.now()
 
@@ -54,11 +56,11 @@ class SilenceWatch:
             if state != "cleared":
                 (self.silent if code == SILENT else self._unheard).add(station)
         now = self._clock.now()
-        kept: dict[str, float] = {}
+        saved: dict[str, float] = {}
         with contextlib.suppress(ValueError):
-            kept = await self._inbox.load_state(_AWAITED) or {}
+            saved = await self._inbox.load_state(_AWAITED) or {}
         new = [station for station in self._config.stations if station not in self._inbox.contacts]
-        self._awaited = {station: min(kept.get(station, now), now) for station in new}
+        self._awaited = {station: min(saved.get(station, now), now) for station in new}
         with contextlib.suppress(StoreError):  # then the wait begins again at the next start
             await self._inbox.save_state(_AWAITED, self._awaited)
 
@@ -78,23 +80,25 @@ class SilenceWatch:
             if contact is not None:
                 await self._check_silent(station, contact, now)
         if self._clock.monotonic() >= self._retry_at:
-            await self._store_owed()
+            await self._store_pending()
 
     async def _check_unheard(self, station: str, contact: Contact | None, now: float) -> None:
-        """Only a warning, and a late one: the buoy may well be on the quay."""
+        """Warn of a station that was never heard. The limit is long, as the buoy may be on the quay."""
         own = self._config.stations[station]
         limit_s = self._config.shore.unheard_s if own.unheard_s is None else own.unheard_s
         expected = limit_s > 0 and own.silent_s != 0 and now >= (own.campaign_start or 0)
         if station in self._unheard and (contact or not expected):
             words = f"Heard over {contact.link}" if contact else "Not expected now"
-            await self._tell(station, UNHEARD, "cleared", words, None)
+            await self._queue_alert(station, UNHEARD, "cleared", words, None)
             self._unheard.remove(station)
         elif station not in self._unheard and not contact and expected:
             since, limit_s = self._awaited[station], self._scaled(limit_s)
             grace_s = min(limit_s, self._scaled(_SATELLITE_GRACE_S))
             if now - since > limit_s and now - self._listening_since > grace_s:
                 words = f"Nothing has come since it was added at {format_time(math.floor(since))}"
-                await self._tell(station, UNHEARD, "raised", words + self._own_trouble(), now - since)
+                await self._queue_alert(
+                    station, UNHEARD, "raised", words + self._broker_problem(), now - since
+                )
                 self._unheard.add(station)
 
     async def _check_silent(self, station: str, contact: Contact, now: float) -> None:
@@ -108,10 +112,10 @@ class SilenceWatch:
         overdue = silent_s > limit_s
         if station in self.silent and not overdue:
             words = f"Heard again over {contact.link}" if limit_s < math.inf else "No longer watched"
-            await self._tell(station, SILENT, "cleared", words, None)
+            await self._queue_alert(station, SILENT, "cleared", words, None)
             self.silent.remove(station)
         elif station not in self.silent and overdue and now - self._listening_since > grace_s:
-            await self._tell(station, SILENT, "raised", self._describe(station, contact), silent_s)
+            await self._queue_alert(station, SILENT, "raised", self._describe(station, contact), silent_s)
             self.silent.add(station)
 
     def _scaled(self, seconds: float) -> float:
@@ -131,13 +135,15 @@ class SilenceWatch:
         words = f"Last heard at {format_time(math.floor(contact.heard))} over {contact.link}"
         if (report := self._inbox.reports.get(station)) and not report.online:
             words += "; it said that it was stopping"
-        return words + self._own_trouble()
+        return words + self._broker_problem()
 
-    def _own_trouble(self) -> str:
+    def _broker_problem(self) -> str:
         down = self._links_down()
         return f"; shore itself cannot reach the broker of {', '.join(down)}" if down else ""
 
-    async def _tell(self, station: str, code: str, state: State, detail: str, silent_s: float | None) -> None:
+    async def _queue_alert(
+        self, station: str, code: str, state: State, detail: str, silent_s: float | None
+    ) -> None:
         # Two changes never share a second, so that their order is plain.
         time = max(math.floor(self._clock.now()), self._changed.get(station, 0) + 1)
         latitude, longitude, distance_m = await self._last_position(station)
@@ -153,21 +159,21 @@ class SilenceWatch:
             value=None if silent_s is None else float(round(silent_s)),
         )
         self._changed[station] = time
-        self._owed.append((station, alert))
+        self._pending.append((station, alert))
         self._retry_at = -math.inf
 
-    async def _store_owed(self) -> None:
-        """Each is tried, since the inbox passes on a critical alert that it cannot store."""
-        for _ in range(len(self._owed)):
-            station, alert = self._owed.popleft()
+    async def _store_pending(self) -> None:
+        """Try every pending alert, since the inbox passes on a critical one even if it cannot store it."""
+        for _ in range(len(self._pending)):
+            station, alert = self._pending.popleft()
             try:
                 await self._inbox.store(station, alert, "")
             except StoreError:
-                self._owed.append((station, alert))
+                self._pending.append((station, alert))
                 self._retry_at = self._clock.monotonic() + _STORE_RETRY_S
 
     async def _last_position(self, station: str) -> _Place:
-        """What is dated ahead comes from a clock that has since been set back, and is not the latest."""
+        """The latest known position. Future-dated ones come from a wrong clock, and are ignored."""
         now, known = self._clock.now(), []
         with contextlib.suppress(StoreError):
             known = await self._inbox.writer.run(lambda db: _last_places(db, station, now), urgent=True)
@@ -179,7 +185,7 @@ class SilenceWatch:
 
 
 def _last_places(db: Database, station: str, now: float) -> list[tuple[float, _Place]]:
-    """Of a record and of a mooring alert: a buoy adrift may have no credit left for records."""
+    """The positions of the last record and mooring alert: a buoy adrift may have no credit for records."""
     rest = "latitude, longitude, distance_m FROM {} WHERE station = ? AND latitude IS NOT NULL"
     queries = (
         f"SELECT start, {rest.format('position')} AND start <= ? ORDER BY start DESC LIMIT 1",

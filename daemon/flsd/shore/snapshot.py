@@ -1,4 +1,4 @@
-"""What a running shore sees now, for `flsd status` and status.json."""
+"""The current state of a running shore, for `flsd status` and status.json."""
 
 import json
 import os
@@ -16,6 +16,8 @@ SNAPSHOT_FILE = "status.json"
 
 
 class Snapshot:
+    """Renders shore's links, counters and stations as JSON."""
+
     def __init__(self, inbox: Inbox, receivers: Sequence[Receiver], silent: Collection[str]) -> None:
         self._inbox = inbox
         self._receivers = receivers

@@ -1,4 +1,4 @@
-"""An alert whose subject was abridged for the satellite, and its full copy, are one alert."""
+"""Matches an alert whose subject was abridged for the satellite with its full copy."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from flsd.model.alerts import Alert
 
 
 def with_whole_subject(db: Database, station: str, alert: Alert) -> Alert:
-    """Whichever of the two comes first, the whole subject is what stays."""
+    """Return the alert with its full subject if known, and expand abridged copies that are stored."""
     if (short := abridged(alert.subject)) != alert.subject:
         names = (station, short, alert.subject)
         db.execute(

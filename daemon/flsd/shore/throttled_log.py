@@ -1,4 +1,4 @@
-"""Shore's log: a line that a person can read for what arrives, and never a flood."""
+"""Shore's log of what arrives: readable lines, with backlogs summarised and warnings throttled."""
 
 import logging
 import time
@@ -12,23 +12,26 @@ from flsd.model.records.record import Record
 log = logging.getLogger("flsd.shore")
 
 _SUMMARY_S = 10.0
-_COMPLAINT_S = 60.0
+_WARNING_GAP_S = 60.0
 _LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.CRITICAL}
 
 
 def one_line(text: str) -> str:
-    """Outside text, unable to forge a line of the log or to drive a terminal."""
+    """Make outside text safe to log: no line breaks or terminal controls, and at most 1,000 characters."""
     return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
 
 
 class ThrottledLog:
+    """Logs received items, and limits the rate of repeated warnings."""
+
     def __init__(self) -> None:
         self._newest: dict[str, float] = {}
         self._backlog: dict[str, int] = {}
         self._summarised = time.monotonic()
-        self._complained: dict[tuple[str, str], float] = {}
+        self._last_warned: dict[tuple[str, str], float] = {}
 
     def arrived(self, station: str, link: str, item: Record | Alert | Event | CommandResult) -> None:
+        """Log an item. Backlog records are only counted, for `summarise`."""
         level = logging.INFO
         if isinstance(item, Record):
             # A backlog follows the newest record, so it is whatever arrives well out of order.
@@ -47,7 +50,7 @@ class ThrottledLog:
         log.log(level, "%s", one_line(f"{station} {words}" + (f" [{link}]" if link else "")))
 
     def summarise(self) -> None:
-        """Call now and then, to account for the records that got no line of their own."""
+        """Log the number of backlog records since the last summary. Call it periodically."""
         if self._backlog and time.monotonic() - self._summarised >= _SUMMARY_S:
             source = (
                 next(iter(self._backlog)) if len(self._backlog) == 1 else f"{len(self._backlog)} stations"
@@ -59,8 +62,8 @@ class ThrottledLog:
     def warning(self, link: str, reason: str, words: str) -> None:
         """Warn at most once a minute for each link and reason."""
         now = time.monotonic()
-        if now - self._complained.get((link, reason), -_COMPLAINT_S) >= _COMPLAINT_S:
-            self._complained[link, reason] = now
+        if now - self._last_warned.get((link, reason), -_WARNING_GAP_S) >= _WARNING_GAP_S:
+            self._last_warned[link, reason] = now
             log.warning("%s", one_line(f"{words} [{link}]"))
 
 

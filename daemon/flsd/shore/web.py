@@ -1,4 +1,4 @@
-"""The pages on shore."""
+"""Shore's data source for the web pages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +20,8 @@ from flsd.web.spans import TimeSpan
 
 
 class ShoreSite:
+    """Implements `PageSource` from shore's inbox and database."""
+
     ashore = True
 
     def __init__(
@@ -36,7 +38,7 @@ class ShoreSite:
         self.board = board
         self.stations: Sequence[str] = list(config.stations)
         self._inbox = inbox
-        self._notices = notices
+        self._notifications = notices
         self._receivers = receivers
 
     def live(self, station: str) -> LiveStation:
@@ -49,7 +51,7 @@ class ShoreSite:
     def health(self) -> ShoreHealth:
         return ShoreHealth(
             [Broker(each.name, each.connected, each.problem) for each in self._receivers],
-            [replace(courier.delivery) for courier in self._notices.couriers],
+            [replace(sender.delivery) for sender in self._notifications.couriers],
             dict(self._inbox.counts),
             {(link, reason): count for (link, reason), count in self._inbox.rejected.items()},
             self._inbox.problem,
@@ -59,7 +61,7 @@ class ShoreSite:
         self._inbox.suspect.set()
 
     def active(self, db: Database, fleet: Sequence[LiveStation]) -> list[Incident]:
-        """With the alerts that the database has yet to take. Those have the id 0."""
+        """The active incidents, including alerts that are not stored yet. Those have the id 0."""
         stored = incidents.active(db, fleet[0].station if len(fleet) == 1 else None)
         found = {(each.station, each.alert.code, abridged(each.alert.subject)): each for each in stored}
         for key, alert in self._inbox.unstored.copy().items():
@@ -77,4 +79,4 @@ class ShoreSite:
         return incidents.select(db, where, station, span.start, span.end, limit)
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
-        return await self._notices.acknowledge(number, who)
+        return await self._notifications.acknowledge(number, who)

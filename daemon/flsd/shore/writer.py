@@ -1,4 +1,4 @@
-"""Shore's one writing connection, on a thread of its own."""
+"""Shore's only writing connection to the database, on its own thread."""
 
 import asyncio
 import itertools
@@ -24,13 +24,13 @@ _URGENT, _ORDINARY, _LAST = range(3)
 
 
 class StoreError(FlsdError):
-    """Nothing of the job was stored, so nothing may be confirmed."""
+    """A write failed and stored nothing, so nothing may be acknowledged."""
 
 
 @dataclass(order=True, slots=True)
 class _Job:
-    rank: int
-    turn: int
+    priority: int
+    sequence: int
     work: Callable[[Database], Any] | None = field(compare=False)
     """None stops the thread."""
     done: "asyncio.Future[Any]" = field(compare=False)
@@ -44,7 +44,7 @@ class Writer:
     def __init__(self, keeper: DatabaseManager) -> None:
         self.keeper = keeper
         self._jobs: queue.PriorityQueue[_Job] = queue.PriorityQueue()
-        self._turns = itertools.count()
+        self._sequence = itertools.count()
 
     async def __aenter__(self) -> "Writer":
         self._loop = asyncio.get_running_loop()
@@ -57,11 +57,11 @@ class Writer:
         await self._submit(_LAST, None)
 
     def run(self, work: Callable[[Database], T], *, urgent: bool = False) -> "asyncio.Future[T]":
-        """Do `work(db)` wholly or not at all. A failure of the database is raised as StoreError."""
+        """Run `work(db)` atomically. A database failure is raised as StoreError."""
         return self._submit(_URGENT if urgent else _ORDINARY, work)
 
-    def _submit(self, rank: int, work: Callable[[Database], Any] | None) -> "asyncio.Future[Any]":
-        job = _Job(rank, next(self._turns), work, self._loop.create_future())
+    def _submit(self, priority: int, work: Callable[[Database], Any] | None) -> "asyncio.Future[Any]":
+        job = _Job(priority, next(self._sequence), work, self._loop.create_future())
         self._jobs.put(job)
         return job.done
 
@@ -72,15 +72,15 @@ class Writer:
             opened.error = error
             return
         finally:
-            self._loop.call_soon_threadsafe(_settle, [opened])
+            self._loop.call_soon_threadsafe(_resolve, [opened])
         while (job := self._jobs.get()).work is not None:
-            self._loop.call_soon_threadsafe(_settle, self._carry_out(job))
+            self._loop.call_soon_threadsafe(_resolve, self._run_batch(job))
         try:
             self.keeper.close()
         finally:
-            self._loop.call_soon_threadsafe(_settle, [job])
+            self._loop.call_soon_threadsafe(_resolve, [job])
 
-    def _carry_out(self, first: _Job) -> list[_Job]:
+    def _run_batch(self, first: _Job) -> list[_Job]:
         batch = [first]
         failure = self._transact(batch)
         if failure and is_damage(failure) and self.keeper.replace(str(failure)):
@@ -93,7 +93,7 @@ class Writer:
         return batch
 
     def _transact(self, batch: list[_Job]) -> Exception | None:
-        """Adds to the batch what else can share its commit. Returns why there was none."""
+        """Run the batch and any further jobs that fit in one transaction. Returns the error, if any."""
         deadline, db = time.monotonic() + _BATCH_S, None
         try:
             db = self.keeper.current()
@@ -117,14 +117,14 @@ class Writer:
             job = self._jobs.get_nowait()
         except queue.Empty:
             return None
-        if job.rank > previous.rank:
+        if job.priority > previous.priority:
             self._jobs.put(job)
             return None
         return job
 
 
 def _attempt(db: Database, job: _Job) -> None:
-    """Run one job so that its failure spoils no other, unless the transaction or the file is lost."""
+    """Run one job in a savepoint, so that its failure affects no other unless the transaction is lost."""
     assert job.work is not None
     db.conn.execute("SAVEPOINT job")
     try:
@@ -137,7 +137,7 @@ def _attempt(db: Database, job: _Job) -> None:
     db.conn.execute("RELEASE job")
 
 
-def _settle(jobs: list[_Job]) -> None:
+def _resolve(jobs: list[_Job]) -> None:
     for job in jobs:
         if job.done.cancelled():
             continue

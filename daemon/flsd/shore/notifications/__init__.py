@@ -1,1 +1,1 @@
-"""From an alert to a person: incidents, the queue of notices, their words, and their delivery."""
+"""Notifications of alerts: their queue, their text and their delivery."""

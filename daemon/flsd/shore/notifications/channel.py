@@ -1,4 +1,4 @@
-"""One recipient's Apprise URL. It is a secret, and so is anything that a library says about it."""
+"""Sends to one recipient through Apprise. The URL is secret, so Apprise's messages are never logged."""
 
 import asyncio
 import contextvars
@@ -15,7 +15,7 @@ from flsd.config.shore import ShoreConfig
 from flsd.core.errors import require_extra
 from flsd.shore.notifications.wording import NotificationText
 
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _CAUSES = (
     (r"certificate", "its TLS certificate was not accepted"),
     (r"authenticat|\b535\b", "the login was refused"),
@@ -28,23 +28,25 @@ _CAUSES = (
     (r"\(4\d\d,", "the mail server said to try later"),
     (r"\(5\d\d,", "the mail server refused the message"),
 )
-_heard: contextvars.ContextVar[list[str]] = contextvars.ContextVar("heard")
+_captured: contextvars.ContextVar[list[str]] = contextvars.ContextVar("captured")
 
 
-def _overhear(record: logging.LogRecord) -> bool:
-    """Keeps Apprise's lines from every log. The send that caused them names a cause in our own words."""
-    _heard.get([]).append(record.getMessage())
+def _capture_log(record: logging.LogRecord) -> bool:
+    """Divert Apprise's log lines to the current send, which reports the cause in our own words."""
+    _captured.get([]).append(record.getMessage())
     return False
 
 
 class NotificationChannel:
+    """One recipient's Apprise URL."""
+
     def __init__(self, url: str) -> None:
-        """Raises ValueError."""
+        """Raises ValueError unless Apprise accepts `url` as exactly one service."""
         import apprise
 
         for name in ("urllib3", "oauthlib", "requests_oauthlib"):
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-        logging.getLogger("apprise").addFilter(_overhear)
+        logging.getLogger("apprise").addFilter(_capture_log)
         logging.getLogger("apprise").setLevel(logging.DEBUG)
         if url.startswith("mailto") and "format=" not in url:  # as HTML, its lines would not wrap on a phone
             url += f"{'&' if urlsplit(url).query else '?'}format=text"
@@ -54,27 +56,29 @@ class NotificationChannel:
             raise ValueError
 
     async def send(self, message: NotificationText) -> str:
-        """Why it failed, or nothing. A thread of its own, which nothing waits for at exit, does the work."""
+        """Send on a daemon thread, which cannot delay exit. Returns the cause of failure, or ""."""
         outcome: Future[str] = Future()
         outcome.set_running_or_notify_cancel()
         threading.Thread(target=lambda: outcome.set_result(self._send(message)), daemon=True).start()
         try:
-            async with asyncio.timeout(_PATIENCE_S):
+            async with asyncio.timeout(_TIMEOUT_S):
                 return await asyncio.wrap_future(outcome)
         except TimeoutError:
             return "it did not answer in time"
 
     def _send(self, message: NotificationText) -> str:
-        heard: list[str] = []
-        _heard.set(heard)
+        captured: list[str] = []
+        _captured.set(captured)
         try:
             if self._apprise.notify(message.body, message.title, message.tone, body_format="text"):
                 return ""
         except Exception as error:  # a hundred plug-ins, each with its own faults
-            heard.append(str(error))
-        said = "\n".join(line for line in heard if re.search("exception|error|fail", line, re.IGNORECASE))
+            captured.append(str(error))
+        errors = "\n".join(
+            line for line in captured if re.search("exception|error|fail", line, re.IGNORECASE)
+        )
         for pattern, words in _CAUSES:
-            if match := re.search(pattern, said, re.IGNORECASE):
+            if match := re.search(pattern, errors, re.IGNORECASE):
                 return words.format(match[0][-3:])
         return "the service did not take it"
 

@@ -1,4 +1,4 @@
-"""Who is owed a notice, and when. Every function runs in a transaction of shore's writer."""
+"""The queue of pending notifications. Every function runs in a transaction of shore's writer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,19 +14,21 @@ Recipients = Mapping[str, RecipientSettings]
 
 _OLD_S = 3600.0
 _SETTLE_S = 30.0
-"""An old alert comes out of a backlog, where its clearing may be just behind it."""
+"""The delay before notifying of an old alert: it comes from a backlog, so its clearance may follow."""
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 300.0
 
 
 @dataclass(frozen=True, slots=True)
 class Notification:
+    """A pending notification of one incident to one recipient."""
+
     incident: Incident
     sent: int
     """How many this recipient has already had about the incident."""
 
 
 def enter(db: Database, recipients: Recipients, station: str, alert: Alert, now: float) -> None:
-    """Queue what a new alert calls for. An update calls for nothing: the next repeat carries its facts."""
+    """Queue the notifications for a new alert. An update queues none: the next repeat carries its values."""
     if (incident := incidents.note(db, station, alert, now)) is None:
         return
     db.execute(
@@ -35,15 +37,15 @@ def enter(db: Database, recipients: Recipients, station: str, alert: Alert, now:
         (station, alert.code, alert.subject, incident.id),
     )
     if incident.alert.state != "cleared":
-        _begin(db, recipients, incident)
+        _schedule(db, recipients, incident)
         return
-    told = dict(db.execute("SELECT recipient, sent FROM notices WHERE incident = ?", (incident.id,)))
+    sent = dict(db.execute("SELECT recipient, sent FROM notices WHERE incident = ?", (incident.id,)))
     db.execute("UPDATE notices SET due = NULL WHERE incident = ?", (incident.id,))
-    # What came and went before anybody was told is still news to the first in line, unless it is long over.
-    news = now - incident.time < _OLD_S and incident.acknowledged is None
+    # An alert that cleared before any notification still goes to first-line recipients, unless it is old.
+    recent = now - incident.time < _OLD_S and incident.acknowledged is None
     for name, recipient in recipients.items():
         wanted = recipient.wants(station, incident.alert)
-        if wanted and (recipient.cleared if told.get(name) else news and not recipient.after_s):
+        if wanted and (recipient.cleared if sent.get(name) else recent and not recipient.after_s):
             db.execute(
                 "INSERT INTO notices (incident, recipient, due) VALUES (?1, ?2, ?3)"
                 " ON CONFLICT DO UPDATE SET due = ?3, failures = 0",
@@ -52,7 +54,7 @@ def enter(db: Database, recipients: Recipients, station: str, alert: Alert, now:
 
 
 def reconcile(db: Database, recipients: Recipients, stations: Sequence[str]) -> None:
-    """Follow the shore file, which may have changed since the last run."""
+    """Update the queue to match the shore file, which may have changed since the last run."""
     for incident in incidents.select(db, "id IN (SELECT incident FROM notices WHERE due IS NOT NULL)"):
         for (name,) in db.execute(
             "SELECT recipient FROM notices WHERE incident = ?", (incident.id,)
@@ -62,7 +64,7 @@ def reconcile(db: Database, recipients: Recipients, stations: Sequence[str]) -> 
                 db.execute("DELETE FROM notices WHERE incident = ? AND recipient = ?", (incident.id, name))
     for incident in incidents.active(db):
         if incident.acknowledged is None and incident.station in stations:
-            _begin(db, recipients, incident)
+            _schedule(db, recipients, incident)
 
 
 def acknowledge(db: Database, number: int, who: str, now: float) -> Incident | None:
@@ -79,25 +81,26 @@ def acknowledge(db: Database, number: int, who: str, now: float) -> Incident | N
 
 
 def due(db: Database, name: str, now: float) -> list[Notification]:
-    """The most urgent first. The warning of a watch circle waits while its breach stands."""
+    """A recipient's due notifications, most urgent first. A watch warning waits while a breach is active."""
     waiting = "FROM notices WHERE recipient = ? AND due <= ?"
     sent = dict(db.execute(f"SELECT incident, sent {waiting}", (name, now)))
     outside = "SELECT station FROM incidents WHERE standing AND code = 'watch_breach'"
     wanted = f"id IN (SELECT incident {waiting}) AND NOT (code = 'watch_warning' AND station IN ({outside}))"
     found = incidents.select(db, wanted, name, now) if sent else []
-    notices = [Notification(incident, sent[incident.id]) for incident in found]
-    return sorted(notices, key=lambda each: (each.incident.urgency, each.sent, each.incident.id))
+    notifications = [Notification(incident, sent[incident.id]) for incident in found]
+    return sorted(notifications, key=lambda each: (each.incident.urgency, each.sent, each.incident.id))
 
 
 def delivered(
     db: Database, name: str, recipient: RecipientSettings, notices: Sequence[Notification], now: float
 ) -> None:
-    for notice in notices:
-        # It may have cleared, or been acknowledged, while the notice was on its way.
-        (incident,) = incidents.select(db, "id = ?", notice.incident.id) or [notice.incident]
+    """Record a delivery, and schedule each notification's next repeat."""
+    for notification in notices:
+        # It may have cleared, or been acknowledged, while the notification was being sent.
+        (incident,) = incidents.select(db, "id = ?", notification.incident.id) or [notification.incident]
         repeat_s = recipient.repeat_gap_s(incident.alert)
         if incident.alert.state == "cleared":
-            again = now if recipient.cleared and notice.incident.alert.state != "cleared" else None
+            again = now if recipient.cleared and notification.incident.alert.state != "cleared" else None
         else:
             again = now + repeat_s if repeat_s and incident.acknowledged is None else None
         db.execute(
@@ -107,14 +110,15 @@ def delivered(
 
 
 def failed(db: Database, name: str, notices: Sequence[Notification], now: float) -> None:
+    """Schedule a retry of each notification, with exponential back-off."""
     db.conn.executemany(
         "UPDATE notices SET due = ? + min(? * (1 << min(failures, 20)), ?), failures = failures + 1"
         " WHERE incident = ? AND recipient = ? AND due IS NOT NULL",
-        [(now, _FIRST_RETRY_S, _LONGEST_RETRY_S, notice.incident.id, name) for notice in notices],
+        [(now, _FIRST_RETRY_S, _LONGEST_RETRY_S, notification.incident.id, name) for notification in notices],
     )
 
 
-def _begin(db: Database, recipients: Recipients, incident: Incident) -> None:
+def _schedule(db: Database, recipients: Recipients, incident: Incident) -> None:
     settle_s = _SETTLE_S if incident.received - incident.time > _OLD_S else 0.0
     db.conn.executemany(
         "INSERT OR IGNORE INTO notices (incident, recipient, due) VALUES (?, ?, ?)",

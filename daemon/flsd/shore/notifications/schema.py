@@ -1,4 +1,4 @@
-"""The tables of incidents and of the notices about them."""
+"""The tables of incidents and of their notifications."""
 
 from sqlite_utils import Database, Migrations
 

@@ -1,4 +1,4 @@
-"""Delivers one recipient's notices. Each recipient has a courier, so that none waits for another."""
+"""Delivers one recipient's notifications. Each has its own sender, so that none waits for another."""
 
 import asyncio
 import logging
@@ -21,7 +21,7 @@ from flsd.shore.writer import StoreError
 
 log = logging.getLogger(__name__)
 
-# After this many messages within the window, notices wait and then share a message.
+# After this many messages within the window, notifications wait and then share a message.
 _BURST, _WINDOW_S = 6, 600.0
 _CRITICAL_GAP_S = 60.0
 _ONE_BY_ONE = 3
@@ -30,6 +30,8 @@ _STORE_WARNING_S = 900.0
 
 
 class NotificationSender:
+    """Sends one recipient's due notifications, with rate limiting and retries."""
+
     def __init__(
         self,
         name: str,
@@ -52,10 +54,10 @@ class NotificationSender:
         self._store_failures = 0
         self._next_unstored: dict[tuple[str, str, str], float] = {}
         self._held: dict[tuple[int, bool], float] = {}
-        """Until when a notice waits whose sending could not be written down."""
+        """Until when to hold back each notification whose delivery could not be recorded."""
 
     async def run(self) -> None:
-        # Apart, because a disk that hangs holds the queue's loop for as long.
+        # Separate tasks, because a hung disk blocks the queue's loop.
         await together(self._follow_queue(), self._follow_unstored())
 
     async def deliver(self) -> None:
@@ -75,24 +77,24 @@ class NotificationSender:
             await asyncio.sleep(real_seconds(self._clock, 1, 0.2))
 
     async def _deliver_unstored(self) -> None:
-        await self._pass_on_unstored()
-        await self._warn_of_store()
+        await self._send_unstored_alerts()
+        await self._warn_of_store_failure()
 
     async def _deliver_queued(self) -> None:
         try:
-            while notices := self._choose(await self._due()):
-                await self._deliver(notices)
+            while notifications := self._choose(await self._due()):
+                await self._deliver(notifications)
         except StoreError as error:
-            self._inbox.logbook.warning(self._name, "store", f"notices are held up: {error}")
+            self._inbox.logbook.warning(self._name, "store", f"notifications are held up: {error}")
 
     async def _due(self) -> list[Notification]:
         now = self._clock.now()
         due = await self._inbox.writer.run(lambda db: queue.due(db, self._name, now), urgent=True)
         self._held = {key: until for key, until in self._held.items() if until > self._clock.monotonic()}
-        return [notice for notice in due if _identity(notice) not in self._held]
+        return [notification for notification in due if _identity(notification) not in self._held]
 
     def _choose(self, due: list[Notification]) -> list[Notification]:
-        """What goes in the next message. A buoy adrift always has one to itself, and never waits."""
+        """Choose the notifications for the next message. A buoy adrift goes alone, and never waits."""
         if not due:
             return []
         first, now = due[0].incident.alert, self._clock.monotonic()
@@ -103,51 +105,53 @@ class NotificationSender:
         gap_s = _CRITICAL_GAP_S if first.state != "cleared" and first.severity == "critical" else _WINDOW_S
         return due if now - self._recent[-1] >= gap_s else []
 
-    async def _deliver(self, notices: Sequence[Notification]) -> None:
+    async def _deliver(self, notifications: Sequence[Notification]) -> None:
         name, settings, writer = self._name, self._settings, self._inbox.writer
-        arrived = await self._send(compose(notices, self._clock.now(), self._public_url))
+        arrived = await self._send(compose(notifications, self._clock.now(), self._public_url))
         now = self._clock.now()
-        if arrived and not _is_adrift(notices[0]):
+        if arrived and not _is_adrift(notifications[0]):
             self._recent.append(self._clock.monotonic())
         try:
             if arrived:
-                await writer.run(lambda db: queue.delivered(db, name, settings, notices, now), urgent=True)
+                await writer.run(
+                    lambda db: queue.delivered(db, name, settings, notifications, now), urgent=True
+                )
             else:
-                await writer.run(lambda db: queue.failed(db, name, notices, now), urgent=True)
+                await writer.run(lambda db: queue.failed(db, name, notifications, now), urgent=True)
         except StoreError as error:
             # They would otherwise be sent again at once, and for ever ahead of the others.
-            self._inbox.logbook.warning(name, "store", f"a notice cannot be written down: {error}")
-            for notice in notices:
-                alert = notice.incident.alert
+            self._inbox.logbook.warning(name, "store", f"a notification cannot be written down: {error}")
+            for notification in notifications:
+                alert = notification.incident.alert
                 repeat_s = (alert.state != "cleared" and settings.repeat_gap_s(alert)) or math.inf
                 pause_s = repeat_s if arrived else _STORE_RETRY_S
-                self._held[_identity(notice)] = self._clock.monotonic() + pause_s
+                self._held[_identity(notification)] = self._clock.monotonic() + pause_s
 
     async def _send(self, message: NotificationText) -> bool:
         delivery = self.delivery
         delivery.problem = await self._channel.send(message)
         if delivery.problem:
             delivery.failed += 1
-            words = f"a notice was not delivered, and will be tried again: {delivery.problem}"
-            self._inbox.logbook.warning(self._name, "notice", words)
+            words = f"a notification was not delivered, and will be tried again: {delivery.problem}"
+            self._inbox.logbook.warning(self._name, "notification", words)
             return False
         delivery.sent, delivery.last_sent = delivery.sent + 1, self._clock.now()
-        log.info("notice to %s: %s", self._name, message.title)
+        log.info("notification to %s: %s", self._name, message.title)
         return True
 
-    async def _pass_on_unstored(self) -> None:
-        """A critical alert that cannot be stored cannot be queued either, and goes without the database."""
-        standing = {key: alert for key, alert in self._inbox.unstored.items() if alert.state != "cleared"}
-        self._next_unstored = {key: self._next_unstored.get(key, -math.inf) for key in standing}
-        for key, alert in standing.items():
+    async def _send_unstored_alerts(self) -> None:
+        """Send the critical alerts that could not be stored, bypassing the queue in the database."""
+        active = {key: alert for key, alert in self._inbox.unstored.items() if alert.state != "cleared"}
+        self._next_unstored = {key: self._next_unstored.get(key, -math.inf) for key in active}
+        for key, alert in active.items():
             station, now = key[0], self._clock.now()
             if self._settings.wants(station, alert) and self._clock.monotonic() >= self._next_unstored[key]:
-                notice = Notification(Incident(0, station, alert, now, opened=now), 0)
-                arrived = await self._send(compose([notice], now, None))
+                notification = Notification(Incident(0, station, alert, now, opened=now), 0)
+                arrived = await self._send(compose([notification], now, None))
                 pause_s = _STORE_WARNING_S if arrived else _STORE_RETRY_S
                 self._next_unstored[key] = self._clock.monotonic() + pause_s
 
-    async def _warn_of_store(self) -> None:
+    async def _warn_of_store_failure(self) -> None:
         failures, now = self._inbox.counts["store_failed"], self._clock.monotonic()
         failing = failures != self._store_failures or self._inbox.writer.keeper.problem
         if not failing or now < self._next_store_warning:
@@ -162,10 +166,10 @@ class NotificationSender:
             self._next_store_warning = now + _STORE_RETRY_S
 
 
-def _identity(notice: Notification) -> tuple[int, bool]:
-    return notice.incident.id, notice.incident.alert.state == "cleared"
+def _identity(notification: Notification) -> tuple[int, bool]:
+    return notification.incident.id, notification.incident.alert.state == "cleared"
 
 
-def _is_adrift(notice: Notification) -> bool:
-    alert = notice.incident.alert
+def _is_adrift(notification: Notification) -> bool:
+    alert = notification.incident.alert
     return alert.code == "watch_breach" and alert.state != "cleared"

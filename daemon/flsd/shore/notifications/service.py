@@ -1,4 +1,4 @@
-"""Turns shore's alerts into incidents and notices, and takes acknowledgements."""
+"""Turns shore's alerts into incidents and notifications, and applies acknowledgements."""
 
 import asyncio
 import logging
@@ -26,6 +26,8 @@ _POLL_S = 0.25
 
 
 class NotificationService:
+    """Queues notifications for new alerts, and runs a sender for each recipient."""
+
     def __init__(self, config: ShoreConfig, inbox: Inbox, clock: Clock) -> None:
         """Reads the recipients' URLs. Raises FlsdError."""
         self._config = config
@@ -48,10 +50,10 @@ class NotificationService:
             log.info("the shore file has no [notify.NAME], so alerts are sent to nobody")
 
     async def run(self) -> None:
-        await together(self._follow_folder(), *(keep_running(courier.run) for courier in self.couriers))
+        await together(self._follow_folder(), *(keep_running(sender.run) for sender in self.couriers))
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
-        """None if there is no such incident. Raises StoreError."""
+        """Acknowledge an incident and return it, or None if there is none. Raises StoreError."""
         now, who = self._clock.now(), one_line(who[: acknowledging.NAME_LENGTH])
         incident = await self._inbox.writer.run(
             lambda db: queue.acknowledge(db, number, who, now), urgent=True
@@ -65,8 +67,8 @@ class NotificationService:
 
     def _wake(self, station: str, item: Item) -> None:
         if isinstance(item, Alert) and item.state != "update":
-            for courier in self.couriers:
-                courier.wake.set()
+            for sender in self.couriers:
+                sender.wake.set()
 
     async def _follow_folder(self) -> None:
         while True:

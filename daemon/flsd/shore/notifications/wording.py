@@ -1,4 +1,4 @@
-"""What a notice says: short lines, the most needed first, because an SMS may be cut off."""
+"""The text of a notification: short lines, the most important first, because an SMS may be cut off."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from flsd.shore.notifications.queue import Notification
 from flsd.shore.throttled_log import one_line
 
 _DIGEST_LINES = 20
-# Chat services act on mentions, links and tags in plain text. Their full-width twins only look alike.
+# Chat services act on mentions, links and tags in plain text. Full-width look-alikes trigger nothing.
 _INERT = str.maketrans("<>@[]`", "\uff1c\uff1e\uff20\uff3b\uff3d'")
 
 Tone = Literal["info", "success", "warning", "failure"]
@@ -22,6 +22,8 @@ _TONES: dict[str, Tone] = {"info": "info", "warning": "warning", "critical": "fa
 
 @dataclass(frozen=True, slots=True)
 class NotificationText:
+    """The title, body and Apprise message type of one notification."""
+
     title: str
     body: str
     tone: Tone
@@ -32,13 +34,15 @@ def clock_time(time: float) -> str:
 
 
 def compose(notices: Sequence[Notification], now: float, public_url: str | None) -> NotificationText:
-    """One notice in full, or a line for each of several. The first is the most urgent."""
+    """Write one notification in full, or a line for each of several. The first is the most urgent."""
     incident = notices[0].incident
     tone: Tone = "success" if incident.alert.state == "cleared" else _TONES[incident.alert.severity]
     if len(notices) == 1:
         link = [f"{public_url}/stations/{incident.station}"] if public_url else []
-        return NotificationText(_headline(notices[0]), "\n".join([*_facts(notices[0], now), *link]), tone)
-    lines = [_headline(notice) for notice in notices[:_DIGEST_LINES]]
+        return NotificationText(
+            _headline(notices[0]), "\n".join([*_body_lines(notices[0], now), *link]), tone
+        )
+    lines = [_headline(notification) for notification in notices[:_DIGEST_LINES]]
     if len(notices) > _DIGEST_LINES:
         lines.append(f"and {len(notices) - _DIGEST_LINES} more")
     link = [f"{public_url}/alerts"] if public_url else []
@@ -49,15 +53,15 @@ def _text(outside: str) -> str:
     return one_line(outside[:300]).translate(_INERT)
 
 
-def _headline(notice: Notification) -> str:
-    alert = notice.incident.alert
+def _headline(notification: Notification) -> str:
+    alert = notification.incident.alert
     label = "CLEARED" if alert.state == "cleared" else alert.severity.upper()
     subject = f" ({alert.subject})" if alert.subject else ""
-    return _text(f"{label} {notice.incident.station}: {meaning(alert)}{subject}")
+    return _text(f"{label} {notification.incident.station}: {meaning(alert)}{subject}")
 
 
-def _facts(notice: Notification, now: float) -> Iterator[str]:
-    incident, alert = notice.incident, notice.incident.alert
+def _body_lines(notification: Notification, now: float) -> Iterator[str]:
+    incident, alert = notification.incident, notification.incident.alert
     age = f" ({format_duration(now - incident.time)} ago)" if now - incident.time >= 120 else ""
     yield f"{incident.station}, {clock_time(incident.time)}{age}"
     measured = alert.code in DRIFT_CODES and alert.distance_m is not None
@@ -76,7 +80,7 @@ def _facts(notice: Notification, now: float) -> Iterator[str]:
         yield f"Raised {clock_time(incident.raised)}"
     if incident.acknowledged is not None:
         yield f"Acknowledged by {_text(incident.acknowledged_by)}"
-    elif alert.state != "cleared" and (notice.sent or now - incident.opened >= 120):
+    elif alert.state != "cleared" and (notification.sent or now - incident.opened >= 120):
         yield f"Nobody has acknowledged it in {format_duration(now - incident.opened)}."
 
 

@@ -1,4 +1,4 @@
-"""What the two gateways have in common."""
+"""Types shared by the DirectIP and RockBLOCK gateways."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,7 +8,7 @@ from flsd.shore.inbox import Reason
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """One session of one modem, as the gateway tells it. Only the payload can be authenticated."""
+    """One session of one modem, as the gateway reports it. Only the payload can be authenticated."""
 
     imei: str
     payload: bytes
@@ -20,6 +20,8 @@ class Delivery:
 
 
 class DeliveryHandler(Protocol):
+    """Receives what a gateway listener accepts or rejects."""
+
     async def accept(self, delivery: Delivery) -> bool:
         """Store it. False means that it could not be stored, and the gateway should bring it again."""
 

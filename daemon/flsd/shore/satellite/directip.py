@@ -42,6 +42,8 @@ class _OversizedError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Confirmation:
+    """The gateway's reply to a mobile-terminated message."""
+
     message_id: int
     status: int
     """The message's place in the modem's queue, or if negative why it was refused."""

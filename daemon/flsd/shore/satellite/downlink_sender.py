@@ -1,4 +1,4 @@
-"""Takes one station's acknowledgements and commands to a gateway, and tries until the gateway has them."""
+"""Sends one station's acknowledgements and commands to a satellite gateway, with retries."""
 
 import asyncio
 import contextlib
@@ -25,21 +25,25 @@ _IDLE_S = 3600
 
 @dataclass(frozen=True, slots=True)
 class Route:
+    """A gateway's name, and the function that sends a payload through it."""
+
     link: str
     send: Callable[[bytes], Awaitable[None]]
 
 
 @dataclass(slots=True)
-class _Errand:
+class _PendingCommand:
     due: float
     sends: int = 0
 
 
 class DownlinkSender:
+    """Batches one station's pending receipts and commands into downlink frames."""
+
     def __init__(
         self, seal: FrameSigner, route: Route, inbox: Inbox, clock: Clock, command_delay_s: float
     ) -> None:
-        self._seal = seal
+        self._signer = seal
         self._route = route
         self._inbox = inbox
         self._clock = clock
@@ -49,13 +53,16 @@ class DownlinkSender:
         """Not saved: after a restart the station's repeat brings its receipt back."""
         self._receipts_due = math.inf
         self._acknowledged: dict[int, float] = {}
-        self._errands: dict[int, _Errand] = {}
+        self._pending: dict[int, _PendingCommand] = {}
 
     def wake(self) -> None:
         self._woken.set()
 
     def acknowledge(self, receipt: int, within_s: float) -> None:
-        """Whatever goes sooner takes it along. A frame that comes twice in a short time is paid for once."""
+        """Queue a receipt to go within `within_s`, or with any earlier frame.
+
+        A receipt that was sent recently is not queued again, since each costs credit.
+        """
         now = self._clock.monotonic()
         self._acknowledged = {r: at for r, at in self._acknowledged.items() if now - at < _SAME_RECEIPT_S}
         if receipt not in self._acknowledged and receipt not in self._receipts:
@@ -64,14 +71,14 @@ class DownlinkSender:
             self.wake()
 
     def note_session(self) -> None:
-        """The modem has looked in its mailbox, so a command that stays unanswered may have been lost.
+        """Schedule a resend of unanswered commands, now that the modem has checked its mailbox.
 
         A modem that is never heard gets no second copy: the first still waits at the gateway.
         """
         now = self._clock.monotonic()
-        for errand in self._errands.values():
-            if errand.sends and errand.due == math.inf:
-                errand.due = now + _RESEND_S * 2 ** min(errand.sends - 1, 8)
+        for pending in self._pending.values():
+            if pending.sends and pending.due == math.inf:
+                pending.due = now + _RESEND_S * 2 ** min(pending.sends - 1, 8)
         self.wake()
 
     async def run(self) -> None:
@@ -80,7 +87,7 @@ class DownlinkSender:
             self._woken.clear()
             commands = self._due_commands()
             if not commands and self._clock.monotonic() < self._receipts_due:
-                soonest = min([self._receipts_due, *(errand.due for errand in self._errands.values())])
+                soonest = min([self._receipts_due, *(pending.due for pending in self._pending.values())])
                 await sleep_or_wake(self._clock, min(soonest - self._clock.monotonic(), _IDLE_S), self._woken)
                 continue
             try:
@@ -90,31 +97,32 @@ class DownlinkSender:
                 cause = str(error) or "the gateway does not answer"
                 self._inbox.counts["satellite_send_failed"] += 1
                 self._inbox.logbook.warning(
-                    self._route.link, "send", f"{self._seal.station} is not reached: {cause}"
+                    self._route.link, "send", f"{self._signer.station} is not reached: {cause}"
                 )
                 await sleep_or_wake(self._clock, _RETRY_S[min(failures, len(_RETRY_S) - 1)], asyncio.Event())
                 failures += 1
 
     def _due_commands(self) -> list[Command]:
-        now, waiting = self._clock.monotonic(), self._inbox.waiting_commands(self._seal.station)
-        self._errands = {
-            each.id: self._errands.get(each.id) or _Errand(now + self._command_delay_s) for each in waiting
+        now, waiting = self._clock.monotonic(), self._inbox.waiting_commands(self._signer.station)
+        self._pending = {
+            each.id: self._pending.get(each.id) or _PendingCommand(now + self._command_delay_s)
+            for each in waiting
         }
-        return [each for each in waiting if self._errands[each.id].due <= now]
+        return [each for each in waiting if self._pending[each.id].due <= now]
 
     async def _send(self, commands: list[Command]) -> None:
         receipts = list(self._receipts)
         items = fitting([*map(pack_receipt, receipts), *map(pack_command, commands)], DOWN.max_bytes)
         receipts, commands = receipts[: len(items)], commands[: max(0, len(items) - len(receipts))]
         async with asyncio.timeout(_SEND_LIMIT_S):
-            await self._route.send(self._seal.close(DOWN, items))
+            await self._route.send(self._signer.close(DOWN, items))
         self._inbox.counts["satellite_sent"] += 1
         self._receipts = [each for each in self._receipts if each not in receipts]
         if not self._receipts:
             self._receipts_due = math.inf
         self._acknowledged.update(dict.fromkeys(receipts, self._clock.monotonic()))
         for command in commands:
-            self._errands[command.id] = _Errand(math.inf, self._errands[command.id].sends + 1)
+            self._pending[command.id] = _PendingCommand(math.inf, self._pending[command.id].sends + 1)
         for command in commands:
             with contextlib.suppress(StoreError):  # only the log's time of sending is lost
-                await self._inbox.command_sent(self._seal.station, command, self._route.link)
+                await self._inbox.command_sent(self._signer.station, command, self._route.link)

@@ -1,4 +1,4 @@
-"""Limits that both listeners put on their connections: who, how many, and for how long."""
+"""Connection limits for both gateway listeners: allowed addresses, count and duration."""
 
 import asyncio
 import ipaddress

@@ -1,4 +1,4 @@
-"""What becomes of a delivery from either gateway: it is authenticated, stored, and then acknowledged."""
+"""Handles a delivery from either gateway: authenticates it, stores it, and then acknowledges it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from flsd.shore.satellite.delivery import Delivery
 from flsd.shore.satellite.downlink_sender import DownlinkSender
 from flsd.shore.writer import StoreError
 
-_LONGEST_WAY_S = 3600
+_MAX_TRANSIT_S = 3600
 """A new frame that seems to have taken longer than this is taken to come from a wrong clock."""
 
 
@@ -31,13 +31,13 @@ class SatelliteStation:
 
 
 class Intake:
-    """The receiver behind one listener. `remotes` are by IMEI."""
+    """The delivery handler of one listener. `remotes` are the stations by IMEI."""
 
     def __init__(
         self, link: str, remotes: Mapping[str, SatelliteStation], inbox: Inbox, clock: Clock
     ) -> None:
         self._link = link
-        self._remotes = remotes
+        self._stations = remotes
         self._inbox = inbox
         self._clock = clock
 
@@ -45,8 +45,11 @@ class Intake:
         self._inbox.reject(self._link, why, detail)
 
     async def accept(self, delivery: Delivery) -> bool:
-        """What can never be stored is confirmed all the same, or the gateway would bring it for a week."""
-        remote = self._remotes.get(delivery.imei)
+        """Store a delivery. False asks the gateway to retry.
+
+        An invalid delivery gives True, or the gateway would retry it for a week.
+        """
+        remote = self._stations.get(delivery.imei)
         if remote is None:
             self.refuse("unknown_station", f"no station has the imei {delivery.imei[:20]!r}")
             return True
@@ -57,7 +60,7 @@ class Intake:
             self.refuse(why, f"a frame from {remote.seal.station}: {error}")
             return True
         # Frames hold the newest alert first, but people should be told in the order that things happened.
-        items.sort(key=_made)
+        items.sort(key=_item_time)
         try:
             await self._store(remote.seal.station, items)
         except StoreError:
@@ -70,7 +73,7 @@ class Intake:
         return True
 
     async def _store(self, station: str, items: list[Item]) -> None:
-        """Each item is tried, whatever becomes of the others. Raises StoreError."""
+        """Store each item, even if another fails. Raises StoreError."""
         new, failure = False, None
         for item in items:
             try:
@@ -81,15 +84,15 @@ class Intake:
         now = self._clock.now()
         for item in items:
             # A replay is never new, and so cannot make a dead station look alive.
-            self._inbox.heard(station, self._link, now if new else _made(item), satellite=True)
+            self._inbox.heard(station, self._link, now if new else _item_time(item), satellite=True)
             if isinstance(item, Status):
-                sent = now if new and not 0 <= now - item.time < _LONGEST_WAY_S else item.time
+                sent = now if new and not 0 <= now - item.time < _MAX_TRANSIT_S else item.time
                 await self._inbox.store_status(station, self._filled_in(station, item), sent)
         if failure:
             raise failure
 
     def _filled_in(self, station: str, status: Status) -> Status:
-        """With what seldom changes, and so is not worth a credit, from the last status."""
+        """Add the fields that frames omit to save credit, from the last status."""
         report = self._inbox.reports.get(station)
         if report is None:
             return status
@@ -98,5 +101,5 @@ class Intake:
         return replace(status, version=report.status.version, polygon=report.status.polygon, sensors=sensors)
 
 
-def _made(item: Item) -> float:
+def _item_time(item: Item) -> float:
     return item.end if isinstance(item, Record) else item.time

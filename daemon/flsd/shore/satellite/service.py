@@ -1,4 +1,4 @@
-"""Shore's satellite service: the listeners of `[iridium]`, and a courier for each station with a modem."""
+"""Shore's satellite service: the listeners of `[iridium]`, and a downlink sender for each modem."""
 
 import asyncio
 import contextlib
@@ -28,13 +28,15 @@ log = logging.getLogger(__name__)
 
 
 class SatelliteService:
+    """Runs the gateway listeners and downlink senders, and learns sensor names from full records."""
+
     def __init__(self, config: ShoreConfig, inbox: Inbox, clock: Clock) -> None:
         """Reads the secrets. Raises BadInputError."""
         self.listening = asyncio.Event()
         self._settings = settings = config.iridium or GatewaySettings()
         self._inbox = inbox
         self._clock = clock
-        self._remotes: dict[str, SatelliteStation] = {}
+        self._stations: dict[str, SatelliteStation] = {}
         self._full_records: dict[str, Record] = {}
         self._learnt = asyncio.Event()
         with config_errors(config.path):
@@ -46,12 +48,17 @@ class SatelliteService:
             )
             for name, station in config.stations.items():
                 if imei := station.modem.imei:
-                    seal, route = FrameSigner(name, inbox.keys[name]), self._route(name, imei, station.modem)
-                    courier = (
-                        DownlinkSender(seal, route, inbox, clock, settings.command_delay_s) if route else None
+                    signer, route = (
+                        FrameSigner(name, inbox.keys[name]),
+                        self._route(name, imei, station.modem),
                     )
-                    self._remotes[imei] = SatelliteStation(
-                        seal, PersistedState(inbox, f"iridium.{name}.names", SensorNames()), courier
+                    sender = (
+                        DownlinkSender(signer, route, inbox, clock, settings.command_delay_s)
+                        if route
+                        else None
+                    )
+                    self._stations[imei] = SatelliteStation(
+                        signer, PersistedState(inbox, f"iridium.{name}.names", SensorNames()), sender
                     )
 
     def _route(self, station: str, imei: str, modem: StationModem) -> Route | None:
@@ -76,27 +83,27 @@ class SatelliteService:
 
     async def run(self) -> None:
         """Serve until cancelled. Raises FlsdError if a listener's address cannot be had."""
-        for remote in self._remotes.values():
+        for remote in self._stations.values():
             await remote.names.load()
-        couriers = {each.seal.station: each.courier for each in self._remotes.values() if each.courier}
-        self._inbox.on_command(lambda station: couriers[station].wake() if station in couriers else None)
+        senders = {each.seal.station: each.courier for each in self._stations.values() if each.courier}
+        self._inbox.on_command(lambda station: senders[station].wake() if station in senders else None)
         self._inbox.on_stored(self._note_stored)
         async with contextlib.AsyncExitStack() as stack:
             await self._listen(stack)
             self.listening.set()
-            await together(self._learn_names(), *(courier.run() for courier in couriers.values()))
+            await together(self._learn_names(), *(sender.run() for sender in senders.values()))
 
     async def _listen(self, stack: contextlib.AsyncExitStack) -> None:
         settings = self._settings
         if endpoint := settings.directip_listen:
-            intake = Intake("directip", self._remotes, self._inbox, self._clock)
+            intake = Intake("directip", self._stations, self._inbox, self._clock)
             factory = directip.listener(intake)
             await stack.enter_async_context(
                 listening(endpoint, factory, settings, intake, settings.directip_allow)
             )
             log.info("listening for DirectIP on %s", endpoint)
         if endpoint := settings.rockblock_listen:
-            intake = Intake("rockblock", self._remotes, self._inbox, self._clock)
+            intake = Intake("rockblock", self._stations, self._inbox, self._clock)
             factory = rockblock.listener(intake, self._secret)
             await stack.enter_async_context(listening(endpoint, factory, settings, intake))
             log.info("listening for the RockBLOCK webhook on %s", endpoint)
@@ -112,7 +119,7 @@ class SatelliteService:
         while True:
             await self._learnt.wait()
             self._learnt.clear()
-            for remote in self._remotes.values():
+            for remote in self._stations.values():
                 if record := self._full_records.get(remote.seal.station):
                     with contextlib.suppress(StoreError):  # they are still known until shore stops
                         await remote.names.set(remote.names.value.after(record))
