@@ -1,4 +1,4 @@
-"""Who may see the pages, and who may act."""
+"""Authentication and cross-site request protection for the pages."""
 
 import hashlib
 import hmac
@@ -21,6 +21,8 @@ _CHALLENGE = {"WWW-Authenticate": 'Basic realm="flsd", charset="UTF-8"'}
 
 
 class WebAccess:
+    """Checks each request's password, limits wrong guesses, and refuses cross-site actions."""
+
     def __init__(
         self, password: str | None, public_url: str | None, monotonic: Callable[[], float] = time.monotonic
     ) -> None:
@@ -33,7 +35,7 @@ class WebAccess:
         self._cookie = f"flsd_{secrets.token_hex(3)}"  # cookies ignore ports, and a host may serve two of us
 
     def admit(self, request: web.Request) -> None:
-        """Raises the refusal."""
+        """Raise an HTTP error unless the request may see the pages."""
         if self._digest is None:
             # Another site can point its own name at 127.0.0.1, and so read these pages as its own.
             if not is_loopback(_host_name(request.host)):
@@ -58,14 +60,14 @@ class WebAccess:
             raise web.HTTPUnauthorized(headers=_CHALLENGE, text="That is not the password.")
 
     def remember(self, request: web.Request, response: web.StreamResponse) -> None:
-        """Mark the browser of an admitted request. The cookie lets nobody in."""
+        """Set a cookie that exempts an admitted browser from lockouts. It grants no access."""
         if self._digest is not None and not response.prepared and not self._is_known(request):
             response.set_cookie(
                 self._cookie, self._known_token, httponly=True, samesite="Lax", secure=request.secure
             )
 
     def permit_action(self, request: web.Request, form_token: str | None) -> None:
-        """Refuse what another site made a browser send. No other site can send JSON without asking first."""
+        """Refuse a cross-site request. JSON needs no form token, since it needs a CORS preflight."""
         origin = request.headers.get("Origin")
         own = (None, f"http://{request.host}", f"https://{request.host}", self._public_url)
         fetched = request.headers.get("Sec-Fetch-Site")

@@ -1,4 +1,4 @@
-"""What the JSON routes answer for a station. These run off the event loop."""
+"""Builds the JSON responses for one station. These functions run off the event loop."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -51,8 +51,8 @@ def events(view: View) -> dict[str, Any]:
 
 
 def availability(view: View) -> dict[str, Any]:
-    standing = view.site.board.current(view.db.conn, view.live.station, view.now)
-    return {"availability": standing and asdict(standing, dict_factory=_with_times)}
+    current = view.site.board.current(view.db.conn, view.live.station, view.now)
+    return {"availability": current and asdict(current, dict_factory=_with_times)}
 
 
 def _with_times(fields: list[tuple[str, Any]]) -> dict[str, Any]:

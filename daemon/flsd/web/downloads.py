@@ -1,4 +1,4 @@
-"""CSV and GPX files, streamed a stretch at a time so that a year takes no more memory than a day."""
+"""CSV and GPX downloads, streamed in chunks so that a year takes no more memory than a day."""
 
 import asyncio
 import csv
@@ -33,6 +33,8 @@ _GPX_HEAD = (
 
 @dataclass(frozen=True, slots=True)
 class File:
+    """One downloadable file: its description, header, footer, and the function that renders a time range."""
+
     about: str
     content_type: str
     head: str
@@ -108,10 +110,11 @@ FILES = {
 async def stream(
     request: web.Request, reader: Reader, name: str, station: str, span: TimeSpan, interval_s: int
 ) -> web.StreamResponse:
+    """Stream a file as the response. A failure aborts the connection, so no partial file looks complete."""
     file, step_s = FILES[name], _RECORDS_AT_ONCE * interval_s
 
     def read(start: float, db: Database) -> tuple[str, float | None]:
-        """A stretch, and where the next with anything in it begins."""
+        """Render one chunk, and find the start of the next that has data."""
         end = min(start + step_s, span.end)
         (following,) = db.execute(
             "SELECT min(time) FROM (SELECT min(start) AS time FROM records"

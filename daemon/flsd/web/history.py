@@ -26,7 +26,7 @@ _SPAN = "station = :station AND start >= :start AND start < :end"
 
 @dataclass(frozen=True, slots=True)
 class BucketedSeries:
-    """Each row is the start of a bucket's first record, and then the values that were asked for."""
+    """A time series in buckets. Each row is the start of a bucket's first record, then its values."""
 
     names: Sequence[str]
     rows: Sequence[Sequence[Any]]
@@ -39,6 +39,8 @@ class BucketedSeries:
 
 @dataclass(frozen=True, slots=True)
 class Profile:
+    """The mean wind profile over a span."""
+
     speeds: Sequence[tuple[float, float]]
     """Heights and their mean speeds."""
     every: int
@@ -75,7 +77,10 @@ def series(
     place: int | None = None,
     **only: Any,
 ) -> BucketedSeries:
-    """`values` are names and their SQL aggregates; `only` picks rows. Only its values may be outside text.
+    """Aggregate a table into time buckets.
+
+    `values` maps names to SQL aggregates, and `only` filters rows. Only the values of `only` may be outside
+    text. `place` is the row's usual index in its record; trying it first avoids reading the others.
 
     `place` is where the row usually stands in its record. Looking there first spares reading the others.
     """
@@ -106,7 +111,7 @@ def series(
 
 
 def nested(value: Any) -> Any:
-    """JSON out of a subquery, which comes as text or not according to SQLite's plan."""
+    """Decode a subquery's JSON, which arrives as text or already parsed depending on SQLite's plan."""
     return json.loads(value) if isinstance(value, str) else value
 
 
@@ -149,7 +154,7 @@ def count_ahead(db: Database, station: str, after: float) -> int:
 
 
 def alerts(db: Database, station: str, span: TimeSpan, limit: int, where: str = "1") -> list[Alert]:
-    """The newest first."""
+    """The alerts in a span, newest first."""
     return [Alert(*row) for row in _latest(db, "alerts", Alert, station, span, limit, where)]
 
 

@@ -13,6 +13,8 @@ Samples = Iterable[tuple[dict[str, str], float | None]]
 
 @dataclass(frozen=True, slots=True)
 class MetricInputs:
+    """The data from which the metrics are computed."""
+
     fleet: Sequence[LiveStation]
     glances: Sequence[StationSummary]
     workings: ShoreHealth
@@ -20,13 +22,15 @@ class MetricInputs:
 
 @dataclass(frozen=True, slots=True)
 class Metric:
+    """One Prometheus metric: its name, help text and the function that yields its samples."""
+
     name: str
     """One that ends in `_total` is a counter; the rest are gauges."""
     meaning: str
     samples: Callable[[MetricInputs], Samples]
 
 
-def _glance(field: str) -> Callable[[MetricInputs], Samples]:
+def _summary(field: str) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (({"station": each.station}, getattr(each, field)) for each in facts.glances)
 
 
@@ -62,16 +66,16 @@ def _alerts(facts: MetricInputs) -> Samples:
 
 
 METRICS = (
-    Metric("flsd_last_heard_timestamp_seconds", "When the station was last heard", _glance("heard")),
-    Metric("flsd_last_record_timestamp_seconds", "End of its newest record", _glance("record_end")),
-    Metric("flsd_last_position_timestamp_seconds", "Time of its last position", _glance("position_time")),
-    Metric("flsd_wind_speed_meters_per_second", "Newest wind, nearest to 100 m", _glance("speed")),
-    Metric("flsd_wave_height_meters", "Newest significant wave height", _glance("hm0")),
-    Metric("flsd_anchor_distance_meters", "Distance from the anchor", _glance("distance_m")),
-    Metric("flsd_watch_radius_meters", "Radius of the watch circle", _glance("radius_m")),
-    Metric("flsd_battery_volts", "Battery voltage", _glance("battery_voltage")),
-    Metric("flsd_alerts", "Alerts that stand", _alerts),
-    Metric("flsd_alerts_unacknowledged", "Those that nobody has acknowledged", _glance("unacknowledged")),
+    Metric("flsd_last_heard_timestamp_seconds", "When the station was last heard", _summary("heard")),
+    Metric("flsd_last_record_timestamp_seconds", "End of its newest record", _summary("record_end")),
+    Metric("flsd_last_position_timestamp_seconds", "Time of its last position", _summary("position_time")),
+    Metric("flsd_wind_speed_meters_per_second", "Newest wind, nearest to 100 m", _summary("speed")),
+    Metric("flsd_wave_height_meters", "Newest significant wave height", _summary("hm0")),
+    Metric("flsd_anchor_distance_meters", "Distance from the anchor", _summary("distance_m")),
+    Metric("flsd_watch_radius_meters", "Radius of the watch circle", _summary("radius_m")),
+    Metric("flsd_battery_volts", "Battery voltage", _summary("battery_voltage")),
+    Metric("flsd_alerts", "Active alerts", _alerts),
+    Metric("flsd_alerts_unacknowledged", "Those that nobody has acknowledged", _summary("unacknowledged")),
     Metric("flsd_backlog_messages", "Messages that wait on the station", _status("backlog")),
     Metric("flsd_disk_free_bytes", "Free space on the station", _status("disk_free_mb", 1e6)),
     Metric("flsd_sensor_connected", "Whether a sensor's source is open", _part("sensor", "connected")),
@@ -97,7 +101,7 @@ METRICS = (
             ({"link": link, "reason": why}, n) for (link, why), n in facts.workings.rejected.items()
         ),
     ),
-    Metric("flsd_shore_notices_sent_total", "Notices delivered", _delivery("sent")),
+    Metric("flsd_shore_notices_sent_total", "Notifications delivered", _delivery("sent")),
     Metric("flsd_shore_notices_failed_total", "Tries that failed", _delivery("failed")),
 )
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n", "\r": " "})

@@ -24,11 +24,14 @@ class DatabaseUnreadableError(FlsdError):
 
 
 class TooSlowError(DatabaseUnreadableError):
-    """Which is no sign of damage."""
+    """A read timed out, which is no sign of damage."""
 
 
 class Reader:
-    """Opens the database for each read: a station may replace its file, and an idle page holds no memory."""
+    """Runs reads on a thread, opening the database for each.
+
+    A station may replace its file, and an idle page should hold no memory.
+    """
 
     def __init__(self, path: Path, name: str) -> None:
         self._path = path
@@ -53,7 +56,7 @@ class Reader:
 
 
 def without_database(work: Callable[[Database], T]) -> T:
-    """The same work on an empty archive, which leaves what the service knows by itself."""
+    """Run `work` on an empty archive, so that it shows only what the service holds in memory."""
     with closing(Database(memory=True, execute_plugins=False)) as db:
         ARCHIVE.apply(db)
         return work(db)

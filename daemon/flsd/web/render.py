@@ -1,4 +1,4 @@
-"""Templates to HTML. Everything is escaped, and no template marks anything as safe."""
+"""Renders templates to HTML. Everything is escaped, and no template marks anything as safe."""
 
 from datetime import UTC, datetime
 from functools import cache

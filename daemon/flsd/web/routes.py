@@ -1,4 +1,4 @@
-"""Each address, and the handler that answers it."""
+"""The HTTP routes and their handlers."""
 
 import asyncio
 import json
@@ -37,13 +37,15 @@ _MOST_INCIDENTS = 200
 
 
 class Routes:
+    """The request handlers for the pages, the JSON API, downloads and metrics."""
+
     def __init__(self, site: PageSource, access: WebAccess) -> None:
         self._site = site
         self._access = access
         self._reader = Reader(site.database, "pages")
-        # A long download must not hold up a page, nor a hung disk the drawing of one.
+        # A long download must not hold up a page, nor a hung disk the rendering of one.
         self._download_reader = Reader(site.database, "downloads")
-        self._drawing = DiskThread("drawing")
+        self._render_thread = DiskThread("drawing")
         self._downloads = 0
 
     def table(self) -> list[web.RouteDef]:
@@ -64,8 +66,8 @@ class Routes:
         ]
 
     async def refusal(self, request: web.Request, error: web.HTTPError) -> web.Response:
-        """An error as a page, which a phone shows legibly and which leads on."""
-        values = {"glances": [], "error": error, "acting": request.method == "POST"}
+        """Render an HTTP error as a page that is legible on a phone and links to the others."""
+        values = {"summaries": [], "error": error, "acting": request.method == "POST"}
         page = await self._page(request, "refusal", "", values)
         page.set_status(error.status)
         page.headers.update({key: value for key, value in error.headers.items() if key != "Content-Type"})
@@ -75,13 +77,13 @@ class Routes:
         if not self._site.ashore:
             raise web.HTTPFound(f"/stations/{self._site.stations[0]}")
         found, problem = await self._fleet()
-        return await self._page(request, "fleet", problem, {"glances": found})
+        return await self._page(request, "fleet", problem, {"summaries": found})
 
     async def _alerts(self, request: web.Request) -> web.Response:
         found, problem = await self._fleet()
-        standing = [incident for glance in found for incident in glance.incidents]
-        standing.sort(key=lambda each: (each.acknowledged is not None, each.urgency))
-        values = {"glances": found, "standing": standing[:_MOST_INCIDENTS], "count": len(standing)}
+        active = [incident for summary in found for incident in summary.incidents]
+        active.sort(key=lambda each: (each.acknowledged is not None, each.urgency))
+        values = {"summaries": found, "active": active[:_MOST_INCIDENTS], "count": len(active)}
         return await self._page(request, "alerts", problem, values)
 
     async def _station(self, request: web.Request) -> web.Response:
@@ -91,7 +93,12 @@ class Routes:
 
         def gather(view: View) -> dict[str, Any]:
             ahead = history.count_ahead(view.db, view.live.station, view.now + view.glance.interval_s)
-            shared = {"live": view.live, "glance": view.glance, "glances": [view.glance], "span": view.span}
+            shared = {
+                "live": view.live,
+                "summary": view.glance,
+                "summaries": [view.glance],
+                "span": view.span,
+            }
             return {**shared, "tab": name, "ahead": ahead, **TABS[name].gather(view)}
 
         values, problem = await self._read(self._viewing(request, gather))
@@ -101,7 +108,7 @@ class Routes:
         name = request.match_info["file"]
         if name not in downloads.FILES:
             raise web.HTTPNotFound(text=f"No such file. A station has: {', '.join(downloads.FILES)}.")
-        glance, span = await self._reader.read(self._viewing(request, lambda view: (view.glance, view.span)))
+        summary, span = await self._reader.read(self._viewing(request, lambda view: (view.glance, view.span)))
         if self._downloads >= _MOST_DOWNLOADS:
             raise web.HTTPServiceUnavailable(
                 headers={"Retry-After": "30"}, text="Too many downloads at once."
@@ -109,7 +116,7 @@ class Routes:
         self._downloads += 1
         try:
             reader = self._download_reader
-            return await downloads.stream(request, reader, name, glance.station, span, glance.interval_s)
+            return await downloads.stream(request, reader, name, summary.station, span, summary.interval_s)
         finally:
             self._downloads -= 1
 
@@ -125,7 +132,7 @@ class Routes:
         except FlsdError as error:
             raise web.HTTPServiceUnavailable(text=f"Not acknowledged: {error}") from None
         if incident is None:
-            raise web.HTTPNotFound(text="No such alert stands.")
+            raise web.HTTPNotFound(text="No such alert is active.")
         if request.path.startswith("/api/"):
             return web.json_response(to_json(incident))
         back = fields.get("back", "")
@@ -154,20 +161,20 @@ class Routes:
         except DatabaseUnreadableError as error:
             found, problem = [], str(error)
         facts = MetricInputs(list(map(self._site.live, self._site.stations)), found, self._site.health())
-        text = await self._drawing.call(lambda: exposition(facts, not problem), lengthy=True)
+        text = await self._render_thread.call(lambda: exposition(facts, not problem), lengthy=True)
         return web.Response(body=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
     async def _static(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"]) not in _STATIC:
             raise web.HTTPNotFound
-        body = await self._drawing.call((files("flsd.web") / "static" / name).read_bytes, lengthy=True)
+        body = await self._render_thread.call((files("flsd.web") / "static" / name).read_bytes, lengthy=True)
         return web.Response(body=body, content_type=_STATIC[name], charset="utf-8")
 
     async def _fleet(self) -> tuple[list[StationSummary], str]:
         fleet = list(map(self._site.live, self._site.stations))
-        return await self._read(partial(self._glances, fleet, self._site.clock.now()))
+        return await self._read(partial(self._summaries, fleet, self._site.clock.now()))
 
-    def _glances(self, fleet: Sequence[LiveStation], now: float, db: Database) -> list[StationSummary]:
+    def _summaries(self, fleet: Sequence[LiveStation], now: float, db: Database) -> list[StationSummary]:
         return summarise_stations(db, fleet, self._site.active(db, fleet), now)
 
     def _viewing(self, request: web.Request, gather: Callable[[View], T]) -> Callable[[Database], T]:
@@ -177,13 +184,13 @@ class Routes:
         live, now = site.live(station), site.clock.now()
 
         def work(db: Database) -> T:
-            (glance,) = self._glances([live], now, db)
-            return gather(View(db, live, glance, _span(query, now, glance), now, query, site))
+            (summary,) = self._summaries([live], now, db)
+            return gather(View(db, live, summary, _span(query, now, summary), now, query, site))
 
         return work
 
     async def _read(self, work: Callable[[Database], T]) -> tuple[T, str]:
-        """The result, and what is wrong with the database. Shore, whose alerts are in it, fails instead."""
+        """Return the result and any database problem. Shore, whose alerts are stored there, raises."""
         try:
             return await self._reader.read(work), ""
         except DatabaseUnreadableError as error:
@@ -191,7 +198,7 @@ class Routes:
                 self._site.suspect_database()
             if self._site.ashore:
                 raise
-            return await self._drawing.call(lambda: without_database(work), lengthy=True), str(error)
+            return await self._render_thread.call(lambda: without_database(work), lengthy=True), str(error)
 
     async def _page(
         self, request: web.Request, template: str, problem: str, values: dict[str, Any]
@@ -201,25 +208,25 @@ class Routes:
             "ashore": site.ashore,
             "now": site.clock.now(),
             "hurried": site.clock.speed > 1,
-            "workings": site.health(),
+            "health": site.health(),
             "problem": problem,
             "token": self._access.form_token,
             "user": self._access.user(request),
             "here": request.raw_path,
             "query": dict(request.query),
         }
-        text = await self._drawing.call(lambda: render(template, {**shared, **values}), lengthy=True)
+        text = await self._render_thread.call(lambda: render(template, {**shared, **values}), lengthy=True)
         return web.Response(body=text.encode(errors="replace"), content_type="text/html", charset="utf-8")
 
     async def _json(self, values: Callable[[], dict[str, Any]], problem: str) -> web.Response:
         head = {"time": format_time(self._site.clock.now()), **({"problem": problem} if problem else {})}
-        text = await self._drawing.call(lambda: json.dumps({**head, **values()}), lengthy=True)
+        text = await self._render_thread.call(lambda: json.dumps({**head, **values()}), lengthy=True)
         return web.Response(text=text, content_type="application/json")
 
 
-def _span(query: dict[str, str], now: float, glance: StationSummary) -> TimeSpan:
+def _span(query: dict[str, str], now: float, summary: StationSummary) -> TimeSpan:
     try:
-        return read_span(query, now, glance.interval_s)
+        return read_span(query, now, summary.interval_s)
     except ValueError as error:
         raise web.HTTPBadRequest(text=str(error)) from None
 

@@ -1,4 +1,4 @@
-"""The HTTP server: its limits, its headers, and a port that may be taken."""
+"""The HTTP server: connection limits, security headers, and retries while its port is taken."""
 
 import asyncio
 import logging
@@ -40,6 +40,8 @@ _HEADERS = {
 
 
 class Pages:
+    """Serves the web pages of a station or of shore."""
+
     def __init__(self, settings: WebSettings, file: Path, site: PageSource) -> None:
         """Reads the password and the certificate that `file` names. Raises BadInputError."""
         password, self._tls = read_web_secrets(settings, file)
@@ -50,7 +52,7 @@ class Pages:
         self._busy: set[web.RequestHandler] = set()
 
     async def serve(self) -> None:
-        """Until cancelled. An address that cannot be had is tried again, since the service has more to do."""
+        """Serve until cancelled. A failed bind is retried, so that the rest of the service keeps running."""
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes(self._routes.table())
         app.on_response_prepare.append(_add_headers)
@@ -77,16 +79,16 @@ class Pages:
             self._close_idle(server, MAX_CONNECTIONS - 1)
             return server()
 
-        complained = False
+        logged = False
         while True:
             try:
                 listener = await asyncio.get_running_loop().create_server(
                     accept, *self._listen, ssl=self._tls, ssl_handshake_timeout=IDLE_S if self._tls else None
                 )
             except OSError as error:
-                if not complained:
+                if not logged:
                     log.error("no pages yet: web.listen %s: %s; trying again", self._listen, error.strerror)
-                complained = True
+                logged = True
                 await asyncio.sleep(RETRY_S)
             else:
                 log.info("pages at %s://%s/", "https" if self._tls else "http", self._listen)

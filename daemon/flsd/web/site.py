@@ -1,4 +1,4 @@
-"""What the pages need from the service that shows them, which is a station or shore."""
+"""The interface between the pages and the service that shows them, which is a station or shore."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,6 +36,8 @@ class LiveStation:
 
 @dataclass(frozen=True, slots=True)
 class Broker:
+    """The state of shore's connection to one broker."""
+
     name: str = column("The link's name in the shore file", required=True)
     connected: bool = column("Whether shore is connected to it", default=False)
     problem: str = column("Why not", default="")
@@ -43,7 +45,7 @@ class Broker:
 
 @dataclass(frozen=True, slots=True)
 class ShoreHealth:
-    """How shore itself is doing."""
+    """Shore's own state: brokers, notification deliveries, message counts and storage."""
 
     brokers: Sequence[Broker] = ()
     deliveries: Sequence[DeliveryStatus] = ()
@@ -53,6 +55,8 @@ class ShoreHealth:
 
 
 class PageSource(Protocol):
+    """The data and actions that a station or shore provides to the pages."""
+
     ashore: bool
     clock: Clock
     database: Path
@@ -64,7 +68,7 @@ class PageSource(Protocol):
     def health(self) -> ShoreHealth: ...
 
     def suspect_database(self) -> None:
-        """A page could not read it."""
+        """Report that a page could not read the database."""
 
     def active(self, db: Database, fleet: Sequence[LiveStation]) -> list[Incident]:
         """The incidents of these stations, the most urgent first. Runs off the event loop."""
@@ -73,4 +77,4 @@ class PageSource(Protocol):
         """The incidents that were acknowledged in a span, the latest first. Runs off the event loop."""
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
-        """None if there is no such incident. Raises FlsdError and OSError."""
+        """Acknowledge an incident and return it, or None if there is none. Raises FlsdError and OSError."""

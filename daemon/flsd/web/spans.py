@@ -1,4 +1,4 @@
-"""The stretch of time that a page or a download covers."""
+"""The time range that a page or a download covers."""
 
 import math
 from collections.abc import Mapping
@@ -14,6 +14,8 @@ _LATEST = parse_time("9000-01-01")
 
 @dataclass(frozen=True, slots=True)
 class TimeSpan:
+    """A time range, either named (such as `24h`) or between two times."""
+
     start: float
     end: float
     name: str = ""
@@ -31,7 +33,7 @@ class TimeSpan:
 
 
 def read_span(query: Mapping[str, str], now: float, interval_s: int) -> TimeSpan:
-    """From `span`, or from `from` and `to`. No span reaches past `now`. Raises ValueError."""
+    """Parse `span`, or `from` and `to`, from a query. No span reaches past `now`. Raises ValueError."""
     if not query.get("from") and not query.get("to"):
         name = query.get("span") or ("24h" if interval_s >= 300 else "1h")
         if name not in SPANS:

@@ -1,4 +1,4 @@
-"""Each station as it is now, from whichever of its status, records and alerts is newest."""
+"""Summarises each station's current state from the newest of its status, records and alerts."""
 
 import json
 from collections import defaultdict
@@ -17,7 +17,7 @@ from flsd.web.site import LiveStation
 STATES = ("critical", "warning", "stale", "unheard", "maintenance", "ok")
 """Worst first."""
 HUB_HEIGHT_M = 100
-"""Of a profile, the height nearest to this one stands for the wind."""
+"""The summary shows the wind at the measured height nearest to this one."""
 
 _SLACK_S = 120
 _WAVES_S = 3600
@@ -39,6 +39,8 @@ _NEWEST = f"""
 
 @dataclass(frozen=True, slots=True)
 class StationSummary:
+    """One station's state, latest measurements, position and active incidents."""
+
     station: str = column("The station", required=True)
     state: str = column(f"The worst that holds of {', '.join(STATES)}", required=True)
     heard: float | None = column("When it was last heard", time=True)
@@ -57,7 +59,7 @@ class StationSummary:
     position_time: float | None = column("When the buoy was there", time=True)
     radius_m: float | None = column("Radius of the watch circle")
     maintenance_until: float | None = column("When maintenance mode ends", time=True)
-    incidents: tuple[Incident, ...] = column("Alerts that stand, the most urgent first", default=())
+    incidents: tuple[Incident, ...] = column("Active alerts, the most urgent first", default=())
 
     @property
     def unacknowledged(self) -> int:
@@ -70,27 +72,27 @@ class StationSummary:
 def summarise_stations(
     db: Database, fleet: Sequence[LiveStation], standing: Sequence[Incident], now: float
 ) -> list[StationSummary]:
-    """The worst first. A record that starts after `now` was dated by a wrong clock, and is passed over."""
+    """Summarise each station, worst state first. Records dated after `now` by a wrong clock are ignored."""
     keys = {"stations": json.dumps([live.station for live in fleet]), "now": now}
     newest = {station: rest for station, *rest in json_rows(db, _NEWEST, 9, keys)}
     incidents = defaultdict(list)
     for incident in standing:
         incidents[incident.station].append(incident)
-    found = [_glance(live, newest.get(live.station), incidents[live.station], now) for live in fleet]
+    found = [_summarise(live, newest.get(live.station), incidents[live.station], now) for live in fleet]
     return sorted(found, key=_rank)
 
 
-def _rank(glance: StationSummary) -> tuple[object, ...]:
-    adrift = any(each.alert.code == "watch_breach" for each in glance.incidents)
-    return STATES.index(glance.state), not adrift, not glance.unacknowledged, glance.station
+def _rank(summary: StationSummary) -> tuple[object, ...]:
+    adrift = any(each.alert.code == "watch_breach" for each in summary.incidents)
+    return STATES.index(summary.state), not adrift, not summary.unacknowledged, summary.station
 
 
 def _is_stale(time: float | None, now: float, interval_s: int) -> bool:
-    """Two records in a row have failed to come."""
+    """Whether `time` is unknown, or so old that two records in a row are missing."""
     return time is None or now - time > 2 * interval_s + _SLACK_S
 
 
-def _glance(
+def _summarise(
     live: LiveStation, row: list[Any] | None, incidents: list[Incident], now: float
 ) -> StationSummary:
     start, duration_s, latitude, longitude, distance_m, wind, hm0, voltage = row or [None] * 8

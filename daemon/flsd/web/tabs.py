@@ -1,4 +1,4 @@
-"""What each of a station's pages shows. These run off the event loop, and return a template's values."""
+"""Gathers the template values for each of a station's pages. These functions run off the event loop."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -67,21 +67,23 @@ def unit_of(name: str) -> str:
 
 
 def overview(view: View) -> dict[str, Any]:
-    glance, station, span = view.glance, view.live.station, view.span
+    summary, station, span = view.glance, view.live.station, view.span
     points = [
-        (time + glance.interval_s / 2, *place) for time, *place in history.track(view.db, station, span)
+        (time + summary.interval_s / 2, *place) for time, *place in history.track(view.db, station, span)
     ]
     drift = history.alerts(view.db, station, span, LOG_LINES, _IS_DRIFT)
     points += [(each.time, each.latitude or 0.0, each.longitude or 0.0) for each in drift]
     buoy = (
-        None if glance.latitude is None or glance.longitude is None else (glance.latitude, glance.longitude)
+        None
+        if summary.latitude is None or summary.longitude is None
+        else (summary.latitude, summary.longitude)
     )
-    current = (glance.position_time or 0) <= span.end
-    breach = next((each.alert for each in glance.incidents if each.alert.code == "watch_breach"), None)
+    current = (summary.position_time or 0) <= span.end
+    breach = next((each.alert for each in summary.incidents if each.alert.code == "watch_breach"), None)
     track = [(point[1], point[2]) for point in sorted(points)]
     course = breach.course if breach and current else None
     distances = view.series("position", {"distance": "max(ifnull(distance_max_m, distance_m))"})
-    limit = ("Watch circle", glance.radius_m) if glance.radius_m else None
+    limit = ("Watch circle", summary.radius_m) if summary.radius_m else None
     plot = Plot("Distance from the anchor", "m", {"distance": "Greatest"})
     fixes = [(each.time, each.distance_m) for each in drift if each.distance_m is not None]
     charts = (
@@ -199,6 +201,8 @@ def log(view: View) -> dict[str, Any]:
 
 @dataclass(frozen=True, slots=True)
 class Tab:
+    """One of a station's pages: its title, and the function that gathers its values."""
+
     title: str
     gather: Callable[[View], dict[str, Any]]
     spanned: bool = True
