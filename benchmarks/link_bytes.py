@@ -73,7 +73,7 @@ async def _measure(folder: Path) -> None:
         ):
             await until(lambda: buoy.link("cell").up)
             connection = await relay.wire_bytes()
-            (mqtt,) = buoy.uplink._wide
+            (mqtt,) = buoy.uplink._mqtt_links
 
             async def ask(what: Callable[[], None]) -> None:
                 what()

@@ -49,7 +49,7 @@ class Uplink:
         """
         self._outbox = outbox
         self._links: dict[str, Link] = {}
-        self._wide: list[MqttLink] = []
+        self._mqtt_links: list[MqttLink] = []
         self._preferred: str | None = None
         self._preference_changed = asyncio.Event()
         self._added = asyncio.Event()
@@ -62,7 +62,7 @@ class Uplink:
             if settings.kind == "mqtt":
                 access = read_access(name, settings, config.path)
                 link = MqttLink(name, settings, access, config.routing, self._dispatch, self._roles)
-                self._wide.append(link)
+                self._mqtt_links.append(link)
                 self._links[name] = link
             else:
                 from flsd.links.iridium.link import SatelliteLink
@@ -105,7 +105,7 @@ class Uplink:
 
     def _choose(self) -> MqttLink | None:
         """The best link that is up or still being tried; failing that, the one that gets furthest."""
-        links = sorted(self._wide, key=lambda link: link.name != self._preferred)
+        links = sorted(self._mqtt_links, key=lambda link: link.name != self._preferred)
         for fit in (
             [link for link in links if link.acks.up or not link.judged],
             [link for link in links if link.acks.answering],
@@ -125,7 +125,7 @@ class Uplink:
         previous, self._in_use = self._in_use, chosen
         if previous and chosen and chosen.acks.up:
             log.info("link %s is now in use", chosen.name)
-        for link in self._wide:
+        for link in self._mqtt_links:
             # What failed one link may have failed the next, so learn now which of them still work.
             if link.sender and link.acks.up and previous:
                 link.sender.ask_probe()
@@ -141,15 +141,15 @@ class Uplink:
         """Whether MQTT carries the records, so the satellite need not. An untried link counts as up."""
         if self._preferred is not None and not isinstance(self._links[self._preferred], MqttLink):
             return False
-        return any(link.acks.up or not link.judged for link in self._wide)
+        return any(link.acks.up or not link.judged for link in self._mqtt_links)
 
     def _wake(self) -> None:
-        for link in self._wide:
+        for link in self._mqtt_links:
             link.wake()
 
     def _on_added(self) -> None:
         self._added.set()
-        for link in self._wide:
+        for link in self._mqtt_links:
             if link.sender:
                 link.sender.added()
             link.wake()
@@ -159,12 +159,12 @@ class Uplink:
         while True:
             await self._added.wait()
             self._added.clear()
-            if all(link.sender for link in self._wide):
+            if all(link.sender for link in self._mqtt_links):
                 continue
             for alert in await self._dispatch.waiting("alert", 1, newest=True):
                 if alert.id != newest:
                     newest = alert.id
-                    for link in self._wide:
+                    for link in self._mqtt_links:
                         link.retry_now()
 
     async def _save_preference(self) -> None:
