@@ -1,9 +1,10 @@
 """Calendars and time scales. Every time that leaves here is UTC seconds since 1970."""
 
-import re
 from bisect import bisect_right
 from datetime import date
 from functools import lru_cache
+
+from flsd_drivers.text.zones import stated_zone_s as stated_zone_s  # Its released path.
 
 DAY_S = 86400
 WEEK_S = 7 * DAY_S
@@ -12,10 +13,6 @@ FIRST_YEAR = 1970
 LAST_YEAR = 2200
 
 _ORDINAL_1970 = date(1970, 1, 1).toordinal()
-# After a comma, digits are a fraction of an hour only if they can be: they may begin the next cell.
-_ZONE = re.compile(
-    r"(?:UTC|GMT)\s*(?:([+\u2212-]+)\s*(\d\d?)(?::?(\d\d)(?!\d)|[.,](00?|50?|[27]5)(?![^\Wh]))?)?", re.ASCII
-)
 
 
 @lru_cache(maxsize=64)
@@ -41,16 +38,6 @@ def full_year(year: int) -> int:
 def on_nearest_day(seconds: float, near: float) -> float:
     """The time with this time of day that is closest to `near`."""
     return seconds + round((near - seconds) / DAY_S) * DAY_S
-
-
-def stated_zone_s(text: str) -> float | None:
-    """The offset in a header such as `UTC+1`, `UTC +5,5 hrs`, `UTC+0530` or `UTC--3`, which means -3."""
-    match = _ZONE.search(text)
-    if match is None:
-        return None
-    signs, hours, minutes, fraction = match.groups("")
-    seconds = float(f"0{hours}.{fraction}") * 3600 + int(minutes or 0) * 60
-    return -seconds if signs.strip("+") else seconds
 
 
 GPS_EPOCH = midnight(1980, 1, 6)

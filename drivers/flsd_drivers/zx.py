@@ -14,14 +14,16 @@ from math import nan
 
 import numpy as np
 
-from flsd_drivers.dates import stated_zone_s
 from flsd_drivers.driver import Driver
 from flsd_drivers.fields import MAX_WIND_SPEED, anemometer, measured
 from flsd_drivers.framing.lines import RefusedError
-from flsd_drivers.framing.rows import RowDecoder, cell_number, split_cells
+from flsd_drivers.framing.rows import RowDecoder, split_cells
 from flsd_drivers.samples import Fix, Sample, Wind
 from flsd_drivers.settings import setting
-from flsd_drivers.stamps import DateOrder, Stamps
+from flsd_drivers.text.dates import DateOrder
+from flsd_drivers.text.numbers import cell_number
+from flsd_drivers.text.streaming import Stamps
+from flsd_drivers.text.zones import stated_zone_s
 
 _TIME_COLUMNS = ("timestamp (iso 8601)", "time and date")
 _TIME_NAME = re.compile(r'(?:time and date|timestamp \(iso 8601\)) *"? *([,;\t|])', re.IGNORECASE)
@@ -68,7 +70,7 @@ _SCALARS = {
 @dataclass(frozen=True)
 class ZxOptions:
     date_order: DateOrder | None = setting(
-        None, "How to read 01/02/2024; the default is found from the file's name and its dates"
+        None, "How to read 01/02/2024 or 24-05-13; the default is found from the file's name and its dates"
     )
     utc_offset_h: float | None = setting(
         None, "The stamps' time zone; the default is the file header's", low=-14, high=14

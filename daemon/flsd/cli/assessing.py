@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import click
 
@@ -17,10 +17,11 @@ from flsd.assessment.as_json import as_json
 from flsd.assessment.levels import Choices
 from flsd.assessment.pairing import Pairing, Selection
 from flsd.assessment.reading.options import Progress, ReadOptions
-from flsd.assessment.reading.zones import parse_zone
 from flsd.availability.limits import GRADES, Grade
 from flsd.core.errors import FlsdError, require_extra
 from flsd.core.times import parse_time
+from flsd_drivers.text.dates import DateOrder
+from flsd_drivers.text.zones import parse_zone
 
 if TYPE_CHECKING:
     from flsd.assessment.dataset import Dataset
@@ -100,7 +101,7 @@ def columns(count: int) -> Parsed:
 _READING: tuple[tuple[str, Any, str], ...] = (
     ("timezone", Parsed("ZONE", parse_zone), "Zone of the stamps, such as +09:00 or Europe/Berlin."),
     ("stamp", click.Choice(["start", "middle", "end"]), "What part of the interval a stamp marks."),
-    ("date-order", click.Choice(["dmy", "mdy", "ymd"]), "How to read a date such as 01/02/2024."),
+    ("date-order", click.Choice(get_args(DateOrder)), "How to read a date such as 01/02/2024."),
     ("encoding", Parsed("NAME", _encoding), "Text encoding, if the guess is wrong."),
     ("sheet", str, "Sheet of a workbook; by default the first with a table."),
     ("station", str, "Which station, for a shore file that has several."),

@@ -9,13 +9,15 @@
     1714564800.25 $GP...                                seconds or milliseconds since 1970
 
 Before a frame, a comma, semicolon or tab may stand for the space. Before anything else it begins a table's
-second column.
+second column. These forms have patterns of their own, for speed. Before an NMEA sentence, any other stamp of
+`flsd_drivers.text` counts too, if its spelling shows the order of day and month.
 """
 
 import re
 from functools import lru_cache
 
 from flsd_drivers.dates import DAY_S, full_year, midnight, time_of_day
+from flsd_drivers.text.dates import is_stamp, read_clock, read_date, split_stamp
 
 _FRAME = rb"(?:[$!:\x02\[]|\w[Rr]\d,)"
 _DATED = (
@@ -42,6 +44,7 @@ _RARER = tuple(
         (rb"(\d\d)/(\d\d)/(\d{4}),%s," % _CLOCK, rb"\3-\1-\2T\4 "),  # NOAA's SCS, always month first
     )
 )
+_BEFORE_SENTENCE = re.compile(rb"([^$!]{12,60}?)[ \t,;]+(?=[$!][A-Z]{4})")
 
 
 def _stamp(line: bytes) -> re.Match[bytes] | None:
@@ -51,7 +54,23 @@ def _stamp(line: bytes) -> re.Match[bytes] | None:
     for pattern, usual in _RARER:
         if match := pattern.match(line):
             return _STAMP.match(match.expand(usual) + line[match.end() :])
+    if (match := _BEFORE_SENTENCE.match(line)) and (time := _spelled_time(match[1])) is not None:
+        return _STAMP.match(b"%.6f %s" % (time, line[match.end() :]))
     return None
+
+
+def _spelled_time(stamp: bytes) -> float | None:
+    """The time of a stamp such as `15 Okt 2024 21:00:00 JST`. None if its date could be read in two ways."""
+    text = stamp.decode(errors="replace")
+    date, clock = split_stamp(text)
+    readings = read_date(date)
+    if not (clock and readings.days and is_stamp(text)) or readings.needs_order:
+        return None
+    try:
+        seconds, offset_s = read_clock(clock)
+    except ValueError:
+        return None
+    return readings.days["dmy"] + seconds - (offset_s or 0)
 
 
 def is_stamped(start: bytes) -> bool:

@@ -1,15 +1,13 @@
-"""Delimited text in any locale: cells, numbers, and rows that wait for their dates to become clear."""
+"""Delimited text in any locale: its cells, and rows that wait until their date order is known."""
 
 import csv
-import re
 from abc import abstractmethod
-from math import isfinite, nan
-from unicodedata import normalize
 
 from flsd_drivers.framing.files import FileDecoder, as_text
 from flsd_drivers.framing.lines import refuse
 from flsd_drivers.samples import Sample
-from flsd_drivers.stamps import AmbiguousDateError, Stamps
+from flsd_drivers.text.numbers import cell_number
+from flsd_drivers.text.streaming import AmbiguousDateError, Stamps
 
 __all__ = ["BLANKS", "LINE_LIMIT", "RowDecoder", "cell_number", "split_cells"]
 
@@ -20,9 +18,6 @@ BLANKS = " "
 
 _MAX_WAITING_BYTES = 4 << 20
 _ROW_OVERHEAD_BYTES = 200
-_MISSING = frozenset({"", "-", "--", "---", "na", "n/a", "#n/a", "#nv", "null", "none", "\u2013", "\u2014"})
-_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "%": None, "\u00b0": None})
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -36,29 +31,6 @@ def split_cells(line: str, delimiter: str) -> list[str]:
         except csv.Error as error:
             raise ValueError(str(error)) from None
     return [cell.strip() for cell in cells]
-
-
-def cell_number(cell: str, comma_is_decimal: bool | None) -> float:
-    """A cell's value, or NaN if it is marked missing. `comma_is_decimal`, if known, settles 1,234."""
-    try:
-        value = float(cell)
-    except ValueError:
-        if cell.lower() in _MISSING:
-            return nan
-        value = float(_plain(normalize("NFKC", cell).translate(_TYPESET).strip(), comma_is_decimal))
-    if "_" in cell:
-        raise ValueError(f"{cell!a} is not a number")
-    return value if isfinite(value) else nan
-
-
-def _plain(text: str, comma_is_decimal: bool | None) -> str:
-    if match := _GROUPED.fullmatch(text):
-        either_way = match[1] == "," and text.count(",") == 1 and "." not in text
-        if either_way and comma_is_decimal is None:
-            raise ValueError(f'{text} reads either way; set decimal to "," or "."')
-        if not (either_way and comma_is_decimal):
-            text = text.replace(match[1], "")
-    return text.replace(",", ".")
 
 
 class RowDecoder(FileDecoder):

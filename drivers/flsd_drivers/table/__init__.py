@@ -14,15 +14,18 @@ from collections import deque
 from datetime import UTC, datetime
 from math import isfinite, nan
 
-from flsd_drivers.dates import DAY_S, FIRST_YEAR, LAST_YEAR, midnight, stated_zone_s
+from flsd_drivers.dates import DAY_S, FIRST_YEAR, LAST_YEAR, midnight
 from flsd_drivers.driver import Driver
 from flsd_drivers.framing.lines import RefusedError, refuse
-from flsd_drivers.framing.rows import RowDecoder, cell_number, split_cells
+from flsd_drivers.framing.rows import RowDecoder, split_cells
 from flsd_drivers.samples import Sample
-from flsd_drivers.stamps import Stamps, is_stamp, time_in_name
 from flsd_drivers.table import meaning
 from flsd_drivers.table.layout import Layout, find_headings, find_layout, is_number, is_row, row_delimiter
 from flsd_drivers.table.options import Column, TableOptions
+from flsd_drivers.text.dates import SPREADSHEET_DAYS_TO_1970, is_stamp, time_in_name
+from flsd_drivers.text.numbers import cell_number
+from flsd_drivers.text.streaming import Stamps
+from flsd_drivers.text.zones import stated_zone_s
 
 _HEADER_LINES = 8
 """How far above the first row its headings may be."""
@@ -31,8 +34,7 @@ _ROWS_TO_CHANGE_WIDTH = 3
 _ROWS_TO_SHOW_DECIMALS = 20
 _STAMPED_AT_END = re.compile(r'\A"?TOA5|stamps indicate the end of')
 """Campbell's loggers always do so, and Windographer says when it does."""
-_EXCEL_DAYS_TO_1970 = 25569
-_COUNTS = {"unix": (1.0, 0), "unix_ms": (0.001, 0), "excel": (DAY_S, -_EXCEL_DAYS_TO_1970 * DAY_S)}
+_COUNTS = {"unix": (1.0, 0), "unix_ms": (0.001, 0), "excel": (DAY_S, -SPREADSHEET_DAYS_TO_1970 * DAY_S)}
 _FIRST_TIME, _LAST_TIME = midnight(FIRST_YEAR, 1, 1), midnight(LAST_YEAR, 1, 1)
 
 
@@ -171,6 +173,8 @@ class TableDecoder(RowDecoder):
         for place, column in layout.columns:
             side = meaning.NEGATIVE_SIDES.get(column.name)
             try:
+                if side and cells[place].startswith("("):  # Too doubtful a sign to choose a hemisphere by.
+                    raise ValueError(f"{cells[place]!a} is not a coordinate")
                 raw = cell_number(cells[place], self._comma_is_decimal)
                 if isfinite(raw):
                     self._numeric.add(place)

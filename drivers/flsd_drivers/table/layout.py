@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flsd_drivers.framing.lines import RefusedError
-from flsd_drivers.framing.rows import BLANKS, cell_number, split_cells
-from flsd_drivers.stamps import is_stamp, is_time_of_day
+from flsd_drivers.framing.rows import BLANKS, split_cells
 from flsd_drivers.table.options import MAX_COLUMNS, Column, TableOptions
+from flsd_drivers.text.dates import is_stamp, is_time_of_day
+from flsd_drivers.text.numbers import cell_number
 
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
 _TIME_HEADING = re.compile("time|date|stamp|epoch|unix|utc", re.IGNORECASE)

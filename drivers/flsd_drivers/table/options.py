@@ -6,7 +6,7 @@ from typing import Literal
 
 from flsd_drivers.profiles import STATISTICS_NAMES, WIND_NAMES
 from flsd_drivers.settings import REQUIRED, SettingError, setting
-from flsd_drivers.stamps import DateOrder
+from flsd_drivers.text.dates import DateOrder
 
 MAX_COLUMNS = 1000
 
@@ -61,7 +61,7 @@ class TableOptions:
         None, '`unix`, `unix_ms`, `excel`, or codes such as "%Y %j %H%M"; the usual forms need none'
     )
     date_order: DateOrder | None = setting(
-        None, "How to read 01/02/2024; the default is found from the file's name and its dates"
+        None, "How to read 01/02/2024 or 24-05-13; the default is found from the file's name and its dates"
     )
     utc_offset_h: float | None = setting(
         None, "The zone of stamps that state none; the default is the header's, or UTC", low=-14, high=14

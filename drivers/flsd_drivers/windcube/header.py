@@ -6,9 +6,10 @@ from functools import lru_cache
 from math import nan
 from typing import Literal
 
-from flsd_drivers.dates import midnight, stated_zone_s, time_of_day
+from flsd_drivers.dates import midnight, time_of_day
 from flsd_drivers.framing.lines import RefusedError
 from flsd_drivers.settings import setting
+from flsd_drivers.text.zones import stated_zone_s
 
 _USUAL_CONE_DEG = 28.0
 _USUAL_THRESHOLD_DB = -23.0

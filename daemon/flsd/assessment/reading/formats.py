@@ -7,7 +7,7 @@ from typing import Any
 
 from flsd.assessment.dataset import SiteMetadata
 from flsd.assessment.reading.options import Stamp, TableError
-from flsd.assessment.reading.zones import ZONE_WORDS
+from flsd_drivers.text.zones import ZONE_WORDS
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.reading.cells import DATE_LIKE, MISSING, NUMBER, parse_numbers, plain, split
+from flsd.assessment.reading.cells import DATE_LIKE, NUMBER, parse_numbers, plain, split
 from flsd.assessment.reading.layout import GridLayout, NoTableError, find_layout
 from flsd.assessment.reading.options import TableError
 from flsd.assessment.statistics.basics import Floats, Indices
+from flsd_drivers.text.numbers import MISSING
 
 MAX_COLUMNS = 5000
 

@@ -1,23 +1,24 @@
-"""What the user can say about a file that does not say it itself."""
+"""Options for reading a file, for what the file does not state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
+from flsd_drivers.text.dates import DateOrder
+
 Stamp = Literal["start", "middle", "end"]
 Progress = Callable[[float], None]
-"""Is told what share of a piece of work is done."""
+"""Called with the fraction of the work that is done."""
 
 
 def ignore_progress(share: float) -> None:
-    """Progress that nobody is looking at."""
+    """The default progress callback, which does nothing."""
 
 
 @dataclass(frozen=True)
 class NamedColumn:
-    """The user's word on what a column holds, which outranks whatever its name suggests."""
+    """What the user says a column holds. It overrides what the column's name suggests."""
 
     name: str
     quantity: str

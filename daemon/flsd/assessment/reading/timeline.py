@@ -14,12 +14,12 @@ from flsd.assessment.reading.formats import FileHeader
 from flsd.assessment.reading.grid import Grid
 from flsd.assessment.reading.layout import TIME_NAME
 from flsd.assessment.reading.options import ReadOptions, Stamp, TableError
-from flsd.assessment.reading.zones import ZONE_WORDS, parse_zone
 from flsd.assessment.statistics.basics import Floats, Indices
 from flsd_drivers.dates import DAY_S
+from flsd_drivers.text.dates import is_time_of_day
+from flsd_drivers.text.zones import ZONE_WORDS, parse_zone
 
 _PARTS = ("year|yyyy|yy|yr|年", "month|mo|mm|月", "day|dd|日", "hour|hh|hr|時", "minute|min|mn|mm|分")
-_CLOCK_ONLY = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M| ?Z| ?[-+]\d\d:?\d\d)?", re.IGNORECASE)
 _UNIX = re.compile(r"[12]\d{9}(?:\d{3})?")
 _INTO_INTERVAL: dict[Stamp, float] = {"start": 0, "middle": 0.5, "end": 1}
 _USUAL_INTERVALS_S = np.array([n for n in range(60, 3601, 60) if 3600 % n == 0])
@@ -106,7 +106,7 @@ def _stamp_texts(grid: Grid) -> tuple[tuple[int, ...], Indices, list[str]]:
     named = sorted(columns, key=lambda i: not TIME_NAME.match(grid.names[i]))
     dated = next((i for i in named if DATE_LIKE.search(firsts[i])), None)
     if dated is not None:
-        clock = next((i for i in named if _CLOCK_ONLY.fullmatch(firsts[i])), None)
+        clock = next((i for i in named if is_time_of_day(firsts[i])), None)
         midnight = re.compile(r"[ T]00:00(?::00)?$")
         if clock is None or ":" in midnight.sub("", firsts[dated]):
             return (dated,), *grid.texts(dated)

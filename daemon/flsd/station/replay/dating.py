@@ -6,7 +6,7 @@ from flsd.config.station import StationConfig
 from flsd.core.times import format_time
 from flsd.station.replay.reading import UNTIMED, Capture, timed_samples
 from flsd_drivers.dates import DAY_S
-from flsd_drivers.stamps import time_in_name
+from flsd_drivers.text.dates import time_in_name
 
 
 def date_captures(config: StationConfig, captures: Sequence[Capture], day: float | None) -> None:
