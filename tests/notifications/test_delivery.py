@@ -1,4 +1,4 @@
-"""Notices through the real Apprise, to a webhook and a mail server on loopback."""
+"""Notifications through the real Apprise, to a webhook and a mail server on loopback."""
 
 import asyncio
 import logging
