@@ -180,6 +180,7 @@ MEMBERS = {
         "Pipeline": {"ledger": "intervals", "standing": "active", "facts": "system_state"}
     },
     "flsd.processing.processor": {"Processor": {"sightings": "received_samples"}},
+    "flsd.shore.notifications.service": {"NotificationService": {"couriers": "senders"}},
     "flsd.shore.throttled_log": {"ThrottledLog": {"complain": "warning"}},
     "flsd.shore.web": {"ShoreSite": {"standing": "active", "workings": "health"}},
     "flsd.station.backfill": {

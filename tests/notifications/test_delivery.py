@@ -139,9 +139,9 @@ async def test_a_hung_and_a_dead_recipient_delay_no_other(tmp_path, hook):
         await until(lambda: len(hook.of("duty")) == 2)
         assert hook.of("slow") == []
         hook.held["slow"].set()
-        await until(lambda: len(hook.of("slow")) == 2 and shore.notifications.couriers[1].delivery.problem)
+        await until(lambda: len(hook.of("slow")) == 2 and shore.notifications.senders[1].delivery.problem)
     assert labels(hook.of("slow")) == ["CRITICAL", "CLEARED"]
-    assert shore.notifications.couriers[1].delivery.problem == "the connection was refused"
+    assert shore.notifications.senders[1].delivery.problem == "the connection was refused"
 
 
 @pytest.mark.parametrize("order", [1, -1])

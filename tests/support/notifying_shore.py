@@ -24,7 +24,7 @@ class NotifyingShore:
     async def wait(self, seconds=0, step=60):
         for pause in [0] + [step] * (seconds // step):
             self.clock.skip(pause)
-            for sender in self.notifications.couriers:
+            for sender in self.notifications.senders:
                 await sender.deliver()
 
     async def active(self):

@@ -51,7 +51,7 @@ class ShoreSite:
     def health(self) -> ShoreHealth:
         return ShoreHealth(
             [Broker(each.name, each.connected, each.problem) for each in self._receivers],
-            [replace(sender.delivery) for sender in self._notifications.couriers],
+            [replace(sender.delivery) for sender in self._notifications.senders],
             dict(self._inbox.counts),
             {(link, reason): count for (link, reason), count in self._inbox.rejected.items()},
             self._inbox.problem,

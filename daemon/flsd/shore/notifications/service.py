@@ -35,7 +35,7 @@ class NotificationService:
         self._clock = clock
         self._reconciled = False
         public_url = config.web.public_url if config.web else None
-        self.couriers = [
+        self.senders = [
             NotificationSender(name, config.notify[name], channel, inbox, clock, public_url)
             for name, channel in open_channels(config).items()
         ]
@@ -50,7 +50,7 @@ class NotificationService:
             log.info("the shore file has no [notify.NAME], so alerts are sent to nobody")
 
     async def run(self) -> None:
-        await together(self._follow_folder(), *(keep_running(sender.run) for sender in self.couriers))
+        await together(self._follow_folder(), *(keep_running(sender.run) for sender in self.senders))
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
         """Acknowledge an incident and return it, or None if there is none. Raises StoreError."""
@@ -67,7 +67,7 @@ class NotificationService:
 
     def _wake(self, station: str, item: Item) -> None:
         if isinstance(item, Alert) and item.state != "update":
-            for sender in self.couriers:
+            for sender in self.senders:
                 sender.wake.set()
 
     async def _follow_folder(self) -> None:
