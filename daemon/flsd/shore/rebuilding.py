@@ -1,4 +1,4 @@
-"""Looks for damage in shore's database, copies back what a damaged one holds, and says what is missing."""
+"""Checks shore's database for damage, copies back what a damaged one holds, and reports what is missing."""
 
 import asyncio
 import logging
@@ -24,18 +24,10 @@ from flsd.runtime.tasks import together
 from flsd.runtime.worker import Worker
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications import queue
-from flsd.shore.remains import (
-    Gap,
-    corrupt_tables,
-    history,
-    note_copied,
-    open_damaged,
-    set_aside_files,
-    stations_in,
-    was_copied,
-)
+from flsd.shore.remains import note_copied, open_damaged_shore, set_aside_files, was_copied
 from flsd.shore.writer import StoreError
 from flsd.storage.archive import Archive
+from flsd.storage.damaged import Gap, corrupt_tables, history, stations_in
 from flsd.storage.database import DamagedRowError
 from flsd.storage.salvage import is_corrupt
 from flsd_drivers.dates import DAY_S
@@ -50,8 +42,8 @@ _CHECK_GAP_S = 60.0
 
 
 @dataclass(slots=True)
-class _Tally:
-    """Of one station's records, in the order of their times."""
+class _CopyResult:
+    """How many of a station's records were copied, and the period with gaps. Add items in time order."""
 
     records: int = 0
     last_end: float | None = None
@@ -69,25 +61,27 @@ class _Tally:
 
 
 class DatabaseRebuilder:
+    """Copies history back from set-aside databases, and raises `shore_rebuilt` for each station."""
+
     def __init__(self, config: ShoreConfig, inbox: Inbox, clock: Clock) -> None:
         self._config = config
         self._inbox = inbox
         self._clock = clock
-        self._keeper = inbox.writer.keeper
-        self._finished = 0
-        """The keeper's count of openings when no file was left to copy from."""
+        self._manager = inbox.writer.keeper
+        self._copied_at_opening = 0
+        """The manager's count of openings when the last set-aside file had been copied."""
 
     async def run(self) -> None:
-        await together(self._mend(), self._look_for_damage())
+        await together(self._rebuild_forever(), self._check_forever())
 
-    async def _mend(self) -> None:
+    async def _rebuild_forever(self) -> None:
         while True:
-            with suppress(StoreError):  # the inbox tells people of that
+            with suppress(StoreError):  # the inbox reports storage failures
                 await self.step()
             await asyncio.sleep(_POLL_S)
 
-    async def _look_for_damage(self) -> None:
-        """Damage to old rows would otherwise show only when the campaign is exported."""
+    async def _check_forever(self) -> None:
+        """Check daily and on suspicion. Damage to old rows would otherwise show only at export."""
         while True:
             await asyncio.sleep(_CHECK_GAP_S)
             self._inbox.suspect.clear()
@@ -96,32 +90,32 @@ class DatabaseRebuilder:
 
     async def check(self) -> None:
         """Read every page of the database, and have it set aside if one is bad."""
-        openings = self._keeper.openings
+        openings = self._manager.openings
         with closing(Worker("shore-check")) as thread:
-            damaged = await thread.run(partial(is_corrupt, self._keeper.path))
+            damaged = await thread.run(partial(is_corrupt, self._manager.path))
 
-        def condemn(db: Database) -> None:
-            if self._keeper.openings == openings:
+        def quarantine(db: Database) -> None:
+            if self._manager.openings == openings:
                 raise DamagedRowError("a check of every page failed")
 
         if damaged:
             with suppress(StoreError):
-                await self._inbox.writer.run(condemn)
+                await self._inbox.writer.run(quarantine)
 
     async def step(self) -> None:
-        """Do whatever is owed. Raises StoreError."""
-        if (openings := self._keeper.openings) != self._finished and not self._keeper.problem:
-            for age, path in enumerate(reversed(set_aside_files(self._keeper.path))):
+        """Copy back any set-aside files, and clear acknowledged alerts. Raises StoreError."""
+        if (openings := self._manager.openings) != self._copied_at_opening and not self._manager.problem:
+            for age, path in enumerate(reversed(set_aside_files(self._manager.path))):
                 await self._copy_back(path, openings, outdated=age > 0 or was_copied(path))
-            self._finished = openings
+            self._copied_at_opening = openings
         acknowledged = f"standing AND code = '{CODE}' AND acknowledged IS NOT NULL"
         for each in await self._inbox.writer.run(lambda db: incidents.select(db, acknowledged)):
-            await self._tell(each.station, "cleared", "It has been acknowledged")
+            await self._store_alert(each.station, "cleared", "It has been acknowledged")
 
     async def _copy_back(self, path: Path, openings: int, *, outdated: bool) -> None:
-        """A station at a time, so that a restart repeats little. An `outdated` file lacks what came later."""
+        """Copy one file, saving progress after each station. An `outdated` file lacks later records."""
         inbox, config = self._inbox, self._config
-        # With its time, since a name is used again once its file has been deleted.
+        # The key includes the file's time, since a deleted file's name is used again.
         key = f"salvaged.{path.name}.{path.stat().st_mtime_ns}"
         done = await inbox.load_state(key) or {}
         stations: list[str] = done.get("stations", [])
@@ -132,16 +126,16 @@ class DatabaseRebuilder:
         stack = ExitStack()
         with closing(Worker("shore-salvage")) as thread:
             try:
-                old = await thread.run(lambda: stack.enter_context(open_damaged(path)))
-                unsound = await thread.run(lambda: corrupt_tables(old))
+                old = await thread.run(lambda: stack.enter_context(open_damaged_shore(path)))
+                corrupt = await thread.run(lambda: corrupt_tables(old))
                 for station in dict.fromkeys([*config.stations, *await thread.run(lambda: stations_in(old))]):
                     if station not in stations:
-                        tally = await self._copy(thread, station, history(old, station, unsound))
-                        if self._keeper.openings != openings:
+                        result = await self._copy(thread, station, history(old, station, corrupt))
+                        if self._manager.openings != openings:
                             raise StoreError("the new database was damaged too")
                         if outdated:
-                            tally.add(Gap())
-                        await self._report(station, path, tally)
+                            result.add(Gap())
+                        await self._report(station, path, result)
                         stations.append(station)
                         await inbox.save_state(key, {"stations": stations})
             finally:
@@ -151,32 +145,32 @@ class DatabaseRebuilder:
 
     async def _copy(
         self, thread: Worker, station: str, items: Iterator[Record | Alert | Event | Gap]
-    ) -> _Tally:
-        tally = _Tally()
+    ) -> _CopyResult:
+        result = _CopyResult()
         while batch := await thread.run(lambda: list(islice(items, _BATCH))):
             for item in await self._inbox.writer.run(partial(_put, station, batch)):
-                tally.add(item)
-        return tally
+                result.add(item)
+        return result
 
-    async def _report(self, station: str, path: Path, tally: _Tally) -> None:
-        words = f"{tally.records} records were copied back from {path.name}"
-        if tally.lost_from is None:
-            words += ", and none seems to be missing"
+    async def _report(self, station: str, path: Path, result: _CopyResult) -> None:
+        detail = f"{result.records} records were copied back from {path.name}"
+        if result.lost_from is None:
+            detail += ", and none seems to be missing"
         else:
-            start = format_time(tally.lost_from)
-            end = format_time(min(tally.lost_until, math.ceil(self._clock.now())))
-            period = f"from {start} to {end}" if tally.lost_from else f"up to {end}"
+            start = format_time(result.lost_from)
+            end = format_time(min(result.lost_until, math.ceil(self._clock.now())))
+            period = f"from {start} to {end}" if result.lost_from else f"up to {end}"
             command = f"flsd send {self._config.path.name} {station} resend {start} {end}"
-            words = f"Records {period} may be missing. Ask for them: {command} ({words})"
+            detail = f"Records {period} may be missing. Ask for them: {command} ({detail})"
         if station not in self._config.stations:
-            log.warning("%s, which the shore file no longer names: %s", station, words)
+            log.warning("%s, which the shore file no longer names: %s", station, detail)
             return
-        if tally.last_end is not None and station not in self._inbox.contacts:
-            # Or a buoy that has gone silent would pass for one that is still on the quay.
-            self._inbox.heard(station, "an unknown link", tally.last_end)
-        await self._tell(station, "raised", words)
+        if result.last_end is not None and station not in self._inbox.contacts:
+            # Otherwise a silent buoy would look like one that has not been deployed yet.
+            self._inbox.heard(station, "an unknown link", result.last_end)
+        await self._store_alert(station, "raised", detail)
 
-    async def _tell(self, station: str, state: State, detail: str) -> None:
+    async def _store_alert(self, station: str, state: State, detail: str) -> None:
         query = "SELECT ifnull(max(time), 0) FROM alerts WHERE station = ? AND code = ?"
         (last,) = await self._inbox.writer.run(lambda db: db.execute(query, (station, CODE)).fetchone())
         time = float(max(math.floor(self._clock.now()), last + 1))
@@ -186,9 +180,9 @@ class DatabaseRebuilder:
 def _put(
     station: str, items: Sequence[Record | Alert | Event | Gap], db: Database
 ) -> list[Record | Alert | Event | Gap]:
-    """Past the inbox, since none of it is news. Returns the items, with a hole for a garbled record."""
-    archive, kept = Archive(db), list(items)
-    for place, item in enumerate(items):
+    """Write recovered rows directly, without notifications. Returns them, with gaps for garbled records."""
+    archive, written = Archive(db), list(items)
+    for index, item in enumerate(items):
         try:
             if isinstance(item, Record):
                 archive.put_record(station, item)
@@ -199,5 +193,5 @@ def _put(
             elif isinstance(item, Event):
                 archive.put_event(station, item)
         except (sqlite3.IntegrityError, ValueError, TypeError, AttributeError, OverflowError):
-            kept[place] = Gap() if isinstance(item, Record) else item
-    return kept
+            written[index] = Gap() if isinstance(item, Record) else item
+    return written

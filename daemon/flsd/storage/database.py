@@ -64,6 +64,18 @@ def open_readonly(path: Path) -> Database:
         raise FlsdError(f"{path}: cannot be read: {error}") from None
 
 
+def migrated_view(db: Database, path: Path) -> Database:
+    """`db` itself if its archive tables are up to date, or else a migrated temporary copy."""
+    if not _is_behind(db, path, ARCHIVE):
+        return db
+    with ExitStack() as on_failure:
+        copy = on_failure.enter_context(closing(Database(sqlite3.connect(""), execute_plugins=False)))
+        db.conn.backup(copy.conn)
+        ARCHIVE.apply(copy)
+        on_failure.pop_all()
+    return copy
+
+
 def primary_code(error: BaseException) -> int:
     """SQLite's primary result code for an error, or 0 if it has none."""
     return int(getattr(error, "sqlite_errorcode", 0) or 0) & 0xFF
@@ -104,13 +116,9 @@ def _reader(path: Path, mode: str) -> Database:
     with ExitStack() as cleanup:
         connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
         db = Database(cleanup.enter_context(closing(connection)), execute_plugins=False)
-        if not _is_behind(db, path, ARCHIVE):
+        if (view := migrated_view(db, path)) is db:
             cleanup.pop_all()
-            return db
-        copy = Database(sqlite3.connect(""), execute_plugins=False)
-        connection.backup(copy.conn)
-    ARCHIVE.apply(copy)
-    return copy
+    return view
 
 
 def _is_behind(db: Database, path: Path | None, migrations: Migrations) -> bool:
