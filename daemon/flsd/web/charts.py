@@ -1,4 +1,4 @@
-"""Charts as shapes for the SVG templates. Data is drawn in a stretched square, and labels keep their size."""
+"""Builds charts for the pages' SVG templates. Data is scaled to a square that stretches; labels do not."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from itertools import groupby
 
 from flsd.availability.periods import month_edges
+from flsd.core.axes import Axis, round_axis, round_step
 from flsd.web.history import BucketedSeries
 from flsd.web.spans import TimeSpan
 from flsd_drivers.dates import DAY_S
@@ -18,6 +19,8 @@ _TIME_TICKS = 5
 
 @dataclass(frozen=True, slots=True)
 class ChartLine:
+    """One line, band or set of dots, as an SVG path."""
+
     label: str
     path: str
     kind: str = "line"
@@ -25,17 +28,9 @@ class ChartLine:
 
 
 @dataclass(frozen=True, slots=True)
-class Axis:
-    low: float
-    high: float
-    ticks: Sequence[tuple[float, str]]
-
-    def share(self, value: float) -> float:
-        return (value - self.low) / (self.high - self.low)
-
-
-@dataclass(frozen=True, slots=True)
 class Chart:
+    """Axes and lines, ready for the template."""
+
     title: str
     unit: str
     x: Axis
@@ -45,7 +40,7 @@ class Chart:
 
 @dataclass(frozen=True, slots=True)
 class Plot:
-    """A chart of a series: its columns and their labels. The first has a band if its extremes are there."""
+    """Which columns of a series to draw, and their labels. The first gets a band if it has extremes."""
 
     title: str
     unit: str
@@ -59,22 +54,16 @@ class Plot:
 COMPASS = Axis(0, 360, ((0, "N"), (90, "E"), (180, "S"), (270, "W"), (360, "N")))
 
 
-def round_step(rough: float) -> float:
-    """The first of 1, 2 and 5 times a power of ten that is at least `rough`."""
-    power = 10.0 ** math.floor(math.log10(rough))
-    return next(n * power for n in (1, 2, 5, 10) if n * power >= rough * (1 - 1e-9))
-
-
 def value_axis(values: Iterable[float | None], from_zero: bool) -> Axis:
+    """An axis of about five steps that covers the known values."""
     known = [value for value in values if value is not None] + [0.0] * from_zero or [0.0]
     low, high = min(known), max(known)
     step = round_step(max(high - low, abs(high) * 0.01, 1e-3 if high else 1) / 5)
-    first = math.floor(low / step)
-    last = max(math.ceil(high / step), first + 1)
-    return Axis(first * step, last * step, [(n * step, f"{n * step:g}") for n in range(first, last + 1)])
+    return round_axis(low, high, step)
 
 
 def time_axis(span: TimeSpan) -> Axis:
+    """An axis with ticks at round UTC times, days or months."""
     step_s = next((step for step in _TIME_STEPS_S if span.length_s / step <= _TIME_TICKS), None)
     if step_s is None:
         months = [
@@ -95,7 +84,7 @@ def time_chart(
     limit: tuple[str, float] | None = None,
     fixes: Sequence[tuple[float, float]] = (),
 ) -> Chart:
-    """`fixes` are the times and values of alerts, which may be all that arrives from a buoy adrift."""
+    """Chart a series against time. `fixes` are alerts' times and values: a buoy adrift may send no more."""
     times, first = series.column("start"), next(iter(plot.labels))
     lines = {name: series.column(name) for name in plot.labels}
     extremes = [
@@ -128,7 +117,7 @@ def time_chart(
 def xy_chart(
     title: str, unit: str, lines: dict[str, Sequence[tuple[float, float]]], *, dots: bool = False
 ) -> Chart:
-    """One or two lines, on axes from zero."""
+    """Chart one or two lines, on axes from zero."""
     x, y = (value_axis((point[i] for line in lines.values() for point in line), True) for i in (0, 1))
     kinds = zip(lines.items(), ("line", "second"), strict=False)
     traces = [ChartLine(label, path(x, y, line), kind) for (label, line), kind in kinds if line]
@@ -138,13 +127,13 @@ def xy_chart(
 
 
 def path(x: Axis, y: Axis, points: Sequence[Sequence[float]]) -> str:
-    """A lone point has no length, and shows as its round cap."""
+    """The SVG path through the points. A single point is a line of no length, which shows as a dot."""
     places = [f"{SIDE * x.share(a):.0f} {SIDE * (1 - y.share(b)):.0f}" for a, b in points]
     return f"M{' '.join(places)}" + "h0" * (len(places) == 1)
 
 
 def _runs(rows: Iterable[tuple[float, ...]], gap_s: float) -> list[list[tuple[float, ...]]]:
-    """Stretches without a hole: a line across one would show data that does not exist."""
+    """Split rows at gaps, since a line across a gap would show data that does not exist."""
     numbered, run, before = [], 0, -math.inf
     for row in rows:
         if None not in row:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from flsd.core.axes import round_step
 from flsd.core.geodesy import Point, offset_m
 from flsd.model.status import Status
-from flsd.web.charts import round_step
 
 WIDTH, HEIGHT = 440, 340
 _MARGIN = 30

@@ -1,4 +1,4 @@
-"""Plots as inline SVG.
+"""Draws the reports' plots as inline SVG.
 
 A year's report has some hundred plots of 50,000 points each. Drawn here they take a few milliseconds apiece,
 stay sharp in print, and take their colours from the page's style sheet.
@@ -7,37 +7,44 @@ stay sharp in print, and take their colours from the page's style sheet.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike
 
 from flsd.assessment.statistics.basics import Floats
+from flsd.core import axes
 
 HALF, WIDE = 490, 990
 """Widths of a plot that shares a row with one other, and with none."""
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 12, 8, 36
 _LEGEND_ROW = 14
-_LETTER = 5.9
+_LETTER_WIDTH = 5.9
+_MAX_STEPS = 6.5
 _CELL = 2
 _DENSITIES = (1, 3, 10, 30, 100)
 """A cloud is drawn as dots on a fine grid, darker from each of these counts."""
 
 
-@dataclass(frozen=True)
-class TitledAxis:
-    title: str
-    low: float
-    high: float
-    ticks: tuple[tuple[float, str], ...]
+@dataclass(frozen=True, init=False)
+class TitledAxis(axes.Axis):
+    """An axis that has a title and places whole arrays."""
 
-    def share(self, values: ArrayLike) -> Floats:
-        return np.asarray((np.asarray(values, dtype=float) - self.low) / (self.high - self.low))
+    title: str
+
+    def __init__(self, title: str, low: float, high: float, ticks: Sequence[tuple[float, str]]) -> None:
+        super().__init__(low, high, ticks)
+        object.__setattr__(self, "title", title)
+
+    def share(self, values: ArrayLike) -> Floats:  # type: ignore[override]
+        array: Any = np.asarray(values, dtype=float)
+        return np.asarray(super().share(array))
 
 
 def axis(title: str, *values: ArrayLike, step: float | None = None, trim_pct: float = 0) -> TitledAxis:
-    """Round limits and ticks that take in these values, but for `trim_pct` at each end."""
+    """An axis with round ticks that covers the values, ignoring `trim_pct` per cent at each end."""
     known = [finite for each in values if len(finite := (a := np.ravel(each).astype(float))[np.isfinite(a)])]
     ends = [np.percentile(each, (trim_pct, 100 - trim_pct)) if trim_pct else each for each in known]
     low, high = (min(map(np.min, ends)), max(map(np.max, ends))) if ends else (0.0, 1.0)
@@ -45,11 +52,8 @@ def axis(title: str, *values: ArrayLike, step: float | None = None, trim_pct: fl
         if trim_pct:  # as with rain, which is nearly always zero
             return axis(title, *values, step=step)
         low, high = low - 0.5, high + 0.5
-    if step is None:
-        decade = 10 ** math.floor(math.log10((high - low) / 6))
-        step = next(decade * n for n in (1, 2, 5, 10) if (high - low) / (decade * n) <= 6.5)
-    marks = [i * step for i in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
-    return TitledAxis(title, marks[0], marks[-1], tuple((mark, f"{round(mark, 9):g}") for mark in marks))
+    scale = axes.round_axis(low, high, step or axes.round_step((high - low) / _MAX_STEPS))
+    return TitledAxis(title, scale.low, scale.high, scale.ticks)
 
 
 def compass(title: str) -> TitledAxis:
@@ -67,7 +71,7 @@ class Drawing:
     def svg(self, description: str) -> Markup:
         keys, x, row = [], float(self._indent), 0
         for style, label in self._legend:
-            length = 28 + _LETTER * len(label)
+            length = 28 + _LETTER_WIDTH * len(label)
             if x + length > self._width + 14 and x > self._indent:
                 x, row = self._indent, row + 1
             y = row * _LEGEND_ROW + 7
@@ -90,28 +94,32 @@ class Drawing:
 
 
 class ReportChart(Drawing):
+    """A plot with two axes and a grid. Each drawing method returns the chart, so calls can be chained."""
+
     def __init__(self, x: TitledAxis, y: TitledAxis, width: int = 320, height: int = 236) -> None:
         super().__init__(width, height)
         self.x, self.y = x, y
-        self._across, self._up = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
-        floor = _TOP + self._up
+        self._plot_width, self._plot_height = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
+        floor = _TOP + self._plot_height
         for mark, label in x.ticks:
             self._draw("grid", f"M{self._px(mark):.1f} {_TOP}V{floor}")
             self._parts.append(_text(float(self._px(mark)), floor + 13, label))
         for mark, label in y.ticks:
-            self._draw("grid", f"M{_LEFT} {self._py(mark):.1f}h{self._across}")
+            self._draw("grid", f"M{_LEFT} {self._py(mark):.1f}h{self._plot_width}")
             self._parts.append(_text(_LEFT - 5, float(self._py(mark)) + 3.5, label, "end"))
-        self._draw("frame", f"M{_LEFT} {_TOP}V{floor}h{self._across}")
-        self._parts.append(_text(_LEFT + self._across / 2, height - 6, x.title))
-        self._parts.append(f'<g transform="rotate(-90)">{_text(-_TOP - self._up / 2, 11, y.title)}</g>')
+        self._draw("frame", f"M{_LEFT} {_TOP}V{floor}h{self._plot_width}")
+        self._parts.append(_text(_LEFT + self._plot_width / 2, height - 6, x.title))
+        self._parts.append(
+            f'<g transform="rotate(-90)">{_text(-_TOP - self._plot_height / 2, 11, y.title)}</g>'
+        )
 
     @classmethod
     def square(cls, x: TitledAxis, y: TitledAxis) -> "ReportChart":
-        """Half as wide as the page, with one scale on both axes."""
+        """A chart half as wide as the page, with one scale on both axes."""
         return cls(x, y, HALF, HALF - _LEFT - _RIGHT + _TOP + _BOTTOM)
 
     def cloud(self, x: Floats, y: Floats) -> "ReportChart":
-        """Every point that lies in the frame."""
+        """Draw a scatter plot of the points inside the frame, shaded by density."""
         inside = self._inside(x, y)
         column, row = (
             np.rint(each / _CELL).astype(np.int64) for each in (self._px(x[inside]), self._py(y[inside]))
@@ -128,7 +136,7 @@ class ReportChart(Drawing):
     def line(
         self, x: ArrayLike, y: ArrayLike, style: str, label: str = "", *, dots: bool = False
     ) -> "ReportChart":
-        """Broken where a value is missing or outside the frame."""
+        """Draw a line, broken where a value is missing or outside the frame."""
         inside = self._inside(x, y)
         joined = np.r_[False, inside[:-1]][inside]
         points = [f"{a:.1f} {b:.1f}" for a, b in zip(self._px(x)[inside], self._py(y)[inside], strict=True)]
@@ -139,7 +147,7 @@ class ReportChart(Drawing):
         return self
 
     def fit(self, slope: float, intercept: float, style: str, label: str = "") -> "ReportChart":
-        """A straight line across the frame."""
+        """Draw a straight line across the frame."""
         x = np.linspace(self.x.low, self.x.high, 400)
         x = x[self._inside(x, slope * x + intercept)]
         ends = x[[0, -1]] if len(x) else x
@@ -149,7 +157,7 @@ class ReportChart(Drawing):
         self, left: ArrayLike, right: ArrayLike, value: ArrayLike, style: str, label: str = ""
     ) -> "ReportChart":
         sides = zip(self._px(left) + 0.4, self._px(right) - 0.4, self._py(value), strict=True)
-        floor = _TOP + self._up
+        floor = _TOP + self._plot_height
         path = "".join(f"M{a:.1f} {floor}V{y:.1f}H{b:.1f}V{floor}z" for a, b, y in sides if math.isfinite(y))
         self._draw(f"bar {style}", path, label)
         return self
@@ -165,17 +173,17 @@ class ReportChart(Drawing):
         return self
 
     def _px(self, x: ArrayLike) -> Floats:
-        return _LEFT + self._across * self.x.share(x)
+        return _LEFT + self._plot_width * self.x.share(x)
 
     def _py(self, y: ArrayLike) -> Floats:
-        return _TOP + self._up * (1 - self.y.share(y))
+        return _TOP + self._plot_height * (1 - self.y.share(y))
 
     def _inside(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         return np.asarray((np.abs(self.x.share(x) - 0.5) < 0.5001) & (np.abs(self.y.share(y) - 0.5) < 0.5001))
 
 
 class Rose(Drawing):
-    """Wedges from the centre, clockwise from north. Each layer is (label, per cent in each sector)."""
+    """A wind or wave rose, clockwise from north. Each layer is (label, per cent in each sector)."""
 
     def __init__(self, layers: Sequence[tuple[str, Floats]], size: int = 320) -> None:
         super().__init__(size, size - 28, indent=0)
