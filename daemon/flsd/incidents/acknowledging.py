@@ -1,4 +1,4 @@
-"""How `flsd ack` reaches shore, which alone writes the database: a file in a folder."""
+"""Passes acknowledgements from `flsd ack` to shore as spooled files, since only shore writes the database."""
 
 import contextlib
 import sqlite3
@@ -8,14 +8,17 @@ from pathlib import Path
 from flsd.core.errors import FlsdError
 from flsd.incidents import store as incidents
 from flsd.incidents.store import Incident
-from flsd.storage.data_folder import write_atomically
 from flsd.storage.database import SHORE_DATABASE, open_readonly
+from flsd.storage.spool import FileSpool
 
 FOLDER = "acknowledgements"
 NAME_LENGTH = 60
 
+_SPOOL = FileSpool(FOLDER, ".ack", max_bytes=4 * NAME_LENGTH)
+
 
 def read_active(data_dir: Path) -> list[Incident]:
+    """Read the active incidents from shore's database. Raises FlsdError."""
     path = data_dir / SHORE_DATABASE
     try:
         with contextlib.closing(open_readonly(path)) as db:
@@ -25,19 +28,12 @@ def read_active(data_dir: Path) -> list[Incident]:
 
 
 def put_acknowledgement(data_dir: Path, incident: Incident, who: str) -> Path:
-    """Returns the file, which is gone once shore has stored the acknowledgement."""
-    path = data_dir / FOLDER / f"{incident.id}.ack"
-    path.parent.mkdir(exist_ok=True)
-    write_atomically(path, who.encode(errors="replace"), durable=True)
-    with contextlib.suppress(FileNotFoundError):
-        path.chmod(0o644)  # the sender may be root, and shore not
-    return path
+    """Spool an acknowledgement. Returns its file, which shore deletes once it has stored it."""
+    return _SPOOL.put(data_dir, str(incident.id), who.encode(errors="replace"))
 
 
 def spooled_acknowledgements(data_dir: Path) -> Iterator[tuple[Path, int, str]]:
-    """Each waiting file, its incident, and who acknowledges it."""
-    for path in sorted((data_dir / FOLDER).glob("*.ack")):
+    """Yield each pending file, its incident's number, and who acknowledges it."""
+    for path in _SPOOL.pending(data_dir):
         if path.stem.isdecimal() and len(path.stem) < 19:
-            with path.open("rb") as file:
-                who = file.read(4 * NAME_LENGTH).decode(errors="replace")
-            yield path, int(path.stem), who
+            yield path, int(path.stem), _SPOOL.read(path).decode(errors="replace")

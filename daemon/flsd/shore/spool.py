@@ -1,4 +1,4 @@
-"""How `flsd send` hands a command to shore, which alone writes the database: a file in a folder."""
+"""Passes commands from `flsd send` to shore as spooled files, since only shore writes the database."""
 
 import asyncio
 import contextlib
@@ -11,42 +11,37 @@ from flsd.shore.command_log import Order
 from flsd.shore.inbox import Inbox
 from flsd.shore.throttled_log import one_line
 from flsd.shore.writer import StoreError
-from flsd.storage.data_folder import write_atomically
+from flsd.storage.spool import FileSpool
 
-_FOLDER = "commands"
-_MAX_BYTES = 1 << 16
+_SPOOL = FileSpool("commands", ".json", max_bytes=1 << 16)
 _POLL_S = 0.2
 
 log = logging.getLogger(__name__)
 
 
 def put_order(data_dir: Path, order: Order) -> None:
-    (data_dir / _FOLDER).mkdir(parents=True, exist_ok=True)
-    path = data_dir / _FOLDER / f"{order.ticket}.json"
-    write_atomically(path, json.dumps(to_json(order)).encode(), durable=True)
-    with contextlib.suppress(FileNotFoundError):
-        path.chmod(0o644)  # the sender may be root, and shore not
+    """Spool an order for shore to issue."""
+    _SPOOL.put(data_dir, order.ticket, json.dumps(to_json(order)).encode())
 
 
 def spooled_orders(data_dir: Path) -> list[Order]:
     """Orders that shore has not taken yet, oldest first."""
     orders = []
-    for path in sorted((data_dir / _FOLDER).glob("*.json")):
+    for path in _SPOOL.pending(data_dir):
         with contextlib.suppress(OSError, ValueError):
             orders.append(_read(path))
     return orders
 
 
 async def take_orders(data_dir: Path, inbox: Inbox) -> None:
-    """For ever. A file is deleted after its commit, and its ticket keeps it from counting twice."""
-    folder = data_dir / _FOLDER
+    """Issue spooled orders until cancelled. A file is deleted after its commit; its ticket stops repeats."""
     while True:
         try:
-            folder.mkdir(exist_ok=True)
-            for path in sorted(folder.glob("*.json")):
+            (data_dir / _SPOOL.folder).mkdir(exist_ok=True)
+            for path in _SPOOL.pending(data_dir):
                 await _take(path, inbox)
         except (OSError, StoreError) as error:
-            inbox.logbook.warning(_FOLDER, "spool", f"a command cannot be taken yet: {error}")
+            inbox.logbook.warning(_SPOOL.folder, "spool", f"a command cannot be taken yet: {error}")
         await asyncio.sleep(_POLL_S)
 
 
@@ -67,9 +62,7 @@ async def _take(path: Path, inbox: Inbox) -> None:
 
 
 def _read(path: Path) -> Order:
-    with path.open("rb") as file:
-        text = file.read(_MAX_BYTES)
     try:
-        return from_json(Order, json.loads(text))
+        return from_json(Order, json.loads(_SPOOL.read(path)))
     except RecursionError:
         raise ValueError("it is not a command") from None
