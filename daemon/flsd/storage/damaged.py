@@ -62,7 +62,8 @@ def open_damaged(path: Path, create: Callable[[Path], Database]) -> Iterator[Dat
 
 def _open(path: Path) -> Database:
     for mode in ("mode=ro", "immutable=1"):  # the second needs no room on the disk, but ignores the WAL
-        connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)
+        # A read that is abandoned at shutdown is closed on another thread.
+        connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, check_same_thread=False)
         try:
             connection.execute("PRAGMA writable_schema = ON")  # or SQLite refuses a truncated file
             connection.execute("PRAGMA cell_size_check = ON")
