@@ -182,9 +182,11 @@ MEMBERS = {
         "Pipeline": {"ledger": "intervals", "standing": "active", "facts": "system_state"}
     },
     "flsd.processing.processor": {"Processor": {"sightings": "received_samples"}},
+    "flsd.shore.inbox": {"Inbox": {"logbook": "log"}},
     "flsd.shore.notifications.service": {"NotificationService": {"couriers": "senders"}},
     "flsd.shore.throttled_log": {"ThrottledLog": {"complain": "warning"}},
     "flsd.shore.web": {"ShoreSite": {"standing": "active", "workings": "health"}},
+    "flsd.shore.writer": {"Writer": {"keeper": "manager"}},
     "flsd.station.backfill": {
         "Backfill": {"see_to_losses": "rebuild_if_needed", "mending_corruption": "repairing_corruption"}
     },

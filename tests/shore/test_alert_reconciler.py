@@ -56,7 +56,7 @@ async def test_a_breach_whose_clearing_was_lost_ends_and_hides_no_warning(scene)
     assert await scene.codes() == ["watch_breach"]
     await scene.report(1)
     assert await scene.codes() == []
-    (_, cleared) = stored(scene.shore.inbox.writer.keeper.path, "alerts", "b1")
+    (_, cleared) = stored(scene.shore.inbox.writer.manager.path, "alerts", "b1")
     assert (cleared.time, cleared.state) == (NOON + 10, "cleared")
     await scene.store(alert(NOON + 128, "watch_warning"))
     await scene.store(alert(NOON + 129))

@@ -44,7 +44,7 @@ class AvailabilityWatch:
                     await self.check(station)
                 except (FlsdError, sqlite3.Error) as error:
                     self._inbox.suspect.set()
-                    self._inbox.logbook.warning("shore", CODE, f"availability cannot be judged: {error}")
+                    self._inbox.log.warning("shore", CODE, f"availability cannot be judged: {error}")
             await asyncio.sleep(real_seconds(self._clock, _EVERY_S, 5))
 
     async def check(self, station: str) -> None:

@@ -52,7 +52,7 @@ class Inbox:
         """By station, code and subject: the latest critical alert that is not stored yet."""
         self.suspect = asyncio.Event()
         """Set it when the database could not be read, to have the whole file checked."""
-        self.logbook = ThrottledLog()
+        self.log = ThrottledLog()
         self._store_error = ""
         self._clock = clock
         self._hooks: list[AlertHook] = []
@@ -64,7 +64,7 @@ class Inbox:
     @property
     def problem(self) -> str:
         """Why what arrives is not being stored, if it is not."""
-        return self.writer.keeper.problem or self._store_error
+        return self.writer.manager.problem or self._store_error
 
     async def load(self) -> None:
         """Load the contacts, statuses and pending commands of the last run."""
@@ -106,7 +106,7 @@ class Inbox:
         self.counts[_COUNTED_AS[type(item)] if new else "repeated"] += 1
         if new:
             self._store_error = ""
-            self.logbook.arrived(station, link, item)
+            self.log.arrived(station, link, item)
             for listener in self._listeners:
                 listener(station, item)
         return new
@@ -114,9 +114,9 @@ class Inbox:
     def _note_failure(self, station: str, item: Item, link: str, why: str) -> None:
         self.counts["store_failed"] += 1
         self._store_error = why
-        self.logbook.warning(link, "store", f"a message from {station} is not stored: {why}")
+        self.log.warning(link, "store", f"a message from {station} is not stored: {why}")
         if isinstance(item, Alert):
-            self.logbook.arrived(station, link, item)
+            self.log.arrived(station, link, item)
             self._note_alert(station, item, stored=False)
 
     def _note_alert(self, station: str, alert: Alert, *, stored: bool) -> None:
@@ -181,7 +181,7 @@ class Inbox:
     def reject(self, link: str, reason: Reason, detail: str) -> None:
         """Count a rejected message, and log it with throttling."""
         self.rejected[link, reason] += 1
-        self.logbook.warning(link, reason, f"message dropped ({reason.replace('_', ' ')}): {detail}")
+        self.log.warning(link, reason, f"message dropped ({reason.replace('_', ' ')}): {detail}")
 
     async def issue(self, order: Order) -> LoggedCommand:
         """Number a command, log it, and have the transports deliver it."""

@@ -67,7 +67,7 @@ class DatabaseRebuilder:
         self._config = config
         self._inbox = inbox
         self._clock = clock
-        self._manager = inbox.writer.keeper
+        self._manager = inbox.writer.manager
         self._copied_at_opening = 0
         """The manager's count of openings when the last set-aside file had been copied."""
 

@@ -119,11 +119,11 @@ async def _housekeeping(
             await inbox.writer.run(lambda db: None, urgent=True)  # a hung writer starves the watchdog
             await inbox.save_contacts()
         except StoreError as error:
-            inbox.logbook.warning("shore", "store", str(error))
+            inbox.log.warning("shore", "store", str(error))
         try:
             await asyncio.to_thread(write_atomically, path, snapshot.render(clock.now()))
         except OSError as error:
-            inbox.logbook.warning("shore", "snapshot", f"{path} cannot be written: {error.strerror}")
-        inbox.logbook.summarise()
+            inbox.log.warning("shore", "snapshot", f"{path} cannot be written: {error.strerror}")
+        inbox.log.summarise()
         notify("WATCHDOG=1")
         await asyncio.sleep(min(_HOUSEKEEPING_S, watchdog_interval_s() or _HOUSEKEEPING_S))

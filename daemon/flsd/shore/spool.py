@@ -41,7 +41,7 @@ async def take_orders(data_dir: Path, inbox: Inbox) -> None:
             for path in _SPOOL.pending(data_dir):
                 await _take(path, inbox)
         except (OSError, StoreError) as error:
-            inbox.logbook.warning(_SPOOL.folder, "spool", f"a command cannot be taken yet: {error}")
+            inbox.log.warning(_SPOOL.folder, "spool", f"a command cannot be taken yet: {error}")
         await asyncio.sleep(_POLL_S)
 
 

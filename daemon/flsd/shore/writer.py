@@ -42,7 +42,7 @@ class Writer:
     """Runs jobs in shared transactions. A job's caller resumes only after the commit."""
 
     def __init__(self, keeper: DatabaseManager) -> None:
-        self.keeper = keeper
+        self.manager = keeper
         self._jobs: queue.PriorityQueue[_Job] = queue.PriorityQueue()
         self._sequence = itertools.count()
 
@@ -67,7 +67,7 @@ class Writer:
 
     def _serve(self, opened: _Job) -> None:
         try:
-            self.keeper.open()
+            self.manager.open()
         except Exception as error:
             opened.error = error
             return
@@ -76,28 +76,28 @@ class Writer:
         while (job := self._jobs.get()).work is not None:
             self._loop.call_soon_threadsafe(_resolve, self._run_batch(job))
         try:
-            self.keeper.close()
+            self.manager.close()
         finally:
             self._loop.call_soon_threadsafe(_resolve, [job])
 
     def _run_batch(self, first: _Job) -> list[_Job]:
         batch = [first]
         failure = self._transact(batch)
-        if failure and is_damage(failure) and self.keeper.replace(str(failure)):
+        if failure and is_damage(failure) and self.manager.replace(str(failure)):
             failure = self._transact(batch)
         for job in batch:
             if failure:
                 job.error = StoreError(f"the database cannot be written: {failure}")
-            if job.error and self.keeper.problem:
-                job.error = StoreError(self.keeper.problem)
+            if job.error and self.manager.problem:
+                job.error = StoreError(self.manager.problem)
         return batch
 
     def _transact(self, batch: list[_Job]) -> Exception | None:
         """Run the batch and any further jobs that fit in one transaction. Returns the error, if any."""
         deadline, db = time.monotonic() + _BATCH_S, None
         try:
-            db = self.keeper.current()
-            db.conn.execute("BEGIN" if self.keeper.problem else "BEGIN IMMEDIATE")
+            db = self.manager.current()
+            db.conn.execute("BEGIN" if self.manager.problem else "BEGIN IMMEDIATE")
             for each in batch:
                 _attempt(db, each)
             while time.monotonic() < deadline and (job := self._next_after(batch[-1])):

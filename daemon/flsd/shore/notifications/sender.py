@@ -85,7 +85,7 @@ class NotificationSender:
             while notifications := self._choose(await self._due()):
                 await self._deliver(notifications)
         except StoreError as error:
-            self._inbox.logbook.warning(self._name, "store", f"notifications are held up: {error}")
+            self._inbox.log.warning(self._name, "store", f"notifications are held up: {error}")
 
     async def _due(self) -> list[Notification]:
         now = self._clock.now()
@@ -120,7 +120,7 @@ class NotificationSender:
                 await writer.run(lambda db: queue.failed(db, name, notifications, now), urgent=True)
         except StoreError as error:
             # They would otherwise be sent again at once, and for ever ahead of the others.
-            self._inbox.logbook.warning(name, "store", f"a notification cannot be written down: {error}")
+            self._inbox.log.warning(name, "store", f"a notification cannot be written down: {error}")
             for notification in notifications:
                 alert = notification.incident.alert
                 repeat_s = (alert.state != "cleared" and settings.repeat_gap_s(alert)) or math.inf
@@ -133,7 +133,7 @@ class NotificationSender:
         if delivery.problem:
             delivery.failed += 1
             words = f"a notification was not delivered, and will be tried again: {delivery.problem}"
-            self._inbox.logbook.warning(self._name, "notification", words)
+            self._inbox.log.warning(self._name, "notification", words)
             return False
         delivery.sent, delivery.last_sent = delivery.sent + 1, self._clock.now()
         log.info("notification to %s: %s", self._name, message.title)
@@ -153,7 +153,7 @@ class NotificationSender:
 
     async def _warn_of_store_failure(self) -> None:
         failures, now = self._inbox.counts["store_failed"], self._clock.monotonic()
-        failing = failures != self._store_failures or self._inbox.writer.keeper.problem
+        failing = failures != self._store_failures or self._inbox.writer.manager.problem
         if not failing or now < self._next_store_warning:
             return
         advice = "Only critical alerts are being passed on. Check shore's disk and log."

@@ -91,4 +91,4 @@ class NotificationService:
                 path.unlink()
         except (OSError, StoreError) as error:
             words = f"an acknowledgement cannot be taken yet: {error}"
-            self._inbox.logbook.warning(acknowledging.FOLDER, "spool", words)
+            self._inbox.log.warning(acknowledging.FOLDER, "spool", words)

@@ -96,7 +96,7 @@ class DownlinkSender:
             except (SendError, TimeoutError) as error:
                 cause = str(error) or "the gateway does not answer"
                 self._inbox.counts["satellite_send_failed"] += 1
-                self._inbox.logbook.warning(
+                self._inbox.log.warning(
                     self._route.link, "send", f"{self._signer.station} is not reached: {cause}"
                 )
                 await sleep_or_wake(self._clock, _RETRY_S[min(failures, len(_RETRY_S) - 1)], asyncio.Event())
