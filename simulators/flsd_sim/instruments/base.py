@@ -49,6 +49,22 @@ class Fitting:
     latency_s: float = setting(0.0, "Age of a reading when it is stamped and sent", low=0, high=60)
     clock_offset_s: float = setting(0.0, "Its clock minus true time, at the start", low=-1e9, high=1e9)
     clock_drift_ppm: float = setting(0.0, "How fast its clock gains", low=-1e5, high=1e5)
+    wild_share: float = setting(
+        0.0, "Share of a `windcube`'s gates whose radial speed is wild, with a good CNR", low=0, high=1
+    )
+    wild_beam_share: float = setting(0.0, "Share of its beams that are wild in every gate", low=0, high=1)
+    wild_speed: float = setting(15.0, "A wild radial speed is off by up to this, m/s", low=0, high=50)
+    whole_seconds: bool = setting(False, "A `windcube` cuts its stamps to whole seconds")
+    uneven_beams: float = setting(
+        0.0, "Its beams come early or late in each cycle, by up to this share of a beam", low=0, high=0.4
+    )
+    tilt_follows_gravity_s: float | None = setting(
+        None,
+        "A motion sensor's tilt follows apparent gravity with this time constant; 0 is at once",
+        low=0,
+        high=30,
+    )
+    gyros: bool = setting(True, "If false, a motion sensor gives no rates, and none steady its tilt")
     unit: int = setting(1, "A Modbus device's address", low=1, high=247)
     bus: str | None = setting(None, "Another Modbus instrument, whose wire this one shares")
     powered_by: str | None = setting(None, "A `modbus-epever` whose load coil switches this instrument")

@@ -13,6 +13,7 @@ from flsd_sim.world.track import Floats
 _NOISE = (*(0.03, 0.03, 0.1), *(0.01,) * 3, *(0.05,) * 3, *(0.01,) * 3, 0.005)
 _BIAS = np.array([*(0.05, 0.05, 0.05), *(0.02,) * 3, *(0.02,) * 3, *(0.0,) * 3, 0.0])
 """Standard deviations of angles, force, rates, velocity and heave, in the units of `Attitude`."""
+_STEP_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,20 @@ class MotionSensor(Sampler):
 
 
 def measure_attitude(sensor: Instrument, times: Floats) -> Attitude:
-    world, fitting, sensed = sensor.world, sensor.fitting, sensor.sensed(times)
+    fitting, sensed = sensor.fitting, sensor.sensed(times)
+    values = _exact(sensor, sensed)
+    if fitting.tilt_follows_gravity_s is not None:
+        values[:, :2] = _following_gravity(sensor, sensed, values, fitting.tilt_follows_gravity_s)
+    values += sensor.errors(sensed, *_NOISE) + _bias(sensor, sensed)
+    values[:, 2] %= 360
+    if not fitting.gyros:
+        values[:, 6:9] = np.nan
+    return Attitude(values[:, 0:3], values[:, 3:6], values[:, 6:9], values[:, 9:12], values[:, 12])
+
+
+def _exact(sensor: Instrument, sensed: Floats) -> Floats:
+    """The fields of `Attitude` side by side, with no errors."""
+    world, fitting = sensor.world, sensor.fitting
     pose = world.pose(sensed)
     force, rate, angles = pose.specific_force, pose.rate, pose.angles
     position, velocity = pose.position, pose.velocity
@@ -49,10 +63,31 @@ def measure_attitude(sensor: Instrument, times: Floats) -> Attitude:
         mount = turn(2, np.radians(fitting.yaw_deg))
         force, rate, angles = force @ mount, rate @ mount, _euler(pose.rotation @ mount)
     heave = fitting.position_m[2] - position[:, 2]
-    values = np.column_stack([np.degrees(angles), force, np.degrees(rate), velocity, heave])
-    values += sensor.errors(sensed, *_NOISE) + _bias(sensor, sensed)
-    values[:, 2] %= 360
-    return Attitude(values[:, 0:3], values[:, 3:6], values[:, 6:9], values[:, 9:12], values[:, 12])
+    return np.column_stack([np.degrees(angles), force, np.degrees(rate), velocity, heave])
+
+
+def _following_gravity(sensor: Instrument, sensed: Floats, exact: Floats, lag_s: float) -> Floats:
+    """Roll and pitch that are drawn towards a plumb line's, which swings with the hull's acceleration.
+
+    With gyros only the plumb line's error is smoothed, as in a complementary filter. Without, all of it is.
+    """
+    if not lag_s:
+        return _plumb_line(exact)
+    weights = np.exp(-np.arange(0, 6 * lag_s + _STEP_S, _STEP_S) / lag_s)
+    weights[0] /= 2
+    first, last = np.floor(sensed.min() / _STEP_S), np.ceil(sensed.max() / _STEP_S)
+    grid = np.arange(first - len(weights) + 1, last + 1) * _STEP_S
+    past = _exact(sensor, grid)
+    pulls = _plumb_line(past) - past[:, :2] * sensor.fitting.gyros
+    smooth = [np.convolve(pull, weights / weights.sum(), "valid") for pull in pulls.T]
+    pulled = np.column_stack([np.interp(sensed, grid[len(weights) - 1 :], each) for each in smooth])
+    return np.asarray(pulled + exact[:, :2] * sensor.fitting.gyros)
+
+
+def _plumb_line(exact: Floats) -> Floats:
+    forward, starboard, down = -exact[:, 3:6].T
+    roll, pitch = np.arctan2(starboard, down), np.arctan2(-forward, np.hypot(starboard, down))
+    return np.degrees(np.column_stack([roll, pitch]))
 
 
 def _bias(sensor: Instrument, sensed: Floats) -> Floats:

@@ -26,6 +26,7 @@ _PACKET = np.dtype(
         ("checksum", "u1", 2),
     ]
 )
+_WITHOUT_RATES = np.dtype([field for field in _PACKET.descr if not field[0].startswith("rate")])
 
 
 class MicroStrain(MotionSensor):
@@ -36,15 +37,16 @@ class MicroStrain(MotionSensor):
 
     def encode(self, times: Floats) -> list[bytes]:
         attitude = self.attitude(times)
-        size = _PACKET.itemsize
-        packets = np.zeros(len(times), _PACKET)
+        packets = np.zeros(len(times), _PACKET if self.fitting.gyros else _WITHOUT_RATES)
+        size = packets.itemsize
         packets["head"] = (0x75, 0x65, 0x80, size - 6)
-        for name, descriptor in (("time", 0x12), ("euler", 0x0C), ("rate", 0x05), ("force", 0x04)):
+        for name, descriptor in (("time", 0x12), ("euler", 0x0C), ("force", 0x04)):
             packets[f"{name}_head"] = (14, descriptor)
         packets["week"], packets["week_s"] = np.divmod(self.stamps(times) - _GPS_EPOCH + _LEAP_S, _WEEK_S)
         packets["time_flags"] = _TIME_VALID
         packets["euler"] = np.radians((attitude.angles + 180) % 360 - 180)
-        packets["rate"] = np.radians(attitude.rate)
+        if self.fitting.gyros:
+            packets["rate_head"], packets["rate"] = (14, 0x05), np.radians(attitude.rate)
         packets["force"] = attitude.force / GRAVITY
         running = np.cumsum(packets.view(np.uint8).reshape(-1, size)[:, :-2], axis=1, dtype=np.uint8)
         packets["checksum"] = np.column_stack([running[:, -1], running.sum(axis=1, dtype=np.uint8)])

@@ -18,6 +18,8 @@ _GATE_SIGMA_M = 10.0
 _NOISE = 0.03
 _LOST_DB = -26.0
 _BANDWIDTH = 29.0
+_UNEVEN = np.array([0.0, -0.3, -1.0, 0.8, 0.4])
+"""How late each beam of a cycle is, as a share of `uneven_beams`."""
 _DWELL_NODES, _DWELL_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _COLUMNS = (
     "CNR (dB)",
@@ -95,7 +97,7 @@ class WindCube(Profiler):
         cnr = self.cnr_db(sensed, self.heights_m / np.cos(zenith)[:, None])
         cnr += 0.5 * self.random.normal(sensed + 0.01, cnr.shape[1])
         scatter = (2 * self.random.uniform(sensed + 0.02, cnr.shape[1]) - 1) * _BANDWIDTH
-        toward = np.where(cnr < _LOST_DB, scatter, toward)
+        toward = np.where(cnr < _LOST_DB, scatter, toward + self._wild(sensed))
         cnr = np.maximum(cnr, -35.0).round(2)
         x, y, z = _wind(np.where(cnr < THRESHOLD_DB, np.nan, toward), beams)
         kept = slice(len(_POSITIONS), None)
@@ -109,9 +111,10 @@ class WindCube(Profiler):
             return []
         beams, gates = self.gates(wanted)
         layout = "\t".join([_GATE_FORMAT] * len(self.heights_m))
+        stamps = self.stamps(wanted).round(2)
         rows = zip(
             wanted.tolist(),
-            self.stamps(wanted).round(2).tolist(),
+            (np.floor(stamps) if self.fitting.whole_seconds else stamps).tolist(),
             beams.tolist(),
             self.world.timeline["air_temperature"](wanted).tolist(),
             gates.reshape(len(wanted), -1).tolist(),
@@ -133,9 +136,31 @@ class WindCube(Profiler):
         up = np.where(beams[len(_POSITIONS) :, None] == VERTICAL, -z, np.nan)
         return wind_statistics(self.name, start, self.heights_m + self.window_height_m, x, y, up, bearing)
 
+    def ticks(self, start: float, end: float) -> Floats:
+        if not self.fitting.uneven_beams:
+            return super().ticks(start, end)
+        even = super().ticks(start - 1 / self.rate_hz, end + 1 / self.rate_hz)
+        times = even + _UNEVEN[self._beams(even)] * self.fitting.uneven_beams / self.rate_hz
+        return np.asarray(times[(times >= start - 1e-6) & (times < end - 1e-6)])
+
+    def _wild(self, sensed: Floats) -> Floats | float:
+        """The error of each gate: of single gates, and of whole beams."""
+        fitting, count = self.fitting, len(self.heights_m)
+        if not (fitting.wild_share or fitting.wild_beam_share):
+            return 0.0
+        chance, size = np.split(self.random.uniform(sensed + 0.03, 2 * count + 2), 2, axis=1)
+        shares = np.append(np.full(count, fitting.wild_share), fitting.wild_beam_share)
+        errors = (chance < shares) * (2 * size - 1) * fitting.wild_speed
+        return np.asarray(errors[:, :-1] + errors[:, -1:])
+
     def _with_run_up(self, times: Floats) -> Floats:
         """A row's wind needs the cycle before it."""
-        return np.concatenate([times[0] - np.arange(len(_POSITIONS), 0, -1) / self.rate_hz, times])
+        cycle = len(_POSITIONS)
+        if self.fitting.uneven_beams:
+            before = self.ticks(times[0] - (cycle + 1) / self.rate_hz, times[0])[-cycle:]
+        else:
+            before = times[0] - np.arange(cycle, 0, -1) / self.rate_hz
+        return np.concatenate([before, times])
 
     def _beams(self, times: Floats) -> np.ndarray:
         return np.round(times * self.rate_hz).astype(np.int64) % len(_POSITIONS)

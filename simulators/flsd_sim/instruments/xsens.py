@@ -44,6 +44,8 @@ class Xsens(MotionSensor):
 
     def encode(self, times: Floats) -> list[bytes]:
         vectors = self._vectors(self.attitude(times))
+        if not self.fitting.gyros:
+            vectors = {key: values for key, values in vectors.items() if key & ~_NED != _RATE}
         frames = []
         for row, (time, stamp) in enumerate(zip(times.tolist(), self.stamps(times).tolist(), strict=True)):
             moment = utc(stamp)
