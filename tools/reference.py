@@ -21,7 +21,7 @@ from flsd.config.survey import Survey
 from flsd.model.alerts import CODES, EVENT_KINDS, Alert, Event
 from flsd.model.records.codec import columns
 from flsd.model.records.motion import MOTION_FLAGS
-from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, TABLES, Record
+from flsd.model.records.record import CLOCK_QUALITIES, OFF_STATION_FLAGS, RECORD_FLAGS, TABLES, Record
 from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.waves import WAVE_FLAGS
 from flsd.model.records.wind import WIND_FLAGS
@@ -226,7 +226,7 @@ def _data() -> Iterator[str]:
     for table in TABLES:
         yield from (f"## {table.name}.csv", _columns(table.row))
         if table.name in _FLAGS:
-            yield _words("Flag", _FLAGS[table.name])
+            yield _words("Flag", _FLAGS[table.name] | OFF_STATION_FLAGS)
     yield from ("## alerts.csv", _columns(Alert), "[The runbook](../runbook.md) says what to do about each.")
     yield _table(
         ("Code", "Severity", "Meaning"), ((f"`{c}`", k.severity, k.meaning) for c, k in CODES.items())

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from flsd.config.dated import DatedChange
 from flsd.config.names import check_names
 from flsd.config.schema import shown, suggestion
 from flsd_drivers.settings import REQUIRED, SettingError, setting
@@ -36,6 +37,10 @@ class InstrumentSettings:
     )
     disturbed_deg: tuple[tuple[float, float], ...] = setting(
         (), "Further wind sectors that disturb it, each clockwise, as in [[350, 30]]", low=0, high=360
+    )
+    serial_number: str = setting("", "The instrument's serial number")
+    changes: tuple[DatedChange, ...] = setting(
+        (), "Its calibration, boom or serial number from a date, as after a swap"
     )
 
     def __post_init__(self) -> None:

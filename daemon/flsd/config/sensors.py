@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from flsd.config.dated import DatedChange
 from flsd.config.mounting import Mounting
 from flsd.config.scanning import Siting
 from flsd.config.schema import (
@@ -31,6 +32,10 @@ class SensorSettings:
     source: str = setting("", "Where its bytes come from; only `flsd replay` can do without")
     silence_s: float | None = setting(
         None, "Reopen the source after this long with no bytes; the default is the driver's", low=1
+    )
+    serial_number: str = setting("", "The instrument's serial number, for the event log and exports")
+    changes: tuple[DatedChange, ...] = setting(
+        (), "Its mounting, calibration or serial number from a date, as after a swap"
     )
     mounting: Mounting = inline(Mounting)
     siting: Siting = inline(Siting)

@@ -1,11 +1,13 @@
 """The station file as a whole."""
 
 import os
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from flsd.config.clock import ClockSettings
+from flsd.config.dated import MAX_DATES, change_times, table_at, with_dates_only
 from flsd.config.files import config_errors, read_toml
 from flsd.config.health import HealthSettings
 from flsd.config.links import LinkSettings
@@ -23,6 +25,7 @@ from flsd.config.storage import StorageSettings
 from flsd.config.waves import WaveSettings
 from flsd.config.web import WebSettings
 from flsd.config.wind import WindSettings
+from flsd.core.times import format_time
 from flsd_drivers.settings import REQUIRED, SettingError, setting
 
 
@@ -63,6 +66,12 @@ class StationConfig:
     storage: StorageSettings = setting(StorageSettings, "Disks")
     clock: ClockSettings = setting(ClockSettings, "Station time")
     web: WebSettings | None = setting(None, "Pages; absent for none")
+    table: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The file as it was parsed, with its dated settings."""
+
+    def at(self, time: float) -> "StationConfig":
+        """The settings with the dated changes up to `time` applied. Without this call, none is."""
+        return station_from_table(table_at(self.table, time), self.path) if change_times(self.table) else self
 
     @property
     def folder(self) -> Path:
@@ -88,10 +97,26 @@ def load_station(path: Path) -> StationConfig:
 
 def station_from_table(table: dict[str, Any], path: Path) -> StationConfig:
     """Check the parsed content of the station file at `path`."""
-    folder = path.absolute().parent
-    with config_errors(path), placing(StationConfig):
+    with config_errors(path):
         if "shore" in table and "station" not in table:
             raise KeyProblemError("", "this is a shore file; a station file has a [station] table")
+        config = _build(with_dates_only(table), path)
+        times = change_times(table)
+        if len(times) > MAX_DATES:
+            raise KeyProblemError(
+                "changes", f"settings change on {len(times)} dates; the most is {MAX_DATES}"
+            )
+        for time in times:
+            try:
+                _build(table_at(table, time), path)
+            except KeyProblemError as error:
+                raise KeyProblemError(f"the change from {format_time(time)}", str(error)) from None
+    return replace(config, table=deepcopy(table))
+
+
+def _build(table: dict[str, Any], path: Path) -> StationConfig:
+    folder = path.absolute().parent
+    with placing(StationConfig):
         refuse_unknown(table, keys_of(StationConfig), "")
         rest = dict(table)
         rest["station"] = {"data_dir": "data", **as_table(table.get("station", {}), "station")}

@@ -83,11 +83,14 @@ CODES = {
 BY_SATELLITE = " (by satellite)"
 """Ends the detail of an alert's coarser copy, which the full one replaces."""
 
+NO_LONGER_WATCHED = "No longer watched"
+"""Begins the detail of an alert that ended with an edit of the station file, and not with its cause."""
+
 EVENT_KINDS = {
     "start": "The station started",
     "stop": "The station stopped cleanly",
     "outage": "The station was not running for the stated time",
-    "configuration": "The station file changed",
+    "configuration": "The station file changed, or a dated setting took effect",
     "maintenance": "Maintenance mode began or ended",
     "command": "A command from shore, and its result",
     "clock": "Station time was stepped",

@@ -73,7 +73,14 @@ class Review:
     findings: tuple[WindFinding, ...] = column("Oldest first", default=())
 
 
-Content = Received | Resume | SystemState | Review | Alert | Event | None
+@dataclass(frozen=True, slots=True)
+class SettingsInForce:
+    """The settings that processing uses from here on. It follows each start, and heads each later segment."""
+
+    table: str = column("The station file as JSON, without its links' details or any secret", required=True)
+
+
+Content = Received | Resume | SettingsInForce | SystemState | Review | Alert | Event | None
 """None only lets time pass. Alerts here are those raised outside the pipeline."""
 
 Entry = tuple[float, Content]

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from flsd.model.entries import SystemState
 from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.record import Record
 from flsd.processing.intervals import OpenIntervals
+from flsd.processing.off_station import AdriftPeriods
 from flsd.processing.stage import HISTORY_S, LEAD_S, Refusals
 from flsd.processing.stages import Stages
-from flsd_drivers.samples import Beam, MotionBlock, Sample, Wind
+from flsd_drivers.samples import Beam, Fix, MotionBlock, Sample, Wind
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +39,18 @@ def fixed_offset_s(sensor: SensorSettings) -> float:
     return 0.0 if offset == "auto" else offset
 
 
+@dataclass(frozen=True, slots=True)
+class SettingsScope:
+    """The stretch of time that a pipeline's settings describe."""
+
+    samples_from: Mapping[str, float] = field(default_factory=dict)
+    """By sensor: earlier samples were taken with another mounting or calibration."""
+    fixes_from: float = -math.inf
+    """Earlier fixes were taken at another anchor."""
+    until: float = math.inf
+    """The start of the first interval that takes other settings."""
+
+
 class Pipeline:
     """Runs samples through the stages, and closes intervals as time passes.
 
@@ -55,6 +69,8 @@ class Pipeline:
         """Start of the oldest open interval; infinite until time has begun."""
         self.refilling = False
         """True while recovery replays samples from before a restart. No interval is closed or skipped."""
+        self.scope = SettingsScope()
+        self._adrift = AdriftPeriods()
         self.stages = Stages(config, self.emit)
         self.intervals = OpenIntervals(self.interval_s, config.sensors)
         self._offsets = {name: fixed_offset_s(sensor) for name, sensor in config.sensors.items()}
@@ -90,6 +106,9 @@ class Pipeline:
         if not time <= self.now + LEAD_S:
             return False
         if time < self.next_start - HISTORY_S:
+            return True
+        scope = self.scope
+        if time < (scope.fixes_from if isinstance(sample, Fix) else scope.samples_from.get(sensor, time)):
             return True
         self.stages.accept(sensor, sample)
         if isinstance(sample, MotionBlock):
@@ -131,7 +150,7 @@ class Pipeline:
 
     def close_until(self, time: float) -> None:
         """Close every interval that ends by `time`."""
-        blanks = 0
+        blanks, time = 0, min(time, self.scope.until)
         default_clock = "capture" if self.system_state.clock == "capture" else ""
         while self.next_start + self.interval_s <= time:
             blanks += self.intervals.is_blank(self.next_start)
@@ -142,7 +161,7 @@ class Pipeline:
                 return
             record = self.intervals.close(self.next_start, default_clock)
             staged = blanks <= _STAGED_BLANKS or "no_data" not in record.flags
-            self.outputs.append(self.stages.close(record) if staged else record)
+            self.outputs.append(self._adrift.flagged(self.stages.close(record) if staged else record))
             self.next_start += self.interval_s
 
     def emit(self, alert: Alert) -> None:
@@ -151,6 +170,7 @@ class Pipeline:
         if alert.latitude is None and fix is not None:
             alert = replace(alert, latitude=fix.latitude, longitude=fix.longitude)
         alert = tidy(replace(alert, time=alert.time // 1))
+        self._adrift.note(alert)
         if alert.state == "cleared":
             self.active.pop((alert.code, alert.subject), None)
         else:
@@ -162,6 +182,7 @@ class Pipeline:
             "dated": self._dated,
             "facts": to_json(self.system_state),
             "standing": [to_json(alert) for alert in self.active.values()],
+            "adrift": self._adrift.snapshot(),
             "stages": self.stages.snapshot(),
         }
 
@@ -171,6 +192,9 @@ class Pipeline:
         self.stages.restore(snapshot["stages"])
         alerts = (from_json(Alert, each) for each in snapshot["standing"])
         self.active = {(alert.code, alert.subject): alert for alert in alerts}
+        self._adrift = AdriftPeriods(snapshot.get("adrift"))
+        for alert in self.active.values():  # a checkpoint of an earlier release has no periods
+            self._adrift.note(alert)
 
     def _count_block(self, sensor: str, block: MotionBlock) -> None:
         times = block.rows[:, MotionBlock.TIME]

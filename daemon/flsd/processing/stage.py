@@ -52,6 +52,9 @@ class Stage:
     def inform(self, facts: SystemState, now: float) -> None:
         """Take the system state. Called on each change, and periodically."""
 
+    def forget(self, code: str, subject: str) -> None:
+        """An edit of the station file has ended this alert, which may now be raised anew."""
+
     def snapshot(self) -> Any:
         """The state to save in a checkpoint, as a small JSON value."""
         return None

@@ -40,7 +40,7 @@ class Stages:
                 self._by_sample_type[kind].append(stage)
         self._overriders = {
             method: [s for s in self._all if getattr(type(s), method) is not getattr(Stage, method)]
-            for method in ("heard", "tick", "resume", "inform")
+            for method in ("heard", "tick", "resume", "inform", "forget")
         }
         self._logged: set[tuple[str, type]] = set()
         self._faulty = False
@@ -67,12 +67,15 @@ class Stages:
                 self._fault(stage, error)
 
     def tell(self, method: str, *arguments: Any) -> None:
-        """Call `resume` or `inform` on every stage that has one. This is too slow for the frequent calls."""
+        """Call one of the rare methods on every stage that has it. This is too slow for the frequent ones."""
         for stage in self._overriders[method]:
             try:
                 getattr(stage, method)(*arguments)
             except Exception as error:
                 self._fault(stage, error)
+
+    def forget(self, code: str, subject: str) -> None:
+        self.tell("forget", code, subject)
 
     def close(self, record: Record) -> Record:
         for stage in self._all:

@@ -1,6 +1,7 @@
 """One interval of one station."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from flsd.model.records.columns import column
 from flsd.model.records.measurements import MeasurementRow, SensorRow
@@ -62,10 +63,21 @@ RECORD_FLAGS = {
     "no_data": "No sensor gave anything",
     "downtime": "The station was not running for part or all of the interval",
     "maintenance": "Maintenance mode was on",
+    "adrift": "`watch_breach` was active for part or all of the interval",
+    "settings_changed": "Settings changed in the interval; earlier samples of a changed sensor are left out",
+    "settings_assumed": "Recomputed from a journal that carries no settings, with the present station file",
     "processing_error": "A part of the record is missing because of a fault in flsd; the log has the cause",
     "out_of_range": "A value did not fit its field in the satellite frame, and is left empty",
     "compact": "Came by satellite, with fewer values at a coarser resolution; the full record replaces it",
 }
+
+OFF_STATION_FLAGS = {
+    "adrift": "Measured outside the watch circle; reports and availability leave it out",
+    "maintenance": "Measured in maintenance mode; reports and availability leave it out",
+}
+"""Flags of a record that its wind, motion and wave rows repeat."""
+
+_Flagged = TypeVar("_Flagged", WindRow, MotionRow, WaveRow)
 
 CLOCK_QUALITIES = {
     "gnss": "Held to valid GNSS time",
@@ -79,6 +91,25 @@ CLOCK_QUALITIES = {
 
 
 _RANK = {quality: rank for rank, quality in enumerate(CLOCK_QUALITIES)}
+
+
+def with_off_station_flags(record: Record, *more: str) -> Record:
+    """The record with the flags in `more`, and with `adrift` and `maintenance` repeated on its rows."""
+    flags = tuple(dict.fromkeys((*record.flags, *more)))
+    due = [word for word in OFF_STATION_FLAGS if word in flags]
+    if not due:
+        return record
+
+    def flagged(row: _Flagged) -> _Flagged:
+        return replace(row, flags=tuple(dict.fromkeys((*row.flags, *due))))
+
+    return replace(
+        record,
+        flags=flags,
+        wind=tuple(map(flagged, record.wind)),
+        motion=record.motion and flagged(record.motion),
+        waves=tuple(map(flagged, record.waves)),
+    )
 
 
 def better_clock(one: str, other: str) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from flsd.model.entries import Entry, Received
+from flsd.model.entries import Entry, Received, SettingsInForce
 from flsd.storage.journal.blocks import decode_segment
 from flsd.storage.journal.segments import Segment, list_segments
 
@@ -29,6 +29,7 @@ def read_journal(folder: Path, since: Moment = BEGINNING, until: Moment = END) -
     """Entries from `since` to `until`, both included.
 
     Earlier chunks of files in the first segment come too, because a file cannot be joined just anywhere.
+    So do its earlier settings, which are still in force.
     """
     segments = list_segments(folder)
     starts = [Moment(segment.era, segment.start) for segment in segments]
@@ -44,8 +45,17 @@ def read_journal(folder: Path, since: Moment = BEGINNING, until: Moment = END) -
             time, content = entry
             if time > high:
                 return
-            if time >= low or (isinstance(content, Received) and content.chunk.stream):
+            if (
+                time >= low
+                or isinstance(content, SettingsInForce)
+                or (isinstance(content, Received) and content.chunk.stream)
+            ):
                 yield entry
+
+
+def read_between(folder: Path, era: int, since: float, until: float) -> Iterator[Entry]:
+    """`read_journal` within one era."""
+    return read_journal(folder, Moment(era, since), Moment(era, until))
 
 
 def read_segment(segment: Segment) -> Iterator[Entry]:

@@ -6,7 +6,7 @@ from collections import deque
 from itertools import islice
 from pathlib import Path
 
-from flsd.model.entries import Entry, Received, Resume
+from flsd.model.entries import Entry, Received, Resume, SettingsInForce
 from flsd.storage.journal.blocks import BlockEncoder
 from flsd.storage.journal.segments import Segment, sync_folder
 
@@ -43,15 +43,20 @@ class JournalWriter:
         self._size = 0
         self._begun = False
         self._hour = 0.0
+        self._settings: SettingsInForce | None = None
 
     @property
     def waiting_bytes(self) -> int:
         return self._appended - self._flushed
 
     def append(self, entry: Entry) -> None:
-        if self.waiting_bytes < _HELD_BYTES or isinstance(entry[1], Resume):
+        if self.waiting_bytes < _HELD_BYTES or isinstance(entry[1], Resume | SettingsInForce):
             self._appended += weight(entry)
             self._waiting.append(entry)
+
+    def unwritten(self) -> list[Entry]:
+        """The entries that the next `flush` will write."""
+        return list(self._waiting.copy())
 
     def flush(self) -> None:
         """Write and sync all that waits. Raises OSError, and then keeps what was not written."""
@@ -87,13 +92,17 @@ class JournalWriter:
             if isinstance(entry[1], Resume) or entry[0] // SEGMENT_S != self._hour or size >= _BLOCK_BYTES:
                 break
             count, size = count + 1, size + weight(entry)
-        block = memoryview(self._encoder.encode(batch.popleft() for _ in range(count)))
+        entries = [batch.popleft() for _ in range(count)]
+        if self._settings and not self._begun:  # older segments may be dropped, so each says what is in force
+            entries.insert(0, (time, self._settings))
+        block = memoryview(self._encoder.encode(entries))
         while block:
             written = os.write(self._descriptor, block)
             self._size += written
             block = block[written:]
         for _ in range(count):
-            self._waiting.popleft()
+            if isinstance(written_entry := self._waiting.popleft()[1], SettingsInForce):
+                self._settings = written_entry
         self._flushed += size
         self._begun = True
 
