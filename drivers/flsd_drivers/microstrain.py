@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
 from math import degrees, nan
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,11 @@ _FIRST_WEEK, _LAST_WEEK = 1, 9999
 
 _VECTOR = struct.Struct(">3f")
 _STAMP = struct.Struct(">dHH")
+_STATUS = struct.Struct(">3H")
+"""The filter's state, its dynamics mode and its flags."""
+_STATUS_FIELD, _FIRST_SHARED_FIELD = 0x10, 0xD0
+_RUNNING, _ERROR_OR_AHRS, _FULL_NAVIGATION = 2, 3, 4
+_UNSTABLE = 0x03
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,11 @@ class MicrostrainOptions:
         "Sensor time minus UTC; the default is GPS time's (18 s since 2017). Use 0 for a sensor set to UTC",
         low=0,
         high=60,
+    )
+    series: Literal["5", "7"] | None = setting(
+        None,
+        "Filter state 3 is an error on a GX5, CX5 or CV5, and normal on a GQ7 or CV7. By default it is an "
+        "error, unless the sensor sends something that only the 7 series has",
     )
 
 
@@ -83,21 +94,30 @@ class _FrameLayout:
     quantities: list[tuple[int, _Quantity]]
     stamp_at: int
     stamp_masks: tuple[int, ...]
+    status_at: int
+    """0 if the frames hold no filter status."""
+    shared: bool
+    """They hold one of the fields that all sets share, which came with the 7 series."""
 
 
 @lru_cache(maxsize=16)
 def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _FrameLayout:
     marks, quantities, stamp_at, at = [0, 1, 2, 3], [], 0, 4
     masks: tuple[int, ...] = ()
+    status_at = 0
     for length, field in fields:
         marks += [at, at + 1]
         quantity = _QUANTITIES.get((data_set, field))
         if quantity and length == 2 + _VECTOR.size + 2 * quantity.flagged:
             quantities.append((at + 2, quantity))
+        elif (data_set, field, length) == (_FILTER_SET, _STATUS_FIELD, 2 + _STATUS.size):
+            status_at = at + 2
+            marks += range(status_at, at + length)  # so a run of frames ends where the status changes
         elif not masks and length == 2 + _STAMP.size:
             stamp_at, masks = at + 2, _STAMP_MASKS.get((data_set, field), ())
         at += length
-    return _FrameLayout(marks, quantities, stamp_at, masks)
+    shared = any(field >= _FIRST_SHARED_FIELD for _, field in fields)
+    return _FrameLayout(marks, quantities, stamp_at, masks, status_at, shared)
 
 
 def _layout_of(frame: bytes) -> _FrameLayout:
@@ -126,6 +146,8 @@ class MicrostrainDecoder(PacketDecoder):
         self._filtered = False
         """The navigation filter gives attitude, so the sensor set's rougher one is left out."""
         self._singles_due = self._patience = 0
+        self._series = options.series
+        self._filter_settled = True
 
     def length(self, data: bytes, start: int) -> int:
         return data[start + 3] + 6
@@ -136,6 +158,7 @@ class MicrostrainDecoder(PacketDecoder):
 
     def read(self, frame: bytes, arrival: float | None) -> list[Sample]:
         layout = _layout_of(frame)
+        settled = self._is_settled(frame, layout)
         found: dict[str, Vector] = {}
         for at, quantity in layout.quantities:
             valid = not quantity.flagged or bool(frame[at + _VECTOR.size + 1] & 1)
@@ -152,7 +175,19 @@ class MicrostrainDecoder(PacketDecoder):
             return []
         roll, pitch, yaw = found.get("attitude", (nan, nan, nan))
         vectors = found.get("acceleration"), found.get("rate"), found.get("velocity")
-        return [Motion(self._time(frame, layout, arrival), roll, pitch, yaw % 360, nan, *vectors)]
+        return [Motion(self._time(frame, layout, arrival), roll, pitch, yaw % 360, nan, *vectors, settled)]
+
+    def _is_settled(self, frame: bytes, layout: _FrameLayout) -> bool:
+        """The filter's status may come less often than its data, and holds until the next."""
+        if layout.shared:
+            self._series = self._series or "7"
+        if layout.status_at:
+            state, _, flags = _STATUS.unpack_from(frame, layout.status_at)
+            if state == _FULL_NAVIGATION:
+                self._series = self._series or "7"
+            failed = flags & _UNSTABLE == _UNSTABLE if self._series == "7" else state == _ERROR_OR_AHRS
+            self._filter_settled = state >= _RUNNING and not failed
+        return self._filter_settled or frame[2] != _FILTER_SET
 
     def _time(self, frame: bytes, layout: _FrameLayout, arrival: float | None) -> float | None:
         if not layout.stamp_masks:
@@ -219,7 +254,7 @@ class MicrostrainDecoder(PacketDecoder):
         rows = rows[: len(gps_s)]
         rows[:, MotionBlock.TIME] = gps_s + self._to_utc(gps_s[0])
         rows[:, MotionBlock.HEADING] %= 360
-        rows[:, MotionBlock.SETTLED] = 1
+        rows[:, MotionBlock.SETTLED] = self._is_settled(frames[0].tobytes(), layout)
         return rows
 
 

@@ -33,6 +33,8 @@ _QUATERNION, _EULER, _ACCELERATION, _RATE, _VELOCITY, _POSITION = (
 )
 _ENU, _NED, _NWU = 0, 4, 8
 _UTC_VALID = _GNSS_FIX = 0x04
+_FILTER_VALID, _CLIPPING = 0x02, 1 << 19
+"""Bits of the status (MTi User Manual MT0605P, 4.13)."""
 _UTC_LAYOUT = struct.Struct(">IH6B")
 
 
@@ -58,6 +60,7 @@ class XsensOptions:
         None, "Where the sensor's z axis points when level; the default is down with NED output, else up"
     )
     position: bool = setting(True, "Give a position once a second while its GNSS receiver has a fix")
+    trust_quality: bool = setting(True, "Leave out motion while its status says that the filter is not valid")
 
 
 def _numbers(data: bytes, encoding: int, shape: _FieldShape) -> Sequence[float]:
@@ -124,6 +127,8 @@ class XsensDecoder(PacketDecoder):
         self._frame = _ENU
         self._has_fix: bool | None = None
         self._fix_second: int | None = None
+        self._navigates = False
+        self._settled = True
 
     def length(self, data: bytes, start: int) -> int:
         if data[start + 3] != _EXTENDED:
@@ -145,10 +150,12 @@ class XsensDecoder(PacketDecoder):
         }
         own_time = _utc(items[_UTC][1]) if _UTC in items else None
         time = arrival if own_time is None else own_time
+        self._navigates = self._navigates or _POSITION in values or _VELOCITY in values
         if status := (items.get(_STATUS_WORD) or items.get(_STATUS_BYTE) or (0, b""))[1]:
             self._has_fix = bool(status[-1] & _GNSS_FIX)
+            self._settled = self._is_settled(int.from_bytes(status))
 
-        motion = Motion(time)
+        motion = Motion(time, settled=self._settled)
         if _EULER in values or _QUATERNION in values:
             self._frame = items[_EULER if _EULER in values else _QUATERNION][0] & 0x0C
             angles = values.get(_EULER) or _euler(values[_QUATERNION])
@@ -164,6 +171,12 @@ class XsensDecoder(PacketDecoder):
         if _POSITION in values and self._has_fix and self._options.position:
             samples += self._fix(time, values[_POSITION], motion.velocity, dated=own_time is not None)
         return samples
+
+    def _is_settled(self, status: int) -> bool:
+        # A model with a receiver also clears the filter's bit in a long GNSS outage, when its attitude holds.
+        in_outage = self._navigates and not self._has_fix
+        valid = bool(status & _FILTER_VALID or in_outage) and not status & _CLIPPING
+        return valid or not self._options.trust_quality
 
     @property
     def _z_is_down(self) -> bool:

@@ -1,6 +1,6 @@
 """Heading (HDT, THS, HDG, HDM) and attitude (PASHR, PSXN, VNYMR, XDR)."""
 
-from math import degrees, isnan, nan
+from math import degrees, inf, isnan, nan
 from typing import Any
 
 from flsd_drivers.fields import bearing, number
@@ -11,6 +11,7 @@ from flsd_drivers.samples import Motion, Sample, Vector
 
 _MAX_HEAVE_M = 100.0
 _AXIS_STANDS_S = 2.0
+_MAX_TILT_ERROR_DEG, _MAX_HEADING_ERROR_DEG = 5.0, 15.0
 _HDM, _MAGNETIC_HDG, _TRUE = range(3)
 
 
@@ -67,6 +68,7 @@ class Attitude:
     def pashr(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$PASHR,120000.00,123.40,T,1.20,-0.50,0.30,...: time, heading, roll, pitch, heave.
 
+        Then come the errors of the three angles, the GNSS state, and the inertial state (0: not aligned).
         Trimble leaves heave empty. Ashtech uses the address for other things, with a word for the time.
         """
         if not fields or fields[0][:1].isalpha():
@@ -74,9 +76,15 @@ class Attitude:
         clock, heading, _, roll, pitch, heave = fields[:6]
         seconds = clock_field(clock)
         time = arrival if seconds is None else self._calendar.place(seconds, arrival)[0]
-        return self._motion(
-            Motion(time, *self._tilt(roll, pitch), bearing(heading), self._heave(heave, "up"))
-        )
+        motion = Motion(time, *self._tilt(roll, pitch), bearing(heading), self._heave(heave, "up"))
+        if self._options.trust_quality:
+            tilt_unsure = any(number(error, 0, inf) > _MAX_TILT_ERROR_DEG for error in fields[6:8])
+            motion.settled = not tilt_unsure and fields[10:11] != ["0"]
+            if motion.settled and any(
+                number(error, 0, inf) > _MAX_HEADING_ERROR_DEG for error in fields[8:9]
+            ):
+                motion.heading = nan
+        return self._motion(motion)
 
     def psxn(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$PSXN,23,1.20,-0.50,123.40,0.30: roll, pitch, heading, heave downwards.

@@ -28,7 +28,7 @@ class NmeaOptions:
     )
     rate_unit: Literal["rad/s", "deg/s"] = setting("rad/s", "The unit of the rates of turn in VNYMR")
     trust_quality: bool = setting(
-        True, "Mark attitude as unsettled while PSXN,20 calls it invalid; set to false to ignore PSXN,20"
+        True, "Leave out the attitude or heading that PSXN,20 or the last fields of PASHR call invalid"
     )
     wind_reference: Literal["bow", "north"] = setting(
         "bow", "What MWV angles count from: north for an aligned mast, or an anemometer with a compass"
