@@ -29,6 +29,10 @@ class Spells:
             inside |= (start <= times) & (times < end)
         return inside
 
+    def start_of(self, time: float) -> float | None:
+        """The start of the period that holds the time, if one does."""
+        return next((start for start, end in self._periods if start <= time < end), None)
+
     def hold(self, times: Floats) -> Floats:
         """The times, with each one inside a period put back to that period's start."""
         for start, end in self._periods:
@@ -42,6 +46,14 @@ class Faults:
         self.unpowered = Spells()
         self.frozen = Spells()
         """Its stamps go on, but its readings stay as they were."""
+        self.hung = Spells()
+        """It sends its last frames again and again, with their stamps."""
+        self.loop_frames = Track(1)
+        self.idle = Spells()
+        """It sends sound frames that hold no reading."""
+        self.not_valid = Spells()
+        """It says that its solution is not to be trusted."""
+        self.flood_bytes_per_s = Track()
         self.no_fix = Spells()
         self.byte_errors = Track()
         """The share of bytes that the line corrupts."""

@@ -44,7 +44,7 @@ class Gnss(Sampler):
         rows = np.column_stack(
             [
                 self.stamps(times).round(2),
-                self.faults.no_fix(times),
+                self.faults.no_fix(times) | self.faults.not_valid(times),
                 *self.world.mooring.coordinates(place),
                 self.world.mooring.tide_m(sensed) - place[:, 2],
                 np.hypot(north, east) / _KNOT,
@@ -89,11 +89,15 @@ class Seapath(MotionSensor):
 
     def encode(self, times: Floats) -> list[bytes]:
         attitude = self.attitude(times)
-        quality = sentence("PSXN,20,0,0,0,0")
+        qualities = sentence("PSXN,20,0,0,0,0"), sentence("PSXN,20,0,0,0,2")
         return [
-            quality + sentence(f"PSXN,23,{roll:.2f},{pitch:.2f},{round(heading, 2) % 360:.2f},{-heave:.2f}")
-            for (roll, pitch, heading), heave in zip(
-                attitude.angles.tolist(), attitude.heave.tolist(), strict=True
+            qualities[not_valid]
+            + sentence(f"PSXN,23,{roll:.2f},{pitch:.2f},{round(heading, 2) % 360:.2f},{-heave:.2f}")
+            for (roll, pitch, heading), heave, not_valid in zip(
+                attitude.angles.tolist(),
+                attitude.heave.tolist(),
+                self.faults.not_valid(times).tolist(),
+                strict=True,
             )
         ]
 

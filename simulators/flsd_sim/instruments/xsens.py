@@ -16,6 +16,8 @@ _NED = 4
 _UTC_VALID = 0x07
 _HEALTHY = 0x07
 """Self-test passed, filter valid, GNSS fix."""
+_CLIPPED = 0x080005
+"""An input is out of range, and the filter is not valid."""
 _TICKS_PER_S = 10_000
 _FORWARD_LEFT_UP = np.array([1, -1, -1])
 
@@ -46,6 +48,7 @@ class Xsens(MotionSensor):
         vectors = self._vectors(self.attitude(times))
         if not self.fitting.gyros:
             vectors = {key: values for key, values in vectors.items() if key & ~_NED != _RATE}
+        not_valid = self.faults.not_valid(times)
         frames = []
         for row, (time, stamp) in enumerate(zip(times.tolist(), self.stamps(times).tolist(), strict=True)):
             moment = utc(stamp)
@@ -57,7 +60,7 @@ class Xsens(MotionSensor):
             for identifier, values in vectors.items():
                 numbers = b"".join(_number(value, self.encoding) for value in values[row].tolist())
                 data += _item(identifier | self.encoding, numbers)
-            data += _item(_STATUS, struct.pack(">I", _HEALTHY))
+            data += _item(_STATUS, struct.pack(">I", _CLIPPED if not_valid[row] else _HEALTHY))
             message = bytes([0xFF, 0x36, len(data)]) + data
             frames.append(b"\xfa" + message + bytes([-sum(message) % 256]))
         return frames

@@ -11,10 +11,15 @@ FaultName = Literal[
     "unplug",
     "line_noise",
     "freeze",
+    "hang",
+    "no_samples",
+    "not_valid",
+    "flood",
     "clock_drift",
     "clock_step",
     "gnss_loss",
     "gnss_jump",
+    "gnss_creep",
     "mooring_break",
     "anchor_drag",
     "flat_battery",
@@ -28,13 +33,15 @@ class Event:
     at_s: float = setting(0.0, "When it begins", low=0, high=1e9)
     for_s: float | None = setting(None, "How long it lasts; the default is to the end", above=0, high=1e9)
     over_s: float | None = setting(
-        None, "How long the weather or the battery takes to change", low=0, high=1e9
+        None, "How long the weather, the battery or a creep takes to change", low=0, high=1e9
     )
     weather: dict[str, Any] = setting(dict, "New values for keys of `[weather]`")
     fault: FaultName | None = setting(None, "What goes wrong")
     mend: bool = setting(False, "End that fault instead")
     sensor: str | None = setting(None, "The instrument that it happens to")
     share: float | None = setting(None, "Share of bytes that noise corrupts", above=0, high=1)
+    frames: int | None = setting(None, "How many frames a hung instrument loops over", low=1, high=1000)
+    bytes_per_s: float | None = setting(None, "The rate of a flood", above=0, high=1e8)
     ppm: float | None = setting(None, "How fast the clock gains", low=-1e5, high=1e5)
     step_s: float | None = setting(None, "How far the clock jumps", low=-1e9, high=1e9)
     distance_m: float | None = setting(None, "How far the position jumps", low=0, high=1e6)

@@ -42,9 +42,15 @@ class Fault:
         return Blow(at, victims, sensor, {**self.defaults, **event.given()})
 
 
+def _hang(blow: Blow) -> None:
+    blow.sensor.loop_frames.ramp(blow.at - 0.01, blow.keys["frames"])
+    blow.sensor.hung.begin(blow.at)
+
+
 def _jump(blow: Blow) -> None:
+    distance_m, course = blow.keys["distance_m"], math.radians(blow.keys["course"])
     for track, share in zip(blow.sensor.jump_m, (math.cos, math.sin), strict=True):
-        track.ramp(blow.at - 0.01, blow.keys["distance_m"] * share(math.radians(blow.keys["course"])))
+        track.ramp(blow.at - 0.01, distance_m * share(course), blow.keys.get("over_s", 0.0))
 
 
 def _hold_anchor(blow: Blow) -> None:
@@ -70,6 +76,32 @@ FAULTS: dict[FaultName, Fault] = {
         lambda b: b.sensor.frozen.begin(b.at),
         lambda b: b.sensor.frozen.end(b.at),
         "sensor",
+    ),
+    "hang": Fault(
+        "The last frames come again and again, with their stamps",
+        _hang,
+        lambda b: b.sensor.hung.end(b.at),
+        "sensor",
+        {"frames": 1},
+    ),
+    "no_samples": Fault(
+        "Frames keep coming, but hold no reading",
+        lambda b: b.sensor.idle.begin(b.at),
+        lambda b: b.sensor.idle.end(b.at),
+        "sensor",
+    ),
+    "not_valid": Fault(
+        "An Xsens, a Seapath or a receiver marks its readings as not valid; other models cannot",
+        lambda b: b.sensor.not_valid.begin(b.at),
+        lambda b: b.sensor.not_valid.end(b.at),
+        "sensor",
+    ),
+    "flood": Fault(
+        "Each frame is repeated, far beyond the baud rate",
+        lambda b: b.sensor.flood_bytes_per_s.ramp(b.at, b.keys["bytes_per_s"]),
+        lambda b: b.sensor.flood_bytes_per_s.ramp(b.at, 0),
+        "sensor",
+        {"bytes_per_s": 1e6},
     ),
     "clock_drift": Fault(
         "The instrument's clock gains",
@@ -97,6 +129,13 @@ FAULTS: dict[FaultName, Fault] = {
         lambda b: _jump(replace(b, keys={"distance_m": 0, "course": 0})),
         "gnss",
         {"distance_m": 2000.0, "course": 45.0},
+    ),
+    "gnss_creep": Fault(
+        "The receiver's position moves off slowly, so that no jump shows it to be wrong",
+        _jump,
+        lambda b: _jump(replace(b, keys={"distance_m": 0, "course": 0})),
+        "gnss",
+        {"distance_m": 900.0, "course": 45.0, "over_s": 300.0},
     ),
     "mooring_break": Fault(
         "The buoy drifts off; mending stops it where it is",

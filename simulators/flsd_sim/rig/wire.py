@@ -59,13 +59,14 @@ class Wire:
         plugged = not all(instrument.faults.unplugged(time) for instrument in self.instruments)
         heard = self.output.service(time, plugged)
         data = bytearray()
+        pace = math.inf if self.output.instrument.faults.flood_bytes_per_s(time) else self.bytes_per_s
         while self._sending or self._take(time):
             count = len(self._sending)
-            if self._free_at + count / self.bytes_per_s > time:
-                count = max(int((time - self._free_at) * self.bytes_per_s), 0)
+            if self._free_at + count / pace > time:
+                count = max(int((time - self._free_at) * pace), 0)
             data += self._sending[:count]
             self._sending = self._sending[count:]
-            self._free_at += count / self.bytes_per_s
+            self._free_at += count / pace
             if self._sending:
                 break
             if self.output.instrument.whole_files:
