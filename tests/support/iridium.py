@@ -14,6 +14,7 @@ from flsd.model.status import Status
 from flsd.shore.satellite.service import SatelliteService
 from flsd.shore.service import open_inbox
 from flsd.storage.archive import Archive
+from flsd_sim.iridium.cloudloop import CloudloopGateway, thing_id
 from flsd_sim.iridium.gateway import DirectIpGateway, RockBlockGateway
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Network
@@ -86,8 +87,8 @@ def shore_config(folder, iridium, **modem):
     (folder / "secret").write_text(SECRET + "\n")
     (folder / "password").write_text(PASSWORD + "\n")
     stations = {STATION: {"key_file": "key", "imei": IMEI, **modem}}
-    # The default address is the real service's, which no test may reach.
-    iridium = {"rockblock_url": "http://127.0.0.1:9/", **iridium}
+    # The default addresses are the real services', which no test may reach.
+    iridium = {"rockblock_url": "http://127.0.0.1:9/", "cloudloop_url": "http://127.0.0.1:9/", **iridium}
     return shore_from_table({"iridium": iridium, "stations": stations}, folder / "shore.toml")
 
 
@@ -117,6 +118,7 @@ class SatelliteSystem:
         self.network = Network(self._sky_clock)
         self.modem = Modem(self.network, conditions=conditions, seed=1, link=folder / "modem")
         self.radio = self.modem.radio
+        self.radio.registered = True
         self.station, self.shore = AsyncExitStack(), AsyncExitStack()
         self.inbox = None
 
@@ -151,6 +153,7 @@ class SatelliteSystem:
             not self.modem.unread
             and (self._link_clock.sleeps or in_session)
             and (len(self.gateway.confirmed) == reached or 30 in self._sky_clock.sleeps)
+            and (self.network.uplinks.empty() or 30 in self._sky_clock.sleeps)
             and (self.inbox is None or self._shore_clock.sleeps)
         )
 
@@ -173,6 +176,10 @@ async def satellite_system(folder, via="directip", conditions=None, **keys):
     system, port = SatelliteSystem(folder, conditions), free_port()
     if via == "directip":
         system.gateway = DirectIpGateway(system.network, shore_port=port)
+    elif via == "cloudloop":
+        system.gateway = CloudloopGateway(
+            system.network, shore_port=port, path=f"/cloudloop/{SECRET}", token=PASSWORD
+        )
     else:
         system.gateway = RockBlockGateway(
             system.network,
@@ -184,6 +191,13 @@ async def satellite_system(folder, via="directip", conditions=None, **keys):
     async with system.modem, system.gateway, system.shore, system.station:
         if via == "directip":
             iridium = {"directip_listen": port, "directip_gateway": system.gateway.port}
+        elif via == "cloudloop":
+            iridium = {
+                "cloudloop_listen": port,
+                "cloudloop_secret_file": "secret",
+                "cloudloop_url": system.gateway.url,
+                "cloudloop_token_file": "password",
+            }
         else:
             iridium = {
                 "rockblock_listen": port,
@@ -192,7 +206,7 @@ async def satellite_system(folder, via="directip", conditions=None, **keys):
                 "rockblock_username": "operator",
                 "rockblock_password_file": "password",
             }
-        system.config = shore_config(folder, iridium)
+        system.config = shore_config(folder, iridium, cloudloop_thing=thing_id(IMEI))
         await system.start_shore()
         await system.start_station(**keys)
         yield system

@@ -62,9 +62,10 @@ class StationModem:
     """The keys of shore's `[stations.ID]` that identify a station's modem."""
 
     imei: str | None = setting(None, "The 15 digits of the station's Iridium modem", parse=_imei)
-    gateway: Literal["directip", "rockblock"] | None = setting(
-        None, "How shore sends to that modem; needed only if `[iridium]` sets up both ways"
+    gateway: Literal["directip", "rockblock", "cloudloop"] | None = setting(
+        None, "How shore sends to that modem; needed only if `[iridium]` sets up several ways"
     )
+    cloudloop_thing: str | None = setting(None, "The modem's thing id, needed to send to it by Cloudloop")
 
 
 class Endpoint(NamedTuple):
@@ -95,7 +96,7 @@ def parse_endpoint(value: object) -> Endpoint:
 
 @dataclass(frozen=True, kw_only=True)
 class GatewaySettings:
-    """The keys of shore's `[iridium]`: the DirectIP and RockBLOCK gateways."""
+    """The keys of shore's `[iridium]`: the DirectIP, RockBLOCK and Cloudloop gateways."""
 
     directip_listen: Endpoint | None = setting(
         None, "`HOST:PORT` on which to receive DirectIP; a port alone is on loopback", parse=parse_endpoint
@@ -113,12 +114,32 @@ class GatewaySettings:
         None, "Holds the SECRET of the webhook's path, `/rockblock/SECRET`; needed unless on loopback"
     )
     rockblock_secret_env: str | None = setting(None, "Or the environment variable that holds it")
+    rockblock_verify: bool = setting(
+        False, "Refuse a webhook that lacks RockBLOCK's signature; set the delivery format to JSON first"
+    )
+    rockblock_public_key_file: Path | None = setting(
+        None, "The key that verifies it (PEM), in place of the one that the vendor publishes"
+    )
     rockblock_url: str = setting(
         "https://rockblock.rock7.com/rockblock/MT", "The service that takes messages for stations"
     )
     rockblock_username: str | None = setting(None, "The account; without it nothing is sent by RockBLOCK")
     rockblock_password_file: Path | None = setting(None, "Holds the account's password")
     rockblock_password_env: str | None = setting(None, "Or the environment variable that holds it")
+    cloudloop_listen: Endpoint | None = setting(
+        None, "`HOST:PORT` of the Cloudloop webhook; a port alone is on loopback", parse=parse_endpoint
+    )
+    cloudloop_secret_file: Path | None = setting(
+        None, "Holds the SECRET of the webhook's path, `/cloudloop/SECRET`; needed unless on loopback"
+    )
+    cloudloop_secret_env: str | None = setting(None, "Or the environment variable that holds it")
+    cloudloop_url: str = setting(
+        "https://api.cloudloop.com/Data/DoSendSbdMessage", "The service that takes messages for stations"
+    )
+    cloudloop_token_file: Path | None = setting(
+        None, "Holds the account's API token; without it nothing is sent by Cloudloop"
+    )
+    cloudloop_token_env: str | None = setting(None, "Or the environment variable that holds it")
     command_delay_s: float = setting(
         20.0, "How long a command waits for an answer over MQTT before it also goes by satellite", low=0
     )
@@ -127,6 +148,8 @@ class GatewaySettings:
 
     def __post_init__(self) -> None:
         self._check_directip()
+        self._check_web_service("rockblock", "password")
+        self._check_web_service("cloudloop", "token")
         self._check_rockblock()
 
     def _check_directip(self) -> None:
@@ -142,22 +165,26 @@ class GatewaySettings:
                 "directip_allow", "missing; DirectIP has no password, so list the gateway's addresses"
             )
 
+    def _check_web_service(self, service: str, credential: str) -> None:
+        listen, secret = getattr(self, f"{service}_listen"), f"{service}_secret"
+        has_secret = getattr(self, f"{secret}_file") or getattr(self, f"{secret}_env")
+        if listen and not is_loopback(listen.host) and not has_secret:
+            raise SettingError(f"{secret}_file", "missing; a webhook that is not on loopback needs it")
+        for key in (secret, f"{service}_{credential}"):
+            if getattr(self, f"{key}_file") and getattr(self, f"{key}_env"):
+                raise SettingError(f"{key}_env", f"give this or {key}_file, not both")
+        if not _is_private_way(getattr(self, f"{service}_url")):
+            raise SettingError(
+                f"{service}_url", "expected https://HOST/PATH with no password in it (http only on loopback)"
+            )
+
     def _check_rockblock(self) -> None:
-        exposed = self.rockblock_listen and not is_loopback(self.rockblock_listen.host)
-        if exposed and not (self.rockblock_secret_file or self.rockblock_secret_env):
-            raise SettingError("rockblock_secret_file", "missing; a webhook that is not on loopback needs it")
-        if self.rockblock_secret_file and self.rockblock_secret_env:
-            raise SettingError("rockblock_secret_env", "give this or rockblock_secret_file, not both")
-        if self.rockblock_password_file and self.rockblock_password_env:
-            raise SettingError("rockblock_password_env", "give this or rockblock_password_file, not both")
         has_password = bool(self.rockblock_password_file or self.rockblock_password_env)
         if bool(self.rockblock_username) != has_password:
             absent = "rockblock_username" if has_password else "rockblock_password_file"
             raise SettingError(absent, "missing; the account needs both a username and a password")
-        if not _is_private_way(self.rockblock_url):
-            raise SettingError(
-                "rockblock_url", "expected https://HOST/PATH with no password in it (http only on loopback)"
-            )
+        if self.rockblock_public_key_file and not self.rockblock_verify:
+            raise SettingError("rockblock_public_key_file", "has no effect without rockblock_verify = true")
 
 
 def _is_private_way(url: str) -> bool:

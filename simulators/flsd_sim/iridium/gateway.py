@@ -1,10 +1,13 @@
-"""The ground end on loopback: Iridium's DirectIP gateway, or the RockBLOCK web service in front of it."""
+"""The ground end on loopback: Iridium's DirectIP gateway, or RockBLOCK or Cloudloop in front of it."""
 
 import asyncio
+import base64
 import contextlib
 import itertools
+import json
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 from typing import Self
 
@@ -32,6 +35,7 @@ class Gateway(ABC):
     def __init__(self, network: Network, port: int) -> None:
         self.port = port
         self.confirmed: list[Uplink] = []
+        self.reported_failures: list[Uplink] = []
         self.refusing = False
         """Set this to refuse what shore sends, as in an outage of the service."""
         self._network = network
@@ -63,7 +67,16 @@ class Gateway(ABC):
                         if await self._deliver(uplink):
                             break
                 await self._network.clock.sleep(_RETRY_S)
-            self.confirmed.append(uplink)
+            (self.reported_failures if uplink.status else self.confirmed).append(uplink)
+
+    async def _serve_http(self, path: str, take: Callable[[web.Request], Awaitable[web.Response]]) -> None:
+        app = web.Application()
+        app.router.add_post(path, take)
+        runner = web.AppRunner(app, access_log=None)
+        await runner.setup()
+        self._stack.push_async_callback(runner.cleanup)
+        await web.TCPSite(runner, _LOOPBACK, self.port).start()
+        self.port = runner.addresses[0][1]
 
 
 def _counted(tag: int, body: bytes) -> bytes:
@@ -79,6 +92,7 @@ class DirectIpGateway(Gateway):
     def __init__(self, network: Network, *, shore_port: int, port: int = 0) -> None:
         super().__init__(network, port)
         self._shore_port = shore_port
+        network.on_failure = network.uplinks.put_nowait
 
     async def _listen(self) -> None:
         server = await asyncio.start_server(self._take, _LOOPBACK, self.port)
@@ -89,7 +103,7 @@ class DirectIpGateway(Gateway):
         header = (
             next(self._references),
             uplink.imei.encode(),
-            0,
+            uplink.status,
             uplink.momsn,
             uplink.mtmsn,
             int(uplink.time),
@@ -122,6 +136,10 @@ class DirectIpGateway(Gateway):
             writer.write(_counted(1, _counted(0x44, answer)))
 
 
+def _base64url(data: bytes) -> bytes:
+    return base64.urlsafe_b64encode(data).rstrip(b"=")
+
+
 class RockBlockGateway(Gateway):
     def __init__(
         self,
@@ -133,8 +151,11 @@ class RockBlockGateway(Gateway):
         password: str = "simulated",
         as_json: bool = False,
         port: int = 0,
+        sign: Callable[[bytes], bytes] | None = None,
     ) -> None:
+        """`sign` makes the RS256 signature of the token that a JSON webhook carries."""
         super().__init__(network, port)
+        self._sign = sign
         self._webhook = f"http://{_LOOPBACK}:{shore_port}{path}"
         self._account = (username, password)
         self._as_json = as_json
@@ -145,13 +166,7 @@ class RockBlockGateway(Gateway):
         return f"http://{_LOOPBACK}:{self.port}/rockblock/MT"
 
     async def _listen(self) -> None:
-        app = web.Application()
-        app.router.add_post("/rockblock/MT", self._take)
-        runner = web.AppRunner(app, access_log=None)
-        await runner.setup()
-        self._stack.push_async_callback(runner.cleanup)
-        await web.TCPSite(runner, _LOOPBACK, self.port).start()
-        self.port = runner.addresses[0][1]
+        await self._serve_http("/rockblock/MT", self._take)
 
     async def _deliver(self, uplink: Uplink) -> bool:
         fields = {
@@ -166,8 +181,12 @@ class RockBlockGateway(Gateway):
             "iridium_session_status": 0,
             "data": uplink.payload.hex(),
         }
-        form, json = (None, fields) if self._as_json else (fields, None)
-        async with aiohttp.request("POST", self._webhook, data=form, json=json) as reply:
+        if self._sign and self._as_json:
+            claims = {"iss": "Rock 7", "iat": int(uplink.time), **{k: str(v) for k, v in fields.items()}}
+            signed = b".".join(_base64url(json.dumps(each).encode()) for each in ({"alg": "RS256"}, claims))
+            fields["JWT"] = (signed + b"." + _base64url(self._sign(signed))).decode()
+        form, document = (None, fields) if self._as_json else (fields, None)
+        async with aiohttp.request("POST", self._webhook, data=form, json=document) as reply:
             return reply.status == 200
 
     async def _take(self, request: web.Request) -> web.Response:

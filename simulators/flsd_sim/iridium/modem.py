@@ -18,7 +18,8 @@ _TICK_S = 0.09
 _SECOND_RING_S = 20
 _WRITE_LIMIT_S = 60  # real seconds: the host's serial port gets no faster with the simulation
 _OK = b"\r\nOK\r\n"
-_ACCEPTED = re.compile(r"|&K[03]|&D[0-3]|&W0|&Y0|\*F|\*R1|V1|Q0")
+_ACCEPTED = re.compile(r"|&K[03]|&D[0-3]|&W0|&Y0|\*F|\*R1")
+_REPLY_STYLE = re.compile(r"(?:[QV][01])+")
 
 
 def _lines(*lines: object) -> bytes:
@@ -32,7 +33,8 @@ def _checksum(payload: bytes) -> bytes:
 class Modem:
     """`async with Modem(network) as modem:` serves AT commands at `modem.path`.
 
-    `link` names a symbolic link to the pty, which stays the same across `unplug` and `plug`.
+    `link` names a symbolic link to the pty, which stays the same across `unplug` and `plug`. `profile` is the
+    stored style of replies: `V0` for numeric ones, `Q1` for none.
     """
 
     def __init__(
@@ -43,7 +45,9 @@ class Modem:
         conditions: Conditions | None = None,
         seed: int = 0,
         link: Path | None = None,
+        profile: str = "",
     ) -> None:
+        self.profile = profile
         self.radio = Radio(network, imei, conditions or Conditions(), seed)
         self.path = ""
         self._clock = network.clock
@@ -80,6 +84,8 @@ class Modem:
             self.path = str(self._link)
         self.radio.mo, self.radio.mt = b"", None
         self._echo, self._rings_on = True, False
+        self._style = {"V": "1", "Q": "0"}
+        self._configure(self.profile)
         self._busy = self._ring_held = self._rung = self._network_seen = False
         self._input = asyncio.StreamReader()
         asyncio.get_running_loop().add_reader(master, lambda: self._input.feed_data(os.read(master, 4096)))
@@ -135,9 +141,15 @@ class Modem:
                 self._write(line)
             _, attention, command = line.decode("latin-1").strip().upper().partition("AT")
             if attention:
-                self._write(await self._answer(command))
+                self._write(self._styled(await self._answer(command)))
             self._busy = False
             self._tell_ring()
+
+    def _styled(self, answer: bytes) -> bytes:
+        for words, number in ((_OK, b"0\r"), (_lines("ERROR"), b"4\r")):
+            if answer.endswith(words) and self._style != {"V": "1", "Q": "0"}:
+                return answer.removesuffix(words) + (b"" if self._style["Q"] == "1" else number)
+        return answer
 
     async def _answer(self, command: str) -> bytes:
         if command in ("+SBDIX", "+SBDIXA"):
@@ -160,6 +172,8 @@ class Modem:
             self._echo = command == "E1"
         elif command in ("+SBDMTA=0", "+SBDMTA=1"):
             self._rings_on = command.endswith("1")
+        elif _REPLY_STYLE.fullmatch(command):
+            self._style.update(zip(command[::2], command[1::2], strict=True))
         elif command in ("&F0", "Z0"):
             self._echo, self._rings_on = True, False
         else:
@@ -178,6 +192,7 @@ class Modem:
             "+CSQ": f"+CSQ:{bars}",
             "+CSQF": f"+CSQF:{bars}",
             "-MSSTM": f"-MSSTM: {ticks:08x}" if self._network_seen else "-MSSTM: no network service",
+            "+SBDREG?": f"+SBDREG:{2 if radio.registered else 0}",
             "+SBDSX": f"+SBDSX: {bool(radio.mo):d}, {radio.momsn}, {mt}, {self._rung:d}, {radio.waiting}",
         }.get(command)
 
@@ -204,6 +219,9 @@ class Modem:
             return b""
         if session.fate != "sent":
             mailbox = "2, 0, 0, 0"
+        elif session.fetch_failed:
+            self._rung = self._ring_held = False
+            mailbox = f"2, 0, 0, {radio.waiting}"
         else:
             self._rung = self._ring_held = False
             mailbox = (

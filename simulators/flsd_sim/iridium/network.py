@@ -30,6 +30,8 @@ class Uplink:
     mtmsn: int
     payload: bytes
     position: tuple[float, float]
+    status: int = 0
+    """The gateway's session status. From 10 up the session failed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,8 @@ class Network:
         self.clock = clock
         self.mailboxes: dict[str, Mailbox] = {}
         self.uplinks: asyncio.Queue[Uplink] = asyncio.Queue()
+        self.on_failure: Callable[[Uplink], None] = lambda _: None
+        """Called for a session that reached the gateway and then failed."""
         self._credit_bytes = credit_bytes
 
     def post(self, imei: str, payload: bytes) -> int:

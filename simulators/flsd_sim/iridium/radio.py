@@ -14,6 +14,9 @@ Fate = Literal["sent", "failed", "unreported", "hung"]
 _NO_NETWORK = 32
 _LINK_DROPPED = 18
 _FAILURES = (10, 13, 17, 18, 19, 32, 32, 32, 35)
+_ANTENNA_FAULT = 33
+_GATEWAY_STATUSES = {10: 10, 13: 13, 15: 15, 18: 13, 19: 14}
+"""The MO statuses of failures that the gateway sees too, and its own number for each."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +45,7 @@ class Session:
     """What the MO buffer held."""
     received: bytes
     credits: int
+    fetch_failed: bool = False
 
 
 class Radio:
@@ -50,6 +54,11 @@ class Radio:
         self.conditions = conditions
         self.blocked = False
         """Set this to take the sky away."""
+        self.antenna_fault = False
+        self.registered = False
+        """The gateway rings only a modem that has completed a session. It survives power cycles."""
+        self.failing_fetches = 0
+        """This many of the next sessions that succeed fail to check the mailbox."""
         self.script: deque[Fate | int] = deque()
         """Fates or MO statuses that the next sessions have, ahead of chance."""
         self.position: Callable[[], tuple[float, float]] = lambda: (0.0, 0.0)
@@ -70,10 +79,12 @@ class Radio:
 
     def sees_sky(self) -> bool:
         now = self._network.clock.now()
-        return not self.blocked and not any(start <= now < end for start, end in self.conditions.outages)
+        outage = any(start <= now < end for start, end in self.conditions.outages)
+        return not (self.blocked or self.antenna_fault or outage)
 
     def hears_ring(self) -> bool:
-        return self.sees_sky() and self._random.random() >= self.conditions.missed_ring_rate
+        heard = self.sees_sky() and self._random.random() >= self.conditions.missed_ring_rate
+        return heard and self.registered
 
     async def run_session(self) -> Session:
         """Starting empties the MT buffer, and sending leaves the MO buffer as it is."""
@@ -82,10 +93,14 @@ class Radio:
         self.mt = None
         slow = self._random.random() < conditions.slow_rate
         await clock.sleep(conditions.slow_s if slow else self._random.uniform(*conditions.session_s))
-        fate, status = self._outcome() if sky and self.sees_sky() else ("failed", _NO_NETWORK)
+        unreachable = _ANTENNA_FAULT if self.antenna_fault else _NO_NETWORK
+        fate, status = self._outcome() if sky and self.sees_sky() else ("failed", unreachable)
+        fetch_failed = fate == "sent" and self.failing_fetches > 0
+        self.failing_fetches -= fetch_failed
         received, credits = b"", 0
         if fate != "failed":
-            if fate == "sent" and self.waiting:
+            self.registered = True
+            if fate == "sent" and self.waiting and not fetch_failed:
                 self.mt = self._network.mailboxes[self.imei].waiting.popleft()
                 received = self.mt.payload
             mtmsn = self.mt.mtmsn if self.mt else 0
@@ -93,9 +108,15 @@ class Radio:
                 Uplink(clock.now(), self.imei, self.momsn, mtmsn, self.mo, self.position())
             )
             credits = self._network.price(self.mo, received)
+        elif status in _GATEWAY_STATUSES:
+            self._network.on_failure(
+                Uplink(clock.now(), self.imei, self.momsn, 0, b"", self.position(), _GATEWAY_STATUSES[status])
+            )
         if fate == "sent":
             self.momsn = (self.momsn + 1) % 65536
-        self.sessions.append(Session(start, clock.now(), fate, status, self.mo, received, credits))
+        self.sessions.append(
+            Session(start, clock.now(), fate, status, self.mo, received, credits, fetch_failed)
+        )
         return self.sessions[-1]
 
     def _outcome(self) -> tuple[Fate, int]:

@@ -14,7 +14,7 @@ from flsd.links.iridium.bits import BitWriter, FrameError
 from flsd.links.iridium.budget import Budget
 from flsd.links.iridium.downlink import Unreadable, read_downlink
 from flsd.links.iridium.frames import UP, FrameSigner, fitting
-from flsd.links.iridium.modem import Modem, ModemError, open_modem
+from flsd.links.iridium.modem import Modem, ModemError, SessionReport, open_modem
 from flsd.links.iridium.outcomes import NO_NETWORK, Result, SessionOutcome, outcome_of
 from flsd.links.iridium.outgoing import OutgoingFrame, Priority
 from flsd.links.iridium.record_queue import RecordQueue
@@ -32,6 +32,9 @@ _REOPEN_S = 10
 _PING_S = 600
 _FIRST_HEARTBEAT_S = 900  # well inside the half hour after which shore calls a station silent
 _MOST_REPLIES = 32
+_MOST_REFETCHES = 3  # each costs a credit
+_FETCH = OutgoingFrame(Priority.FETCH, b"")
+_FETCH_FAILED = SessionOutcome("failed", "the message from shore could not be fetched")
 
 
 class SatelliteLink:
@@ -66,6 +69,7 @@ class SatelliteLink:
         self._commands: asyncio.Queue[Command] = asyncio.Queue()
         self._replies: list[BitWriter] = []
         self._mail_waiting = False
+        self._failed_fetches = 0
         self._heartbeat_at = math.inf
         self._port_problem = "the modem has not answered yet"
         self._last_ack: float | None = None
@@ -147,7 +151,7 @@ class SatelliteLink:
         if alerts:
             return alerts
         if self._mail_waiting:
-            return OutgoingFrame(Priority.FETCH, b"")
+            return _FETCH
         if self._wide_link_up():
             return None
         return await self._records.next_frame(heartbeat_due=self._clock.monotonic() >= self._heartbeat_at)
@@ -180,11 +184,19 @@ class SatelliteLink:
         await self._budget.settle(began, price, self._clock.now(), cost)
         await self._record_outcome(outgoing, outcome)
         if outcome.result == "sent":
-            self._mail_waiting = report.more_waiting
+            self._note_mailbox(report)
             await self._alerts.mailbox_checked()
             await modem.load(b"")  # or the next session would send it, and bill it, again
         if report.mt_bytes:
             await self._receive(await modem.read_message())
+
+    def _note_mailbox(self, report: SessionReport) -> None:
+        """Note whether a message still waits. A failed download is tried again, under the back-off."""
+        again = report.fetch_failed and self._failed_fetches < _MOST_REFETCHES
+        self._failed_fetches = self._failed_fetches + 1 if again else 0
+        self._mail_waiting = report.more_waiting or again
+        for _ in range(self._failed_fetches):  # the session itself succeeded, which reset the count
+            self._backoff.note(_FETCH, _FETCH_FAILED)
 
     async def _record_outcome(self, outgoing: OutgoingFrame, outcome: SessionOutcome) -> None:
         before = self._backoff.problem

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import serial_asyncio_fast
 
 from flsd.config.iridium import ModemSettings
+from flsd.links.iridium.outcomes import outcome_of
 from flsd.links.timing import real_seconds
 from flsd.runtime.clock import Clock
 
@@ -43,6 +44,8 @@ class SessionReport:
     mt_bytes: int
     """Size of the message that came from shore, or 0."""
     more_waiting: bool
+    fetch_failed: bool = False
+    """The session completed but its mailbox check did not, so a message may still wait."""
 
 
 def _checksum(payload: bytes) -> bytes:
@@ -96,7 +99,7 @@ class Modem(asyncio.Protocol):
 
     async def handshake(self) -> str:
         """Get in step with the modem, and return its IMEI."""
-        await self._command("AT")
+        await self._try("ATQ0V1")  # a stored profile may have made the replies numeric, or turned them off
         await self._try("AT&K0")  # three-wire cables have no flow control
         await self._try("AT&D0")
         return await self._ask("AT+CGSN", r"[0-9]{15}")
@@ -106,6 +109,11 @@ class Modem(asyncio.Protocol):
         imei = await self.handshake()
         await self._try(f"AT+SBDMTA={self._settings.ring_alerts:d}")
         return imei
+
+    async def is_registered(self) -> bool | None:
+        """Whether the gateway knows where to ring it, or None if it cannot say. Asking is free."""
+        match = re.search(r"\+SBDREG: *([0-9])", await self._try("AT+SBDREG?"))
+        return match[1] == "2" if match else None
 
     async def signal_bars(self) -> int:
         return int(await self._ask("AT+CSQ", r"(?<=\+CSQ:) *[0-5]", _SIGNAL_S))
@@ -139,22 +147,37 @@ class Modem(asyncio.Protocol):
             raise ModemError(f"{command} was answered with {reply.strip()[:60]!r}")
         mo_status, _, mt_status, _, mt_bytes, queued = map(int, match.groups())
         if mt_status != 1:
-            return SessionReport(mo_status, 0, False)  # chasing a message that never comes costs credits
+            return SessionReport(
+                mo_status, 0, False, mt_status == 2 and outcome_of(mo_status).result == "sent"
+            )
         return SessionReport(mo_status, mt_bytes, queued > 0)
 
     async def read_message(self) -> bytes:
-        """Read and clear the MT buffer. It is read by length, since it may hold any byte."""
+        """Read and clear the MT buffer. It is read by length, since it may hold any byte.
+
+        A buffer that cannot be read is cleared too, or it would stop every later opening of the port.
+        """
+        try:
+            payload = await self._read_verified()
+        except ModemError:
+            with suppress(ModemError):
+                await self._clear(1)
+            raise
+        await self._clear(1)
+        return payload
+
+    async def _read_verified(self) -> bytes:
         for _ in range(3):
             payload, checksum = await self._read_buffer()
             if checksum == _checksum(payload):
-                await self._clear(1)
                 return payload
         raise ModemError("the message from shore keeps failing its checksum; check the serial cable")
 
     async def _read_buffer(self) -> tuple[bytes, bytes]:
         async with self._exchange(b"AT+SBDRB\r", "AT+SBDRB", _REPLY_S):
-            # A length starts with byte 0 or 1, which neither the echo nor a ring holds.
-            before, size = await self._take(re.compile(rb"([^\x00\x01]*)([\x00\x01].)", re.DOTALL))
+            # A length starts with a byte below 10, which neither the echo nor a ring holds. The largest
+            # modems take 1,890 bytes.
+            before, size = await self._take(re.compile(rb"([^\x00-\x09]*)([\x00-\x09].)", re.DOTALL))
             self._detect_ring(before)
             payload, checksum = await self._take(
                 re.compile(rb"(.{%d})(..)" % int.from_bytes(size), re.DOTALL)

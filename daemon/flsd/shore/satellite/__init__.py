@@ -1,1 +1,1 @@
-"""Shore's end of the satellite link: DirectIP and the RockBLOCK web service, both ways."""
+"""Shore's end of the satellite link: DirectIP, Cloudloop and the RockBLOCK web service, both ways."""

@@ -1,9 +1,23 @@
-"""Types shared by the DirectIP and RockBLOCK gateways."""
+"""Types shared by the DirectIP, Cloudloop and RockBLOCK gateways."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 from flsd.shore.inbox import Reason
+
+_LAST_COMPLETED = 2
+_FAILURES = {
+    10: "it timed out",
+    12: "the message is too large",
+    13: "the radio link was lost",
+    14: "the modem broke the protocol",
+    15: "the modem is barred; check the airtime contract",
+}
+
+
+def session_failure(status: int) -> str:
+    """What the gateway's session status means, or "" if the session completed. The modem's codes differ."""
+    return "" if status <= _LAST_COMPLETED else f"{_FAILURES.get(status, 'unknown cause')} (status {status})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +31,8 @@ class Delivery:
     time: float | None = None
     position: tuple[float, float] | None = None
     """The network's own estimate, good to some kilometres."""
+    failure: str = ""
+    """Why the session did not complete. The modem has then not checked its mailbox."""
 
 
 class DeliveryHandler(Protocol):

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from flsd.config.iridium import Endpoint
-from flsd.shore.satellite.delivery import Delivery, DeliveryHandler, SendError
+from flsd.shore.satellite.delivery import Delivery, DeliveryHandler, SendError, session_failure
 
 MAX_MESSAGE_BYTES = 4096  # the largest modems send 1,960 bytes
 
@@ -89,7 +89,7 @@ async def read_message(reader: asyncio.StreamReader) -> bytes:
 def parse_delivery(message: bytes) -> Delivery:
     """Read a mobile-originated message. Raises ValueError."""
     elements = _elements(message)
-    _, imei, _, momsn, _, time = _fields(elements, _MO_HEADER, ">I15sBHHI")
+    _, imei, status, momsn, _, time = _fields(elements, _MO_HEADER, ">I15sBHHI")
     position = None
     if _MO_LOCATION in elements:
         flags, north, north_mmin, east, east_mmin, _ = _fields(elements, _MO_LOCATION, ">BBHBHI")
@@ -97,7 +97,8 @@ def parse_delivery(message: bytes) -> Delivery:
             (north + north_mmin / 60_000) * (-1 if flags & 2 else 1),
             (east + east_mmin / 60_000) * (-1 if flags & 1 else 1),
         )
-    return Delivery(imei.decode("latin-1"), elements.get(_MO_PAYLOAD, b""), momsn, time, position)
+    payload = elements.get(_MO_PAYLOAD, b"")
+    return Delivery(imei.decode("latin-1"), payload, momsn, time, position, session_failure(status))
 
 
 def listener(receiver: DeliveryHandler) -> Callable[[], asyncio.Protocol]:

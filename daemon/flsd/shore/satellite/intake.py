@@ -1,4 +1,4 @@
-"""Handles a delivery from either gateway: authenticates it, stores it, and then acknowledges it."""
+"""Handles a delivery from any gateway: authenticates it, stores it, and then acknowledges it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -53,11 +53,16 @@ class Intake:
         if remote is None:
             self.refuse("unknown_station", f"no station has the imei {delivery.imei[:20]!r}")
             return True
+        if delivery.failure:
+            self._inbox.counts["satellite_session_failed"] += 1
+            words = f"a session of {remote.seal.station} failed: {delivery.failure}"
+            self._inbox.log.warning(self._link, "session", words)
         try:
             items = read_uplink(remote.seal, delivery.payload, remote.names.value) if delivery.payload else []
         except FrameError as error:
             why: Reason = "forged" if isinstance(error, ForgedError) else "malformed"
-            self.refuse(why, f"a frame from {remote.seal.station}: {error}")
+            if not delivery.failure:  # or it is the part that got through
+                self.refuse(why, f"a frame from {remote.seal.station}: {error}")
             return True
         # Frames hold the newest alert first, but people should be told in the order that things happened.
         items.sort(key=_item_time)
@@ -66,7 +71,8 @@ class Intake:
         except StoreError:
             return False
         if remote.courier:
-            remote.courier.note_session()
+            if not delivery.failure:
+                remote.courier.note_session()
             if alerts := [item for item in items if isinstance(item, Alert)]:
                 within_s = TRACK_RECEIPT_S if all(map(is_track_point, alerts)) else 0
                 remote.courier.acknowledge(receipt_of(delivery.payload), within_s)
