@@ -8,6 +8,7 @@ from flsd.api.inputs import AnyPath, AnyTime, as_path, as_time, warn_of
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig, load_station
 from flsd.core.errors import BadInputError, require_extra
+from flsd.station.replay.edits import JournalEdits
 from flsd.station.replay.reading import Capture
 from flsd.station.replay.run import find_captures, prepare_replay, replay_notes, replayed, require_records
 from flsd.storage.stored import open_stored
@@ -23,23 +24,28 @@ def replay(
     captures: Mapping[str, AnyPath | Iterable[AnyPath]] | None = None,
     *,
     date: AnyTime | None = None,
+    as_stored: bool = False,
 ) -> "dict[str, DataFrame]":
     """Run a station's processing on captures, or else on its journal, as `flsd replay` does.
 
     `captures` gives each sensor a path, a pattern, or a list of them. `date` is the UTC day on which NMEA
     captures that state no date begin. Returns every table by name, and leaves the station's data unchanged.
-    Input that is rejected or left out gives a `DataWarning`. Needs the `reports` extra.
+    `as_stored` processes the journal with the settings that were in force, and not with the file's. Input
+    that is rejected or left out gives a `DataWarning`, as do settings that differ. Needs the `reports` extra.
     """
     require_extra("reports", "pandas")
     from flsd.api.frames import TABLE_NAMES, read_frames
 
+    if as_stored and captures is not None:
+        raise BadInputError("as_stored replays the journal; captures carry no settings, so name none")
     config = load_station(as_path(station_file))
+    edits = JournalEdits(config, as_stored=as_stored)
     found = [] if captures is None else _captures(config, captures)
     day = as_time(date, "date")
     prepare_replay(config, found, None if day is None else day - day % _DAY_S, '{"lidar": "day.rtd"}')
-    with replayed(config, found) as archive:
+    with replayed(config, found, edits) as archive:
         tables = read_frames(archive, config.station.id, TABLE_NAMES)
-    warn_of(replay_notes(config, found, "date="))
+    warn_of((*replay_notes(config, found, "date="), *edits.notes()))
     require_records(found, len(tables["records"]))
     return tables
 

@@ -8,6 +8,7 @@ import click
 
 from flsd.config.station import StationConfig, load_station
 from flsd.core.errors import BadInputError
+from flsd.station.replay.edits import JournalEdits
 from flsd.station.replay.reading import Capture
 from flsd.station.replay.run import (
     counted,
@@ -32,12 +33,22 @@ from flsd.storage.csv_files import write_csv_files
     metavar="YYYY-MM-DD",
     help="The UTC day on which NMEA captures that state no date begin.",
 )
-def command(file: Path, pairs: tuple[str, ...], out: Path, date: datetime | None) -> None:
+@click.option(
+    "--as-stored",
+    is_flag=True,
+    help="Use the settings that the journal says were in force, not those in FILE.",
+)
+def command(
+    file: Path, pairs: tuple[str, ...], out: Path, date: datetime | None, as_stored: bool = False
+) -> None:
     """Run the processing of the station in FILE on captures, or else on its journal, and write CSV files.
 
     No source or link is opened, and the station's data folder is not changed. A sensor may be named more
     than once, and a capture may be a quoted pattern. A capture with times of day but no date takes its
     day from --date, or else from its name, the other captures, or when it was last written.
+
+    The journal is processed with the settings in FILE, and any that differ from those in force at the
+    time are listed. --as-stored gives what the station stored.
 
     \b
     Examples:
@@ -46,14 +57,17 @@ def command(file: Path, pairs: tuple[str, ...], out: Path, date: datetime | None
       flsd replay station.toml --out csv
     """
     logging.basicConfig(format="flsd: %(message)s")
+    if as_stored and pairs:
+        raise BadInputError("--as-stored replays the journal; captures carry no settings, so name none")
     config = load_station(file)
+    edits = JournalEdits(config, as_stored=as_stored)
     captures = [capture for pair in pairs for capture in _captures(config, pair)]
     prepare_replay(config, captures, date.replace(tzinfo=UTC).timestamp() if date else None, "SENSOR=CAPTURE")
     out.mkdir(parents=True, exist_ok=True)
     name = config.station.id
-    with replayed(config, captures) as archive:
+    with replayed(config, captures, edits) as archive:
         count = write_csv_files(out, archive.records(name), archive.alerts(name), archive.events(name))
-    for note in replay_notes(config, captures, "--date"):
+    for note in (*replay_notes(config, captures, "--date"), *edits.notes()):
         click.echo(f"flsd: {note}", err=True)
     require_records(captures, count)
     click.echo(f"{counted(count, 'record')} written to {out}")

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from flsd.config.station import StationConfig
 from flsd.core.errors import BadInputError
 from flsd.runtime.clock import Clock
+from flsd.station.file_marks import marks_for
 from flsd.storage.station_database import Marks
 from flsd_drivers.sources.address import FilesAddress, parse_source
 from flsd_drivers.sources.feed import Deliver, FeedSpec, FeedStatus
@@ -55,7 +56,7 @@ class Inputs:
         specs = []
         for name in names:
             sensor = self._config.sensors[name]
-            own = {stream: mark for (owner, stream), mark in marks.items() if owner == name}
+            own = marks_for(name, marks, self._config.sensors)
             details = (sensor.protocol, sensor.options, sensor.longest_silence_s, own)
             specs.append(FeedSpec(name, sensor.source, self._config.folder, *details))
         return Feeds(specs, self._deliver, self._clock)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from flsd.core.geodesy import distance_m
 from flsd.model.records.codec import tidy
 from flsd.model.status import SensorStatus, Status
+from flsd.processing.decoding import SensorDecoding
 from flsd.station.start_events import VERSION
 
 if TYPE_CHECKING:
@@ -50,7 +51,8 @@ def station_status(station: "Station") -> Status:
 
 def _sensor(station: "Station", name: str) -> SensorStatus:
     processor, feed = station.recorder.processor, station.inputs.status(name)
-    decoding = processor.decoding[name]
+    # During recovery the processor may still have the sensors of the station file as it was.
+    decoding = processor.decoding.get(name) or SensorDecoding(name, station.config.sensors[name])
     return SensorStatus(
         name,
         station.config.sensors[name].driver,

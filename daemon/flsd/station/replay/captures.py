@@ -4,17 +4,23 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from copy import deepcopy
+from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
 
+from flsd.config.dated import change_times
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert
 from flsd.model.entries import SystemState
+from flsd.model.records.record import Record
 from flsd.processing.decoding import refused_since
-from flsd.processing.pipeline import Pipeline
+from flsd.processing.pipeline import Pipeline, SettingsScope
+from flsd.processing.settings_history import SettingsHistory
 from flsd.station.replay.overlaps import without_repeats
 from flsd.station.replay.reading import OUT_OF_ORDER, Capture, Timed, timed_samples
+from flsd.storage.memory_outbox import time_of
 from flsd.storage.station_database import Change
 from flsd_drivers.samples import MotionBlock
 
@@ -48,11 +54,38 @@ class _Coverage:
 
 
 def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Iterator[Change]:
-    """Run captures through the pipeline in time order, and yield what is to be stored."""
+    """Run captures through the pipeline in time order, and yield what is to be stored.
+
+    With dated settings they are read once for each set of settings that holds while they run.
+    """
+    if not change_times(config.table):
+        yield from _replay(config, captures, SettingsScope())
+        return
+    history = SettingsHistory(config)
+    unread, first, last = deepcopy(captures), -math.inf, math.inf
+    for period in history.periods:
+        if period.scope.until <= max(first, period.first_start) or period.first_start > last:
+            continue
+        reading = captures if last == math.inf else deepcopy(unread)
+        scope = replace(period.scope, until=math.inf)
+        for change in _replay(config.at(period.since), reading, scope):
+            yield Change(
+                [
+                    history.flagged(item) if isinstance(item, Record) else item
+                    for item in change.items
+                    if period.first_start <= time_of(item) < period.scope.until
+                ]
+            )
+        first, last = min(each.first for each in captures), max(each.last for each in captures)
+    yield Change(history.events(first, last))
+
+
+def _replay(config: StationConfig, captures: Sequence[Capture], scope: SettingsScope) -> Iterator[Change]:
     # Once it has freed one large block, glibc keeps that much and stops handing back each interval's arrays,
     # only to fault them in again (mallopt(3), M_MMAP_THRESHOLD).
     np.empty(_WORKING_BYTES, np.uint8)
     pipeline = Pipeline(config, _GRACE_S)
+    pipeline.scope = scope
     coverage = _Coverage(pipeline, captures)
     collector = _Collector(pipeline, captures)
     newest = -math.inf

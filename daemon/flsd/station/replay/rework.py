@@ -1,23 +1,29 @@
 """Recomputes closed intervals from the journal when their files arrive late."""
 
 import heapq
+import math
 import pickle
 import tempfile
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import IO
 
+from flsd.config.dated import FileTable
+from flsd.config.journalled import sensor_names
 from flsd.config.station import StationConfig
-from flsd.model.entries import Content, Received, WindFinding
+from flsd.model.entries import Content, Entry, Received, SettingsInForce, WindFinding
 from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
-from flsd.processing.pipeline import Pipeline
+from flsd.processing.pipeline import Pipeline, SettingsScope
 from flsd.processing.processor import Processor, Revision
+from flsd.processing.settings_history import SensorRenaming, SettingsHistory
 from flsd.processing.stage import HISTORY_S, LEAD_S
 from flsd.station.replay.pieces import in_pieces
-from flsd.storage.journal.reader import Moment, read_journal
+from flsd.storage.journal.reader import read_between
 from flsd_drivers.samples import Sample
 
 _BUCKET_S = 600
@@ -33,24 +39,95 @@ def rework(
     read_only: bool = False,
     findings: deque[WindFinding] | None = None,
 ) -> Iterator[Record]:
-    """The records that would have been made had every file come on time.
+    """The records that would have been made had every file come on time, with the settings of that time.
 
-    `findings` collects the health rules' findings on their wind.
+    `config` stands in where the journal carries no settings. `findings` collects the health rules' findings
+    on their wind.
     """
+    history = SettingsHistory(config)
+    since = min(revision.starts, default=revision.until) - HISTORY_S - LEAD_S
+    for time, content in read_between(journal, revision.era, since, revision.until):
+        if isinstance(content, SettingsInForce):
+            history.add(time, content)
+    yield from rework_with(history, journal, revision, read_only=read_only, findings=findings)
+
+
+def rework_with(
+    history: SettingsHistory,
+    journal: Path,
+    revision: Revision,
+    *,
+    read_only: bool = False,
+    findings: deque[WindFinding] | None = None,
+) -> Iterator[Record]:
+    """Recompute intervals, each with the settings that `history` gives it."""
+    newest = history.period_of(revision.until)
+    # The intervals were named when the files came, and may have had another length when they were measured.
+    starts = set()
+    for start in revision.starts:
+        step = history.period_of(start).interval_s
+        starts.update(map(float, range(int(start // step * step), int(start + newest.interval_s), step)))
+    for period, group in groupby(sorted(starts), key=history.period_of):
+        table = _with_added_file_sensors(period.table, newest.table)
+        config = history.config_of(table) or history.present
+        part = replace(revision, starts=tuple(group))
+        scope = replace(period.scope, until=math.inf)
+        yield from map(history.flagged, _rework(config, table, scope, journal, part, read_only, findings))
+
+
+def _with_added_file_sensors(then: FileTable, now: FileTable) -> FileTable:
+    """A sensor that was added later may bring files from before, and has no other settings than its own."""
+    known = sensor_names(then, now).values()
+    added = {
+        name: sensor
+        for name, sensor in now["sensors"].items()
+        if name not in known and sensor.get("source", "").strip().lower().startswith("files:")
+    }
+    if not added:
+        return then
+    table = {**then, "sensors": then["sensors"] | added}
+    for group, key in (("points", "lidars"), ("masts", "sensor")):
+        for name, each in now.get(group, {}).items():
+            readers = [each[key]] if isinstance(each.get(key), str) else each.get(key, ())
+            if added.keys() & set(readers) and set(readers) <= table["sensors"].keys():
+                table[group] = {name: each, **table.get(group, {})}
+    return table
+
+
+def _entries(journal: Path, table: FileTable, era: int, since: float, until: float) -> Iterator[Entry]:
+    """The journal's entries, with the sensors named as in `table`."""
+    renaming = SensorRenaming(table)
+    for time, content in read_between(journal, era, since, until):
+        if not isinstance(content := renaming.apply(content), SettingsInForce):
+            yield time, content
+
+
+def _rework(
+    config: StationConfig,
+    table: FileTable,
+    scope: SettingsScope,
+    journal: Path,
+    revision: Revision,
+    read_only: bool,
+    findings: deque[WindFinding] | None,
+) -> Iterator[Record]:
     wanted = set(revision.starts)
     spans = _spans(revision.starts, config.station.interval_s)
     # On a small computer the usual temporary folder may be in memory.
     with tempfile.SpooledTemporaryFile(4 << 20, dir=None if read_only else str(journal.parent)) as spill:
         buckets = _TimeBuckets(spill, spans)
-        _bucket_files(config, journal, revision, spans[0][0], buckets)
+        _bucket_files(
+            config, _entries(journal, table, revision.era, spans[0][0] - LEAD_S, revision.until), buckets
+        )
         for low, high in spans:
             processor = Processor(config)
             processor.era = revision.era
             pipeline = processor.pipeline
             pipeline.stages.record_rules.collected_findings = findings
+            pipeline.scope = scope
             pipeline.skip_to(low + HISTORY_S + LEAD_S)
-            until = Moment(revision.era, min(high, revision.until))
-            wires = (e for e in read_journal(journal, Moment(revision.era, low), until) if not _is_file(e[1]))
+            entries = _entries(journal, table, revision.era, low, min(high, revision.until))
+            wires = (entry for entry in entries if not _is_file(entry[1]))
             timeline: Iterator[tuple[float, Content | tuple[str, Sample]]]
             timeline = heapq.merge(wires, buckets.between(low, high), key=itemgetter(0))
             for time, content in timeline:
@@ -90,13 +167,10 @@ def _spans(starts: tuple[float, ...], interval_s: int) -> list[tuple[float, floa
     return spans
 
 
-def _bucket_files(
-    config: StationConfig, journal: Path, revision: Revision, low: float, buckets: "_TimeBuckets"
-) -> None:
+def _bucket_files(config: StationConfig, entries: Iterator[Entry], buckets: "_TimeBuckets") -> None:
     clock = Pipeline(config)
     decoding = {name: SensorDecoding(name, sensor) for name, sensor in config.sensors.items()}
-    since, until = Moment(revision.era, low - LEAD_S), Moment(revision.era, revision.until)
-    for arrival, content in read_journal(journal, since, until):
+    for arrival, content in entries:
         if isinstance(content, Received) and content.chunk.stream and content.sensor in decoding:
             samples = decoding[content.sensor].feed(content.chunk, arrival)[0]
             timed = (sample for sample in in_pieces(samples) if sample.time is not None)

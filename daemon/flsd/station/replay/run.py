@@ -10,6 +10,7 @@ from flsd.core.errors import BadInputError, FlsdError
 from flsd.core.times import format_duration, format_time
 from flsd.station.replay.captures import replay_captures
 from flsd.station.replay.dating import date_captures
+from flsd.station.replay.edits import JournalEdits
 from flsd.station.replay.journal import replay_journal
 from flsd.station.replay.overlaps import REPEATED
 from flsd.station.replay.reading import UNTIMED, Capture
@@ -56,11 +57,14 @@ def prepare_replay(
 
 
 @contextmanager
-def replayed(config: StationConfig, captures: list[Capture]) -> Iterator[Archive]:
+def replayed(
+    config: StationConfig, captures: list[Capture], edits: JournalEdits | None = None
+) -> Iterator[Archive]:
     """Process the prepared captures, or else the journal, into a temporary archive."""
     journal = config.station.data_dir / FOLDER
     with closing(StationDatabase(None, config.station.id)) as database:
-        for change in replay_captures(config, captures) if captures else replay_journal(config, journal):
+        work = replay_captures(config, captures) if captures else replay_journal(config, journal, edits)
+        for change in work:
             database.apply(Change(revised=change.revised, unsent=change.items))
         yield database.archive
 
