@@ -8,6 +8,7 @@ import numpy as np
 
 from flsd.assessment.quantities import QUANTITIES
 from flsd.assessment.statistics.basics import Floats, Indices, by_bin, ratio
+from flsd.config.dated import SensorPeriod
 from flsd.config.schema import suggestion
 from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
@@ -53,6 +54,8 @@ class SiteMetadata:
     links: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
     alerts: tuple[Alert, ...] = ()
+    sensor_periods: tuple[SensorPeriod, ...] = ()
+    """Each sensor's keys over time. The only wind sensor has no name here, like its channels."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from functools import partial
 
 from flsd.availability.limits import Criterion
 from flsd.availability.periods import Availability, Counter, Months, Outlook, ValidCounts, measure, outlook
+from flsd.model.records.record import OFF_STATION_FLAGS
 
 UNAVAILABLE_FLAG = "low_availability"
 """A wind row with this flag keeps its values, but they do not count."""
@@ -105,7 +106,7 @@ def _count_valid(
     # Whole words, as `icing_risk` is valid. The first test avoids the concatenation for most rows.
     rows += "".join(
         f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
-        for word in DISTURBED_FLAGS
+        for word in (*DISTURBED_FLAGS, *OFF_STATION_FLAGS)
     )
     rows += " AND sensor != ?" * len(others)
     heights = heights[:_MAX_HEIGHTS]

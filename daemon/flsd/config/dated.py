@@ -5,8 +5,9 @@ These functions work on the parsed station file, so that the settings of any dat
 
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from math import inf
 from typing import Any
 
 from flsd.config.mounting import Mounting
@@ -104,3 +105,31 @@ def table_at(table: FileTable, time: float) -> FileTable:
             if _moment(change.pop(_DATE)) <= time:
                 owner.update(change)
     return table
+
+
+@dataclass(frozen=True, slots=True)
+class SensorPeriod:
+    """A stretch of time in which a sensor's keys stay the same. An open end is infinite."""
+
+    sensor: str
+    since: float
+    until: float
+    keys: FileTable
+
+    @property
+    def serial_number(self) -> str:
+        return str(self.keys.get("serial_number", ""))
+
+
+def sensor_periods(table: FileTable) -> list[SensorPeriod]:
+    """Each sensor's mounting, calibration and serial number over time, oldest first."""
+    periods: dict[str, list[SensorPeriod]] = {}
+    for time in (-inf, *change_times(table)):
+        for name, keys in table_at(table, time).get("sensors", {}).items():
+            own = periods.setdefault(name, [])
+            if not own or own[-1].keys != keys:
+                own[-1:] = [
+                    *(replace(last, until=time) for last in own[-1:]),
+                    SensorPeriod(name, time, inf, keys),
+                ]
+    return [period for own in periods.values() for period in own]

@@ -54,7 +54,9 @@ def write_wra_model(path: Path, dataset: Dataset, today: date) -> None:
         "longitude_ddeg": longitude,
         "measurement_station_type_id": station_type(dataset),
         "logger_main_config": [{"logger_oem_id": "Other", **_logger(dataset), **dates}],
-        "measurement_point": [_point(channels, dates) for channels in points.values()],
+        "measurement_point": [
+            _point(channels, dates) | _sensors(channels[0], dataset) for channels in points.values()
+        ],
     }
     model = {
         "author": "flsd",
@@ -97,6 +99,22 @@ def _point(channels: list[Channel], dates: dict[str, Any]) -> dict[str, Any]:
         "notes": quantity.title,
         "logger_measurement_config": [config],
     }
+
+
+def _sensors(channel: Channel, dataset: Dataset) -> dict[str, Any]:
+    """The instruments that measured a wind channel, by serial number, each with its dates."""
+    first = int(dataset.start[0])
+    found = [
+        {
+            "serial_number": each.serial_number,
+            "date_from": stamp_text(int(max(each.since, first))),
+            "date_to": stamp_text(int(each.until)) if each.until < dataset.end else None,
+        }
+        for each in dataset.site.sensor_periods
+        if channel.height_m is not None and each.sensor == channel.sensor and each.serial_number
+        if each.since < dataset.end and each.until > first
+    ]
+    return {"sensor": found} if found else {}
 
 
 def _file_column(channel: Channel) -> str:

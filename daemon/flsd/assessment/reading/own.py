@@ -14,6 +14,7 @@ from flsd.assessment.reading.timeline import usual_step
 from flsd.assessment.statistics.basics import Floats, Indices, Mask
 from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
 from flsd.config.schema import suggestion
+from flsd.model.records.record import OFF_STATION_FLAGS
 
 Fetch = Callable[[str, Sequence[str], Sequence[str]], pd.DataFrame | None]
 """Given a table, its columns of numbers and its columns of text: those and `start`. None if it is absent."""
@@ -45,6 +46,7 @@ _PLAIN_TABLES = (
         "waves", {"hm0": "hm0", "hmax": "hmax", "tp": "tp", "tm02": "tm02", "direction": "wave_direction"}
     ),
 )
+_OF_THE_SITE = frozenset((*_WIND, *_AIR, *_WATER, "rain", *_PLAIN_TABLES[-1].quantities.values()))
 
 
 def own_dataset(
@@ -66,11 +68,33 @@ def own_dataset(
         channels.append(
             _first_valid(records.assign(during=during.astype(float)), "during", "maintenance", start)
         )
+    for word in OFF_STATION_FLAGS:
+        flagged = [rows["start"][_flagged(rows, word)] for rows in (wind, records) if rows is not None]
+        if (away := np.isin(start, np.concatenate(flagged))).any():
+            channels = [_without(channel, away) for channel in channels]
+            removed += (Removal(f"Records flagged {word}", int(away.sum())),)
+            notes += (f"Wind, waves and weather of {away.sum()} records flagged {word} are left out.",)
+    if wind is not None:
+        site = _named_like_channels(
+            site, [options.sensor] if options.sensor else wind["sensor"].unique().tolist()
+        )
     kept = tuple(c for c in channels if c.quantity == "speed" or np.isfinite(c.values).any())
     dataset = Dataset(
         source, format_name, start, usual_step(start.astype(float)), kept, site, notes, (), removed
     )
     return dataset if records is None else _of_one_length(dataset, records.dropna(subset="duration_s"))
+
+
+def _without(channel: Channel, away: Mask) -> Channel:
+    """What describes the site is left out. What describes the buoy, such as its track, is kept."""
+    if channel.quantity not in _OF_THE_SITE:
+        return channel
+    return replace(channel, values=np.where(away, nan, channel.values))
+
+
+def _named_like_channels(site: SiteMetadata, wind_sensors: list[str]) -> SiteMetadata:
+    periods = (replace(p, sensor="") if [p.sensor] == wind_sensors else p for p in site.sensor_periods)
+    return replace(site, sensor_periods=tuple(periods))
 
 
 def _measurements(rows: pd.DataFrame, start: Indices) -> Iterator[Channel]:

@@ -14,6 +14,7 @@ from flsd.assessment.dataset import Dataset, SiteMetadata
 from flsd.assessment.reading.options import ReadOptions
 from flsd.assessment.reading.own import own_dataset
 from flsd.assessment.statistics.basics import Indices
+from flsd.config.dated import sensor_periods
 from flsd.config.either import load_either
 from flsd.config.station import StationConfig
 from flsd.storage.stored import open_stored
@@ -74,4 +75,5 @@ def _configured(path: Path) -> SiteMetadata:
         swing_m=mooring.swing_m if mooring else None,
         sensors=tuple(f"{name} ({sensor.driver})" for name, sensor in config.sensors.items()),
         links=tuple(config.links),
+        sensor_periods=tuple(sensor_periods(config.table)),
     )

@@ -62,6 +62,10 @@ class PositionStage(Stage):
         if self.watch:
             self.watch.set_overrides(facts.orders)
 
+    def forget(self, code: str, subject: str) -> None:
+        if code == "sensors_disagree":
+            self._receivers.forget(subject)
+
     def close(self, record: Record) -> Record:
         fixes = self._fixes.between(record.start, record.end)
         if len(fixes):

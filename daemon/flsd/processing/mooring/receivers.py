@@ -78,6 +78,10 @@ class Receivers:
         self._moved.clear()
         self._changing_since.clear()
 
+    def forget(self, sensor: str) -> None:
+        """Its `sensors_disagree` has been ended by an edit of the station file."""
+        self._disagreeing.discard(sensor)
+
     def snapshot(self) -> list[Any]:
         return [sorted(self._disagreeing), dict(self._changing_since), sorted(self._leapt), self._apart]
 

@@ -82,6 +82,10 @@ class LevelStage(Stage):
         severity = CODES["lidar_level"].severity
         self._emit(Alert(time, "lidar_level", state, severity, detail=detail, subject=sensor, value=off))
 
+    def forget(self, code: str, subject: str) -> None:
+        if code == "lidar_level":
+            self._raised.discard(subject)
+
     def snapshot(self) -> Any:
         return sorted(self._raised)
 
