@@ -7,6 +7,8 @@ import random
 from flsd.runtime.clock import Clock
 
 _LONGEST_PAUSE_S = 60.0
+_GATEWAY_S = 120.0
+"""The longest that a command takes from shore to the modem's mailbox."""
 
 
 def real_seconds(clock: Clock, seconds: float, floor_s: float) -> float:
@@ -40,10 +42,25 @@ class ShoreTime:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
+        self.heard: tuple[float, float] | None = None
+        """Shore's time less the monotonic clock, and the monotonic time at which shore last told it."""
         self._origin: float | None = None
 
     def now(self) -> float:
         return self._clock.now() if self._origin is None else self._origin + self._clock.monotonic()
 
     def set(self, time: float) -> None:
-        self._origin = time - self._clock.monotonic()
+        at = self._clock.monotonic()
+        self._origin, self.heard = time - at, (time - at, at)
+
+    def bound(self, issued: float, expires: float, sent_after: float) -> None:
+        """Check the estimate against a command that came by satellite, where no message bears shore's time.
+
+        A command's id is shore's time when it was `issued`. Shore sent it before it expired, and after the
+        monotonic time `sent_after`, when the mailbox was last empty. A station's clock that contradicts
+        either is wrong, and the command then counts as just issued.
+        """
+        if self.heard is None and issued <= expires:
+            now, at = self._clock.now(), self._clock.monotonic()
+            possible = issued <= now <= expires + at - sent_after + _GATEWAY_S
+            self._origin = None if possible else issued - at

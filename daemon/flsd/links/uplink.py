@@ -58,6 +58,7 @@ class Uplink:
         self._dispatch = Dispatch(
             MessageSigner(config.station.id, key), outbox, clock, status, execute, self._wake
         )
+        self.shore_time = self._dispatch.shore_time
         for name, settings in config.links.items():
             if settings.kind == "mqtt":
                 access = read_access(name, settings, config.path)

@@ -16,6 +16,10 @@ class Received:
     chunk: Chunk
 
 
+Gap = Literal["outage", "unconfirmed", "step"]
+"""What a long jump forward in time is: an outage, one if the clock proves right, or only a correction."""
+
+
 @dataclass(frozen=True, slots=True)
 class Resume:
     """The station started, or its time was stepped."""
@@ -23,6 +27,22 @@ class Resume:
     era: int = column("Counts the times that station time had to be set back", default=0)
     restarted: bool = column("The process is new", default=True)
     clock: str = column("Clock quality", default="system")
+    gap: Gap = column("What the time since the last entry was", default="outage")
+
+
+@dataclass(frozen=True, slots=True)
+class Misdated:
+    """What has been stored bears the dates of a clock that has proved wrong."""
+
+    start: float | None = column("Records that end after this are withdrawn", time=True)
+    step_s: float = column("The step that put the clock right", default=0.0, digits=3)
+    time: float = column("Station time after that step, filled in by the processor", default=0.0, time=True)
+    spared: tuple[float, ...] = column("The start and end of a period that is left alone", default=())
+
+    @property
+    def since(self) -> float:
+        """The earliest date that is known to be wrong."""
+        return self.time if self.start is None else min(self.start, self.time)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +71,8 @@ class SystemState:
     storage_problem: str = column("Why the database or the journal cannot be written", default="")
     mirror_problem: str = column("Why the mirror cannot be written", default="")
     rebuilding: bool = column("The database is being rebuilt from the journal", default=False)
+    clock_doubt: str = column("Which source of time disagrees with the station's, or did", default="")
+    clock_settled: bool = column("The time is confirmed, so gaps may be filled", default=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +102,7 @@ class SettingsInForce:
     table: str = column("The station file as JSON, without its links' details or any secret", required=True)
 
 
-Content = Received | Resume | SettingsInForce | SystemState | Review | Alert | Event | None
+Content = Received | Resume | Misdated | SettingsInForce | SystemState | Review | Alert | Event | None
 """None only lets time pass. Alerts here are those raised outside the pipeline."""
 
 Entry = tuple[float, Content]

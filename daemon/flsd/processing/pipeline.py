@@ -11,9 +11,10 @@ import numpy as np
 from flsd.config.sensors import SensorSettings
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert
-from flsd.model.entries import SystemState
+from flsd.model.entries import Gap, SystemState
 from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.record import Record
+from flsd.processing.gaps import LONG_INTERVALS, LONGEST_INTERVALS, PendingGaps
 from flsd.processing.intervals import OpenIntervals
 from flsd.processing.off_station import AdriftPeriods
 from flsd.processing.stage import HISTORY_S, LEAD_S, Refusals
@@ -24,7 +25,6 @@ log = logging.getLogger(__name__)
 
 # Through a long gap the stages have nothing to add, and alerts must not wait for them.
 _STAGED_BLANKS = 300
-_LONGEST_GAP_INTERVALS = 60_000
 ON_LIDAR_CLOCK = (Beam, Wind)
 
 
@@ -73,6 +73,7 @@ class Pipeline:
         self._adrift = AdriftPeriods()
         self.stages = Stages(config, self.emit)
         self.intervals = OpenIntervals(self.interval_s, config.sensors)
+        self._gaps = PendingGaps(self.interval_s, tuple(config.sensors))
         self._offsets = {name: fixed_offset_s(sensor) for name, sensor in config.sensors.items()}
         self._next_tick = -math.inf
         self._dated = False
@@ -86,6 +87,8 @@ class Pipeline:
         if self.next_start == math.inf:
             self.next_start = self.intervals.start_of(now)
         if self.next_start + self.interval_s <= now - self.grace_s and not self.refilling:
+            if self.system_state.clock_settled:
+                self.outputs.extend(self._gaps.fill())
             self.close_until(now - self.grace_s)
         interval = self.intervals.counts(now)
         if interval.clock != self.system_state.clock:
@@ -128,19 +131,28 @@ class Pipeline:
         self.system_state = facts
         self.stages.tell("inform", facts, self.now)
 
-    def resume(self, now: float, clock: str, *, restarted: bool) -> None:
+    def resume(self, now: float, clock: str, *, restarted: bool, gap: Gap = "outage") -> None:
         """Continue from `now` after a restart or a step of the clock."""
         self.stages.tell("resume", now)
         if not (self._dated or self.refilling) and self.next_start < now - self.interval_s:
             # The clock had never been set, so the gap is a clock correction and not an outage.
             self.close_until(self.intervals.start_of(self.now) + self.interval_s)
             self.skip_to(now)
+        elif gap != "outage" and not self.refilling:
+            self._pass_over(now, outage=gap == "unconfirmed")
+        self._gaps.cut(self.intervals.start_of(now))
         if restarted:
             for time in (self.now, now):
                 if math.isfinite(time):
                     self.intervals.counts(time).flags.add("downtime")
-        self.system_state = replace(self.system_state, clock=clock)
+        settled = gap == "outage" and self.system_state.clock_settled
+        self.system_state = replace(self.system_state, clock=clock, clock_settled=settled)
         self._next_tick = -math.inf
+
+    def repeat_alerts(self, since: float) -> None:
+        """Update the active alerts that a wrong clock dated, so that their latest state has a true time."""
+        for alert in [alert for alert in self.active.values() if alert.time >= since // 1]:
+            self.emit(replace(alert, time=self.now, state="update"))
 
     def skip_to(self, time: float) -> None:
         """Make the interval that holds `time` the oldest open one, with no record for any before it."""
@@ -154,7 +166,7 @@ class Pipeline:
         default_clock = "capture" if self.system_state.clock == "capture" else ""
         while self.next_start + self.interval_s <= time:
             blanks += self.intervals.is_blank(self.next_start)
-            if blanks > _STAGED_BLANKS and time - self.next_start > _LONGEST_GAP_INTERVALS * self.interval_s:
+            if blanks > _STAGED_BLANKS and time - self.next_start > LONGEST_INTERVALS * self.interval_s:
                 days = (time - self.next_start) / 86400
                 log.warning("a gap of %.0f days is too long to fill with empty records, and has none", days)
                 self.skip_to(time)
@@ -184,10 +196,12 @@ class Pipeline:
             "standing": [to_json(alert) for alert in self.active.values()],
             "adrift": self._adrift.snapshot(),
             "stages": self.stages.snapshot(),
+            "gaps": self._gaps.spans,
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._dated = snapshot["dated"]
+        self._gaps.spans = snapshot.get("gaps", [])
         self.inform(from_json(SystemState, snapshot["facts"]))
         self.stages.restore(snapshot["stages"])
         alerts = (from_json(Alert, each) for each in snapshot["standing"])
@@ -195,6 +209,14 @@ class Pipeline:
         self._adrift = AdriftPeriods(snapshot.get("adrift"))
         for alert in self.active.values():  # a checkpoint of an earlier release has no periods
             self._adrift.note(alert)
+
+    def _pass_over(self, now: float, *, outage: bool) -> None:
+        """Skip a long gap, or a wrong clock would fill it with thousands of empty records."""
+        if math.isfinite(self.now) and now - self.now > LONG_INTERVALS * self.interval_s:
+            self.close_until(self.intervals.start_of(self.now) + self.interval_s)
+            if outage:
+                self._gaps.add(self.next_start, self.intervals.start_of(now))
+            self.skip_to(now)
 
     def _count_block(self, sensor: str, block: MotionBlock) -> None:
         times = block.rows[:, MotionBlock.TIME]

@@ -2,12 +2,12 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Content, Received, Resume, Review, SystemState
+from flsd.model.entries import Content, Misdated, Received, Resume, Review, SystemState
 from flsd.model.records.columns import column
 from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
@@ -51,7 +51,7 @@ class ReceivedSample:
     sample: Sample
 
 
-Output = Record | Alert | Event | Revision
+Output = Record | Alert | Event | Revision | Misdated
 
 
 class Processor:
@@ -98,6 +98,8 @@ class Processor:
             self._receive(time, content)
         elif isinstance(content, SystemState):
             self.pipeline.inform(content)
+        elif isinstance(content, Misdated):
+            self._misdated(replace(content, time=time))
         elif isinstance(content, Review):
             self.pipeline.stages.record_rules.review(content, time)
         elif isinstance(content, Alert):
@@ -150,7 +152,7 @@ class Processor:
         if resume.era != self.era and self.pipeline.next_start < math.inf:
             self._set_back()
         self.era = resume.era
-        self.pipeline.resume(time, resume.clock, restarted=resume.restarted)
+        self.pipeline.resume(time, resume.clock, restarted=resume.restarted, gap=resume.gap)
         for base in self._timebases.values():
             base.shift_s = base.late_since = None
         if resume.restarted:
@@ -167,6 +169,13 @@ class Processor:
         self.pipeline.now = old.now
         self.pipeline.restore(old.snapshot())
         self.pipeline.now = -math.inf
+
+    def _misdated(self, misdated: Misdated) -> None:
+        """Pass it on to the database, after the records and alerts that it is about."""
+        self._outputs += [*self.pipeline.outputs, misdated]
+        self.pipeline.outputs.clear()
+        if misdated.step_s:
+            self.pipeline.repeat_alerts(misdated.since)
 
     def _revise(self) -> None:
         if self._late:

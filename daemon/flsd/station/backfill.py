@@ -12,7 +12,7 @@ from typing import Any
 
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Received, Review, WindFinding
+from flsd.model.entries import Misdated, Received, Review, WindFinding
 from flsd.model.records.codec import from_json
 from flsd.processing.processor import Checkpoint, Processor, Revision
 from flsd.runtime.clock import Clock
@@ -166,7 +166,14 @@ class Backfill:
                 # Old alerts are not resent: shore has them, and each would cost a satellite credit.
                 recent = job.until.time - _ALERTS_RESENT_S
                 old = [item for item in change.items if isinstance(item, Alert) and item.time < recent]
-                yield replace(change, items=[item for item in change.items if item not in old], unsent=old)
+                # What the running station has recorded meanwhile is true, and its pending alerts too.
+                spared = (job.until.next_start, self._clock.now())
+                items = [
+                    replace(item, step_s=0.0, spared=spared) if isinstance(item, Misdated) else item
+                    for item in change.items
+                    if item not in old
+                ]
+                yield replace(change, items=items, unsent=old)
             # Even an empty change is a point at which the station can stop.
             yield Change(
                 state={REBUILD: asdict(Rebuild(processor.checkpoint(), job.until))} if outputs else {}

@@ -7,7 +7,6 @@ from flsd.config.coordinates import format_position
 from flsd.config.schema import suggestion
 from flsd.core.times import format_time
 from flsd.links.commands import Command
-from flsd.model.alerts import Event
 from flsd.processing.mooring.area import fingerprint, watch_area
 
 if TYPE_CHECKING:
@@ -60,14 +59,16 @@ async def _watch_circle(station: "Station", command: Command) -> str:
 
 
 async def _maintenance(station: "Station", command: Command) -> str:
-    now, until = station.clock.now(), command.until
+    # `until` is on shore's clock, which need not agree with the station's.
+    now, until = station.uplink.shore_time.now(), command.until
     if until is not None and until <= now:
         raise ValueError(f"{format_time(until)} has passed")
     if until is not None and until > now + LONGEST_MAINTENANCE_S:
         raise ValueError(f"maintenance lasts {LONGEST_MAINTENANCE_S // 86400} days at most")
-    station.set_overrides(replace(station.overrides, maintenance_until=until))
+    ends = None if until is None else station.maintenance.start(until - now)
+    station.set_overrides(replace(station.overrides, maintenance_until=ends))
     result = "mooring alerts are on" if until is None else f"no mooring alerts until {format_time(until)}"
-    station.recorder.add(Event(now, "maintenance", f"{'Ended' if until is None else 'Began'}: {result}"))
+    station.log_event("maintenance", f"{'Ended' if until is None else 'Began'}: {result}")
     return result
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from flsd.config.station import StationConfig
 from flsd.core.times import format_time
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Content, Entry, Received
+from flsd.model.entries import Content, Entry, Misdated, Received
 from flsd.model.records.codec import tidy, to_json
 from flsd.model.records.record import Record
 from flsd.processing.processor import Checkpoint, Output, Processor, ReceivedSample, Revision
@@ -191,13 +191,21 @@ class Recorder:
         if not outputs:
             return
         # Store alerts first. If the rest is lost, recovery produces them again as harmless repeats.
-        await self._store_items([output for output in outputs if isinstance(output, Alert)])
+        # Those after a step back wait for it, or they would be taken for misdated ones.
+        step = next(
+            (at for at, each in enumerate(outputs) if isinstance(each, Misdated) and each.step_s),
+            len(outputs),
+        )
+        await self._store_items([output for output in outputs[:step] if isinstance(output, Alert)])
         checkpoint = await self._worker.run(lambda: asdict(self.processor.checkpoint()))
         marks = {}
         # Save file positions only once the data before them is safely in the journal.
         if await self.sync():
             marks, self.processor.marks = self.processor.marks, {}
-        items = [output for output in outputs if isinstance(output, Record | Event)]
+        items: list[Item | Misdated] = [
+            each for each in outputs[:step] if isinstance(each, Record | Event | Misdated)
+        ]
+        items += [each for each in outputs[step:] if not isinstance(each, Revision)]
         await self._store_items(items[:-_STORED_AT_ONCE])
         state: dict[str, object] = {CHECKPOINT: checkpoint}
         if revisions := [to_json(output) for output in outputs if isinstance(output, Revision)]:
@@ -207,7 +215,7 @@ class Recorder:
             self.revisions_due.set()
         self._log(outputs)
 
-    async def _store_items(self, items: Sequence[Item]) -> None:
+    async def _store_items(self, items: Sequence[Item | Misdated]) -> None:
         for at in range(0, len(items), _STORED_AT_ONCE):
             await self._store.apply(Change(items[at : at + _STORED_AT_ONCE]))
             self.rounds += 1

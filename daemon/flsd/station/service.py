@@ -10,7 +10,7 @@ from functools import partial
 from flsd.config.station import StationConfig
 from flsd.links.uplink import Uplink
 from flsd.model.alerts import Event
-from flsd.model.entries import OperatorOverrides, Resume, SystemState
+from flsd.model.entries import OperatorOverrides, SystemState
 from flsd.model.records.codec import tidy
 from flsd.model.status import Status
 from flsd.processing.processor import Checkpoint, ReceivedSample
@@ -19,9 +19,11 @@ from flsd.runtime.clock import Clock, configured_clock
 from flsd.runtime.supervision import Job, keep_running
 from flsd.station import start_events, status_socket
 from flsd.station.backfill import Backfill, journal_marks
+from flsd.station.clock_journal import ClockJournal, saved_evidence
 from flsd.station.commands import execute
 from flsd.station.disks import Disks
 from flsd.station.inputs import Inputs, require_sources
+from flsd.station.maintenance import MaintenanceTimer
 from flsd.station.pages import serve_pages
 from flsd.station.power.manager import PowerManager
 from flsd.station.recorder import Recorder
@@ -68,12 +70,20 @@ class Station:
         self.store = store
         self._recovery = past
         end = past.end or Moment(0, -math.inf)
-        self.clock = StationClock(base, end.era, end.time, simulated=config.clock.simulated is not None)
+        self.clock = StationClock(
+            base,
+            end.era,
+            end.time,
+            simulated=config.clock.simulated is not None,
+            evidence=saved_evidence(store),
+        )
+        self.maintenance = MaintenanceTimer(self.clock)
         self.started_at = base.monotonic()
         self.ready = asyncio.Event()
         self.overrides = OperatorOverrides()
         self.backlog = 0
         self.recorder = Recorder(config, self.clock, store, self._on_sample)
+        self._clock_journal = ClockJournal(self.clock, self.recorder.add, store)
         self.inputs = Inputs(config, self.recorder.deliver, self.clock)
         self._backfill = Backfill(config, self.clock, store, self.recorder, self._journal_state)
         self.disks = Disks(config, self.clock, store, self.recorder, self._backfill)
@@ -86,7 +96,7 @@ class Station:
 
     async def run(self, stop: asyncio.Event, *more: Job) -> None:
         """Run the station's jobs, and any in `more`, until `stop` is set. Then shut down cleanly."""
-        self.recorder.add(Resume(self.clock.era, True, self.clock.quality))
+        self._clock_journal.note_start()
         at_once: list[Job] = [
             self.inputs.wires.run,
             self.recorder.keep_synced,
@@ -144,6 +154,7 @@ class Station:
         await self.recorder.recover(past.checkpoint, past.end if past.readable else None)
         pipeline = self.recorder.processor.pipeline
         self.set_overrides(pipeline.system_state.orders)
+        self._time_maintenance()
         keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
         for kind, detail in start_events.start_events(past, now, quality, before, keys):
             self.log_event(kind, detail)
@@ -169,14 +180,18 @@ class Station:
                 return {**marks, **await in_thread(partial(journal_marks, self.recorder.folder))}
         return marks
 
+    async def refresh(self) -> None:
+        """Check the clock, end expired maintenance and journal the system state."""
+        if heard := self.uplink.shore_time.heard:
+            self.clock.note_shore(*heard)
+        self._record_step(self.clock.check_system())
+        self._time_maintenance()
+        self._journal_state()
+        await self._clock_journal.update()
+
     async def _poll(self) -> None:
-        """Check the clock, end expired maintenance and refresh the system state, until cancelled."""
         while True:
-            self._record_step(self.clock.check_system())
-            if self.overrides.maintenance_until and not self.overrides.in_maintenance(self.clock.now()):
-                self.overrides = replace(self.overrides, maintenance_until=None)
-                self.log_event("maintenance", "Ended: its time ran out")
-            self._journal_state()
+            await self.refresh()
             self.backlog = await self.store.backlog()
             await self.clock.sleep(max(_POLL_S, 0.05 * self.clock.speed))
 
@@ -199,16 +214,25 @@ class Station:
     def _record_step(self, step: Step | None) -> None:
         """Journal and log a step of the clock, if there was one."""
         if step:
-            self.recorder.add(Resume(self.clock.era, False, self.clock.quality))
-            log.warning("time stepped by %+.1f s to follow %s", step.seconds, step.source)
-            self.log_event("clock", f"Stepped by {step.seconds:+.1f} s to follow {step.source}")
+            self._clock_journal.note_step(step)
+            self._time_maintenance()
             self._journal_state()
+
+    def _time_maintenance(self) -> None:
+        """Move the end of maintenance with the clock, and end it when its time is up."""
+        until = self.maintenance.end_of(self.overrides.maintenance_until)
+        if until != self.overrides.maintenance_until:
+            self.overrides = replace(self.overrides, maintenance_until=until)
+            if until is None:
+                self.log_event("maintenance", "Ended: its time ran out")
 
     def _journal_state(self) -> None:
         """Journal the system state when it changes, and at least once a minute."""
         state = tidy(
             SystemState(
                 clock=self.clock.quality,
+                clock_doubt=self.clock.doubt,
+                clock_settled=self.clock.settled,
                 orders=self.overrides,
                 switched_off=tuple(sorted(self.power.switched_off())),
                 links_down=tuple(

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Collection
 
 from flsd.model.alerts import Alert
+from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.record import Record
 from flsd.storage.station_database import Change, Item
@@ -24,7 +25,7 @@ class MemoryOutbox:
         self._epoch = secrets.randbits(32)
         self._numbers = itertools.count(1)
         self._unsent: dict[Kind, dict[MessageId, Item]] = {"alert": {}, "event": {}, "record": {}}
-        self._sent: list[Item] = []
+        self._sent: list[Item | Misdated] = []
         self._revised: list[Record] = []
         self._taken = 0
 
@@ -43,6 +44,9 @@ class MemoryOutbox:
         self._sent = [*self._sent, *change.unsent][-LIMIT:]
         self._revised = [*self._revised, *change.revised][-LIMIT:]
         for item in change.items:
+            if isinstance(item, Misdated):
+                self._withdraw(item)
+                continue
             kind: Kind = (
                 "record" if isinstance(item, Record) else "alert" if isinstance(item, Alert) else "event"
             )
@@ -50,6 +54,15 @@ class MemoryOutbox:
             waiting[MessageId(self._epoch, next(self._numbers))] = item
             if len(waiting) > LIMIT:
                 del waiting[next(iter(waiting))]
+
+    def _withdraw(self, misdated: Misdated) -> None:
+        """Keep misdated records from being sent. The database withdraws them once it works again."""
+        start, records = misdated.start, self._unsent["record"]
+        if start is not None:
+            self.acknowledge(
+                [key for key, each in records.items() if isinstance(each, Record) and each.end > start]
+            )
+        self._sent.append(misdated)
 
     def pending(self, kind: Kind, skip: Collection[MessageId]) -> list[Message]:
         return [Message(each, kind, item) for each, item in self._unsent[kind].items() if each not in skip]

@@ -2,22 +2,26 @@
 
 import json
 import logging
+import math
 import os
 import secrets
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from sqlite_utils import Database, Migrations
 
 from flsd.model.alerts import Alert, Event
+from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.record import TABLES, Record, better_clock
 from flsd.storage.archive import Archive
 from flsd.storage.database import DamagedRowError, open_database
+from flsd.storage.misdated import redate_pending_alerts, withdrawn
 from flsd_drivers.sources.places import MOVED
 
 log = logging.getLogger(__name__)
@@ -52,16 +56,17 @@ T = TypeVar("T", bound=Item)
 class Change:
     """What is stored in one transaction."""
 
-    items: Collection[Item] = ()
+    items: Collection[Item | Misdated] = ()
     revised: Collection[Record] = ()
     """Records recomputed with late samples."""
-    unsent: Collection[Item] = ()
+    unsent: Collection[Item | Misdated] = ()
     """Stored without going into the outbox."""
     state: Mapping[str, Any] = field(default_factory=dict)
     marks: Marks = field(default_factory=dict)
 
 
 _IDENTITY = "identity"
+_LONGEST_INTERVAL_S = 3600
 
 
 @contextmanager
@@ -96,10 +101,12 @@ class StationDatabase:
 
     def apply(self, change: Change) -> None:
         with self._db.atomic():
-            for item in change.unsent:
-                self._put(self._insert, item, send=False)
-            for item in change.items:
-                self._put(self._insert, item, send=True)
+            for items, send in ((change.unsent, False), (change.items, True)):
+                for item in items:
+                    if isinstance(item, Misdated):
+                        self._withdraw(item)
+                    else:
+                        self._put(self._insert, item, send=send)
             for record in change.revised:
                 self._put(self._revise, record, send=True)
             self._sql.executemany(
@@ -229,9 +236,29 @@ class StationDatabase:
         wins = "no_data" not in item.flags and (
             "no_data" in stored.flags or better_clock(item.clock, stored.clock)
         )
-        loser = json.dumps(to_json(stored if wins else item))
-        self._sql.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?)", (item.start, loser))
+        self._set_aside(stored if wins else item)
         return wins and self.archive.put_record(self._station, replace(item, revision=stored.revision + 1))
+
+    @_parsing()
+    def _withdraw(self, misdated: Misdated) -> None:
+        """Set aside the records that a wrong clock dated, and queue empty revisions in their place."""
+        if misdated.step_s < 0:
+            redate_pending_alerts(self._sql, misdated.since // 1, misdated.step_s)
+        if misdated.start is None:
+            return
+        first, last = misdated.spared or (math.inf, math.inf)
+        for record in self.archive.records(self._station, misdated.start - _LONGEST_INTERVAL_S):
+            if (
+                record.end > misdated.start
+                and "no_data" not in record.flags
+                and not first <= record.start < last
+            ):
+                self._set_aside(record)
+                self._put(partial(self.archive.put_record, self._station), withdrawn(record), send=True)
+
+    def _set_aside(self, record: Record) -> None:
+        row = (record.start, json.dumps(to_json(record)))
+        self._sql.execute("INSERT OR IGNORE INTO set_aside VALUES (?, ?)", row)
 
     def _revise(self, record: Record) -> bool:
         """Store a recomputed record as the next revision. Returns False if nothing changed."""

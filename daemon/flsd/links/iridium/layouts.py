@@ -34,7 +34,7 @@ _DISTANCE = Number("distance_m", 0, 1_000_000, 1, "m")
 _BATTERY = Number("battery_voltage", 0, 100, 0.05, "V")
 _RADIUS = Number("radius_m", 0, 50_000, 0.1, "m")
 _VALUE = Number("value", -1_000_000, 1_000_000, 0.01)
-_CLOCK = Choice("clock", ("gnss", "capture", "holdover", "system", "slewing", "unset"))
+_CLOCK = Choice("clock", ("gnss", "capture", "holdover", "system", "slewing", "unset", "disputed"))
 _INTERVALS = tuple(seconds for seconds in range(10, 3601) if 3600 % seconds == 0)
 _CONDITION = (
     _TIME,

@@ -84,7 +84,13 @@ class RecordQueue:
         return start // spacing_s if spacing_s else start
 
     async def _newest_unsent(self) -> Record | None:
-        slots, now = set(map(self._slot, self._sent.value.starts)), self._clock.now()
+        now = self._clock.now()
+        if any(
+            start > now + _AHEAD_S for start in self._sent.value.starts
+        ):  # their true records are still to go
+            starts = tuple(start for start in self._sent.value.starts if start <= now)
+            await self._sent.set(_Sent(self._sent.value.paid, starts))
+        slots = set(map(self._slot, self._sent.value.starts))
         self._skipped = {each: until for each, until in self._skipped.items() if now <= until}
         page = 1
         while messages := await self._outbox.pending(
@@ -98,7 +104,7 @@ class RecordQueue:
                     return None
                 if record.start > now + _AHEAD_S:
                     until = record.start - _AHEAD_S
-                elif self._slot(record.start) not in slots:
+                elif self._slot(record.start) not in slots and "misdated" not in record.flags:
                     return record
                 self._skipped[message.id] = until
             page = min(2 * page, _LONGEST_PAGE)

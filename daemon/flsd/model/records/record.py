@@ -66,6 +66,7 @@ RECORD_FLAGS = {
     "adrift": "`watch_breach` was active for part or all of the interval",
     "settings_changed": "Settings changed in the interval; earlier samples of a changed sensor are left out",
     "settings_assumed": "Recomputed from a journal that carries no settings, with the present station file",
+    "misdated": "Withdrawn and left empty, because the clock that dated it proved wrong",
     "processing_error": "A part of the record is missing because of a fault in flsd; the log has the cause",
     "out_of_range": "A value did not fit its field in the satellite frame, and is left empty",
     "compact": "Came by satellite, with fewer values at a coarser resolution; the full record replaces it",
@@ -83,7 +84,8 @@ CLOCK_QUALITIES = {
     "gnss": "Held to valid GNSS time",
     "capture": "Replayed from captures, on the instruments' or the logger's stamps",
     "holdover": "Set by GNSS earlier, and running free",
-    "system": "The computer's clock, which looks plausible",
+    "system": "The computer's clock, which looks plausible, or failing that shore's",
+    "disputed": "A receiver or shore gives another time, and the station keeps to its own",
     "slewing": "Known to be ahead, and running slow until it is right",
     "unset": "The computer's clock is implausible; time runs on from the last that was known",
 }

@@ -10,6 +10,7 @@ from flsd.processing.health.rules import Finding, graded
 from flsd.processing.stage import Emit
 
 _DISK_MARGIN = 1.1
+_DOUBT_S = 60.0
 
 _RECOVERED = {
     "disk_full": Finding("good", "The disk has room again"),
@@ -49,6 +50,9 @@ def disk_low(facts: SystemState, limits: HealthSettings) -> Finding | None:
 
 
 def clock(facts: SystemState, limits: HealthSettings) -> Finding:
+    if facts.clock_doubt:
+        detail = f"Sources of time disagree: {facts.clock_doubt}"
+        return Finding("bad", detail, raise_s=min(limits.clock_s, _DOUBT_S))
     if fault := _CLOCK_FAULTS.get(facts.clock):
         return Finding("bad", fault, raise_s=limits.holdover_s if facts.clock == "holdover" else None)
     return Finding("good", f"The clock's quality is now {facts.clock}")

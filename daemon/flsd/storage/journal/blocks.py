@@ -9,7 +9,16 @@ from typing import Any
 
 from flsd.core.errors import BadInputError
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Content, Entry, Received, Resume, Review, SettingsInForce, SystemState
+from flsd.model.entries import (
+    Content,
+    Entry,
+    Misdated,
+    Received,
+    Resume,
+    Review,
+    SettingsInForce,
+    SystemState,
+)
 from flsd.model.records.codec import from_json, to_json
 from flsd_drivers.sources.chunk import Chunk
 
@@ -20,7 +29,15 @@ _BLOCK = struct.Struct("<4sBII")  # magic, version, length, CRC-32 of the versio
 _ENTRY = struct.Struct("<BdHI")  # type and flags, time, length of the label, length of the data
 
 _TICK, _WIRE, _FILE, _HEAD = 0, 1, 2, 3
-_NOTES: dict[int, type] = {4: Resume, 5: SystemState, 6: Alert, 7: Event, 8: Review, 9: SettingsInForce}
+_NOTES: dict[int, type] = {
+    4: Resume,
+    5: SystemState,
+    6: Alert,
+    7: Event,
+    8: Review,
+    9: SettingsInForce,
+    10: Misdated,
+}
 _NOTE_TYPES = {cls: number for number, cls in _NOTES.items()}
 _FIRST, _LAST, _TYPE = 0x40, 0x80, 0x3F
 

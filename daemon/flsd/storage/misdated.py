@@ -1,0 +1,43 @@
+"""Takes what a wrong clock dated out of a station's database, in a way that reaches shore."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from dataclasses import replace
+
+from flsd.model.alerts import Alert
+from flsd.model.records.codec import from_json, to_json
+from flsd.model.records.record import Record
+
+_FLAGS = ("misdated", "no_data")
+
+
+def withdrawn(record: Record) -> Record:
+    """The empty revision that replaces a misdated record, aboard and ashore, until a true one comes."""
+    return Record(record.start, record.duration_s, record.revision + 1, flags=_FLAGS)
+
+
+def redate_pending_alerts(sql: sqlite3.Connection, since: float, step_s: float) -> None:
+    """Move the unsent alerts from `since` on by a step back of the clock.
+
+    They are sent in order of time, and shore takes the latest of each condition for its state. Left in the
+    future, an old clearing would end a later true breach.
+    """
+    for seq, alert in list(_redated(sql, since, step_s)):
+        row = (alert.time, json.dumps(to_json(alert)), seq)
+        sql.execute("UPDATE outbox SET time = ?, body = ? WHERE seq = ?", row)
+
+
+def _redated(sql: sqlite3.Connection, since: float, step_s: float) -> Iterator[tuple[int, Alert]]:
+    latest = {
+        (code, subject): time
+        for code, subject, time in sql.execute(
+            "SELECT code, subject, max(time) FROM alerts WHERE time < ? GROUP BY code, subject", (since,)
+        )
+    }
+    query = "SELECT seq, body FROM outbox WHERE kind = 'alert' AND time >= ? ORDER BY seq"
+    for seq, body in sql.execute(query, (since,)):
+        alert = from_json(Alert, json.loads(body))
+        condition = (alert.code, alert.subject)
+        time = latest[condition] = max((alert.time + step_s) // 1, latest.get(condition, 0.0) + 1)
+        yield seq, replace(alert, time=time)
