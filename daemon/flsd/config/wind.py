@@ -21,6 +21,7 @@ class WindSettings:
         low=-60,
         high=20,
     )
+    despike: bool = setting(True, "Remove wild radial speeds that the lidar itself accepted")
     offset_search_s: float = setting(
         40.0, "How far either way an automatic clock offset is looked for", low=1, high=100
     )

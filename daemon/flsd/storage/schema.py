@@ -70,3 +70,8 @@ CREATE TABLE events (
 @ARCHIVE()
 def m001_records_alerts_events(db: Database) -> None:
     db.executescript(_VERSION_1)
+
+
+@ARCHIVE()
+def m002_wind_spikes(db: Database) -> None:
+    db.execute("ALTER TABLE wind ADD COLUMN spikes INTEGER")

@@ -36,5 +36,7 @@ MOTION_FLAGS = {
     "fallback": "A second sensor stood in for the first",
     "disagree": "Two sensors disagree on tilt or heading",
     "no_heading": "No sensor gave a heading",
+    "tilt_rebuilt": "The sensor's tilt follows apparent gravity, so the attitude was taken from its gyros",
+    "tilt_apparent": "Its tilt follows apparent gravity and it has no usable gyros, so tilt is in doubt",
     "outside_envelope": "The motion went beyond `motion.envelope`",
 }

@@ -33,6 +33,7 @@ class WindRow:
     direction_std: float | None = column(
         "Standard deviation of the direction, by Yamartino's method, degrees", digits=2
     )
+    spikes: int | None = column("Wild radial speeds that were removed; empty if none were looked for")
 
 
 WIND_FLAGS = {
@@ -52,6 +53,12 @@ WIND_FLAGS = {
     "motion_unsettled": "The motion sensor said that it was not to be trusted",
     "motion_mismatch": "The lidar does not show the measured motion: check clocks and mounting",
     "yaw_mismatch": "The beams fit the motion far better at another `yaw_deg`, so direction is in doubt",
+    "despiked": "Wild radial speeds were removed; `spikes` counts them",
+    "stamps_fitted": "The lidar's stamps are whole seconds, so beam times were fitted to its steady pace",
+    "stamps_coarse": "Its stamps are whole seconds and show no steady pace; on a buoy, TI reads high",
+    "tilt_rebuilt": "The sensor's tilt follows apparent gravity, so the attitude was taken from its gyros",
+    "tilt_apparent": "Its tilt follows apparent gravity and it has no usable gyros; TI is approximate",
+    "motion_fitted": "Motion that the sensors miss or misread was fitted to the beams; TI is approximate",
     "tilt_limit": "Beams were measured beyond `motion.max_tilt_deg`",
     "outside_envelope": "The motion went beyond `motion.envelope`",
     "offset_held": "The clock offset is the last good one: this interval did not show it",

@@ -27,16 +27,16 @@ _LINEAR = {
     "heave": (slice(MotionBlock.HEAVE, MotionBlock.HEAVE + 1), 50.0),
     "acceleration": (MotionBlock.ACCELERATION, 200.0),
     "velocity": (MotionBlock.VELOCITY, 50.0),
+    "rate": (MotionBlock.RATE, 2000.0),
 }
 """Columns, and a size that no hull reaches: one such value would spoil minutes of integration."""
-_LARGEST_RATE = 2000.0
 
 
 class MotionHistory:
     """Ring buffers of one motion sensor's samples, one for each channel.
 
-    Channels: `roll`, `pitch`, `heading`, `heave`, `acceleration`, `velocity`; `unsettled`, which has
-    only times; and `peaks`: the greatest tilt, tilt rate, yaw rate and acceleration in each bin.
+    Channels: `roll`, `pitch`, `heading`, `heave`, `acceleration`, `velocity`, `rate`; `unsettled`, which
+    has only times; and `peaks`: the greatest tilt, tilt rate, yaw rate and acceleration in each bin.
     """
 
     def __init__(self, mounting: Mounting, span_s: float) -> None:
@@ -166,7 +166,7 @@ def _peaks(columns: Floats) -> Floats:
 
 
 def _blank_impossible(columns: Floats) -> None:
-    limits = [*_LINEAR.values(), (MotionBlock.RATE, _LARGEST_RATE), (slice(1, 1 + len(_ANGLES)), 720.0)]
+    limits = [*_LINEAR.values(), (slice(1, 1 + len(_ANGLES)), 720.0)]
     for part, largest in limits:
         np.copyto(columns[part], np.nan, where=abs(columns[part]) > largest)
 

@@ -107,11 +107,12 @@ def integrate(values: Floats, low_cut_hz: float) -> Floats:
     for a, b in runs(usable):
         if (b - a) * STEP_S * low_cut_hz >= 0.5:
             for series, integral in zip(values[:, a:b], result[:, a:b], strict=True):
-                integral[:] = _high_pass((np.cumsum(series) - series / 2) * STEP_S, low_cut_hz)
+                integral[:] = high_pass((np.cumsum(series) - series / 2) * STEP_S, low_cut_hz)
     return result
 
 
-def _high_pass(values: Floats, low_cut_hz: float) -> Floats:
+def high_pass(values: Floats, low_cut_hz: float) -> Floats:
+    """One series with no gaps, without what is slower than `low_cut_hz` and with no phase lag."""
     count = len(values)
     ramp = np.arange(count) - (count - 1) / 2
     values = values - values.mean()

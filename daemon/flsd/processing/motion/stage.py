@@ -10,6 +10,7 @@ from flsd.model.alerts import CODES, Alert, State
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.record import Record
 from flsd.processing.motion.agreement import Difference, worst_difference
+from flsd.processing.motion.apparent_gravity import with_true_tilt
 from flsd.processing.motion.envelope import envelope
 from flsd.processing.motion.history import MotionHistory
 from flsd.processing.motion.trace import Readings, Trace, grid_between, merged, preferred, read, trace_of
@@ -78,8 +79,12 @@ class MotionStage(Stage):
             name: read(channels.pop(name), grid, settings, name in self._has_moved) for name in [*channels]
         }
         self._has_moved |= {name for name, each in readings.items() if each.has_moved}
-        attitude = preferred(each.attitude for each in readings.values())
+        if moving:
+            readings = {name: with_true_tilt(each, settings.low_cut_hz) for name, each in readings.items()}
         heading = preferred(each.heading for each in readings.values())
+        # A tilt that is known to be false is the last choice.
+        readings = dict(sorted(readings.items(), key=lambda each: each[1].tilt_flag == "tilt_apparent"))
+        attitude = preferred(each.attitude for each in readings.values())
         sensors = {
             name: trace_of(each, grid, attitude, heading, settings.low_cut_hz)
             for name, each in readings.items()
@@ -137,6 +142,8 @@ class MotionStage(Stage):
         }
         counts = tilting if any(tilting.values()) else pointing
         used = next((name for name, count in counts.items() if 2 * count > max(counts.values())), "")
+        if used and readings[used].tilt_flag:
+            due[readings[used].tilt_flag] = True
         return replace(
             row, sensor=used, flags=(*(flag for flag, is_due in due.items() if is_due), *row.flags)
         )

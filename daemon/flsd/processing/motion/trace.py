@@ -1,7 +1,7 @@
 """The platform's motion on an even grid: from one sensor's history, and merged from several."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -83,6 +83,10 @@ class Readings:
     unsettled: Mask
     has_moved: bool
     """Whether it has ever moved. One that has not may be on a bench, and its heading is still valid."""
+    rate: Floats = field(default_factory=lambda: np.empty((3, 0)))
+    """Of the gyros, deg/s; empty if it has none."""
+    tilt_flag: str = ""
+    """`tilt_rebuilt` or `tilt_apparent`, if its tilt was found to follow apparent gravity."""
 
 
 def grid_between(start: float, end: float) -> Floats:
@@ -117,8 +121,9 @@ def read(channels: Mapping[str, Floats], grid: Floats, settings: MotionSettings,
     if "unsettled" in channels:
         marks = channels["unsettled"][0]
         unsettled = marks.searchsorted(grid + _SLOWEST_S) > marks.searchsorted(grid - _SLOWEST_S)
+    rate = gridded("rate", 3, slowest_s=0.0) if "rate" in channels else np.empty((3, 0))
     return Readings(
-        attitude, heading[0], heave[0], acceleration, velocity, peaks, frozen, unsettled, has_moved
+        attitude, heading[0], heave[0], acceleration, velocity, peaks, frozen, unsettled, has_moved, rate
     )
 
 
@@ -138,7 +143,10 @@ def trace_of(readings: Readings, grid: Floats, attitude: Floats, heading: Floats
         acceleration = to_earth(turn, readings.acceleration)
         acceleration[2] += GRAVITY
         acceleration[:, np.isnan(attitude[0])] = np.nan
-        velocity = preferred([velocity, integrate(acceleration, low_cut_hz)])
+        integral = integrate(acceleration, low_cut_hz)
+        if readings.tilt_flag == "tilt_apparent":
+            integral[:2] = np.nan  # Its tilt has taken up the horizontal acceleration.
+        velocity = preferred([velocity, integral])
     if np.isnan(heave).any():
         heave = preferred([heave, -integrate(velocity[2:], low_cut_hz)[0]])
     velocity[2] = preferred([velocity[2], -np.gradient(readings.heave, STEP_S)])

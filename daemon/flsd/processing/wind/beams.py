@@ -10,6 +10,7 @@ from flsd.config.mounting import Mounting
 from flsd.processing.motion.frames import rotation
 from flsd.processing.motion.signals import Mask, middle
 from flsd.processing.ring import Ring
+from flsd.processing.wind.pace import are_whole_seconds, fitted_times
 from flsd.processing.wind.retrieval import beam_vectors, solver
 from flsd_drivers.samples import Beam, Floats
 
@@ -25,6 +26,8 @@ _LEAD = 4
 """Columns before the gates: time, azimuth, elevation, dwell. Then heights, radial speeds and CNRs."""
 _VERTICAL_DEG = 85.0
 _FASTEST = 100.0
+_PACE_S = 720.0
+"""Stamps that are cut to whole seconds are fitted over at least this long."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class BeamSeries:
     measured: Mask
     """Whether the beam has a gate at that height at all."""
     mounting: Mounting
+    flags: tuple[str, ...] = ()
+    """What was done to the stamps."""
 
     @cached_property
     def direction(self) -> Floats:
@@ -53,7 +58,7 @@ class BeamSeries:
     @cached_property
     def position(self) -> Indices:
         """A small number for each direction that the lidar points in."""
-        return np.unique(np.rint(self.azimuth) % 360 + 360 * np.rint(self.elevation), return_inverse=True)[1]
+        return _positions(self.azimuth, self.elevation)
 
     @cached_property
     def slanted(self) -> Mask:
@@ -125,6 +130,9 @@ class BeamHistory:
         """The beams in a period, after the fixed clock offset. None if there is no slanted beam."""
         self._store()
         rows = self._ring.between(start, end)
+        flags: tuple[str, ...] = ()
+        if are_whole_seconds(rows[:, 0] + self._mounting.fixed_offset_s):
+            rows, flags = self._paced(start, end)
         repeated = (rows[1:, :3] == rows[:-1, :3]).all(axis=1)
         if repeated.any():
             rows = rows[np.append(True, ~repeated)]
@@ -135,13 +143,26 @@ class BeamHistory:
         if np.isnan(dwell).any():
             dwell[np.isnan(dwell)] = min(middle(np.diff(time)), 1.0) if len(time) > 1 else 0.0
         gates = _by_height(heights, radial, cnr, elevation < _VERTICAL_DEG)
-        return BeamSeries(time, dwell, azimuth, elevation, *gates, self._mounting)
+        return BeamSeries(time, dwell, azimuth, elevation, *gates, self._mounting, flags)
 
     def extent(self, start: float, end: float) -> tuple[float, float]:
         """The first and last stamp within those bounds; the bounds themselves if there are none."""
         self._store()
         time = self._ring.between(start, end)[:, 0]
         return (float(time[0]), float(time[-1])) if len(time) else (start, end)
+
+    def _paced(self, start: float, end: float) -> tuple[Floats, tuple[str, ...]]:
+        """The rows of that period, with fitted times in place of stamps that are cut to whole seconds."""
+        offset_s = self._mounting.fixed_offset_s
+        rows = self._ring.between(min(start - 1, end - _PACE_S), end)
+        # Beams share stamps, so those of a file that was sent twice need not lie beside their doubles.
+        keys = np.column_stack([rows[:, :3], np.nansum(rows[:, _LEAD:], axis=1)])
+        rows = rows[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
+        fitted = fitted_times(np.rint(rows[:, 0] + offset_s), _positions(rows[:, 1], rows[:, 2]))
+        if fitted.flags:
+            rows[:, 0] = fitted.time - offset_s
+            rows[:, 3] = min(middle(np.diff(fitted.time)), 1.0)  # A driver takes the dwell from the stamps.
+        return rows[(rows[:, 0] >= start) & (rows[:, 0] < end)], fitted.flags
 
     def _store(self) -> None:
         beams, self._waiting = self._waiting, []
@@ -181,6 +202,10 @@ class BeamHistory:
         if lacking := self._gates - gates.shape[2]:
             gates = np.pad(gates, ((0, 0), (0, 0), (0, lacking)), constant_values=np.nan)
         return np.concatenate([lead, gates.reshape(len(lead), 3 * self._gates)], axis=1)
+
+
+def _positions(azimuth: Floats, elevation: Floats) -> Indices:
+    return np.unique(np.rint(azimuth) % 360 + 360 * np.rint(elevation), return_inverse=True)[1]
 
 
 def _by_height(

@@ -11,11 +11,13 @@ from flsd.processing.motion.signals import RATE_HZ, Mask
 from flsd.processing.motion.stage import CONTEXT_S, MARGIN_S, Platform
 from flsd.processing.motion.trace import Trace
 from flsd.processing.stage import LEAD_S
-from flsd.processing.wind.beams import BeamHistory, BeamSeries
+from flsd.processing.wind.beams import BeamHistory, BeamSeries, Indices
 from flsd.processing.wind.compensation import levelled
 from flsd.processing.wind.lidar_clock import LidarClock, Timing
 from flsd.processing.wind.retrieval import speed_and_direction
+from flsd.processing.wind.spikes import despiked
 from flsd.processing.wind.statistics import moments, wind_rows
+from flsd.processing.wind.unmeasured import with_fitted_motion
 from flsd.processing.wind.window import ENOUGH, Freedoms, Window, WindowPose, trouble_flags
 from flsd.processing.wind.yaw_check import fits_better_turned
 from flsd_drivers.samples import Floats
@@ -64,13 +66,19 @@ class BeamLidar:
             trouble = trouble_flags(trace, window, float(beams.time[inside][0]), float(beams.time[-1]))
         pose = None if window is None else window.pose(beams.time, beams.dwell_s)
         del window  # Its running sums would add a third to the peak of memory.
+        spikes = None
+        if self._config.wind.despike:
+            beams, wild = despiked(beams, pose)
+            spikes = wild[inside].sum(axis=0)
         raw = _samples(beams, beams.direction, beams.radial_speed, inside)
-        final, flags = None, clock.flags
+        final, flags = None, (*clock.flags, *beams.flags)
         if pose is not None:
             first, last = (stamp - clock.offset_s for stamp in clock.misfit)
             tilted = pose.rotation[2, 2] < np.cos(np.radians(self._config.motion.max_tilt_deg))
             pose = pose.without(tilted)
             misfit = (beams.time >= first) & (beams.time < last) & ~tilted
+            if trace and not freedoms.surge_sway and (fitted := with_fitted_motion(beams, pose, trace)):
+                pose, misfit, flags = fitted, np.zeros_like(misfit), (*flags, "motion_fitted")
             final = _compensated(beams, inside, pose, freedoms, misfit)
             flags += ("motion_mismatch",) if misfit[inside].any() else ()
             flags += ("yaw_mismatch",) if freedoms.are_all and fits_better_turned(beams, pose) else ()
@@ -78,7 +86,7 @@ class BeamLidar:
         if final is None:
             final = _turned(raw, beams, inside, trace, freedoms) if platform.moving else raw
         final = replace(final, flags=(*final.flags, *flags, *trouble))
-        return self._summary(record, beams, inside, raw, final, clock)
+        return self._summary(record, beams, inside, raw, final, clock, spikes)
 
     def _while_measuring(self, record: Record, trace: Trace) -> slice:
         """The part of the interval between the lidar's first beam and its last."""
@@ -96,7 +104,14 @@ class BeamLidar:
         return replace(beams, time=middle + (beams.time - clock.offset_s - middle) / (1 + clock.drift))
 
     def _summary(
-        self, record: Record, beams: BeamSeries, inside: Mask, raw: _Samples, final: _Samples, clock: Timing
+        self,
+        record: Record,
+        beams: BeamSeries,
+        inside: Mask,
+        raw: _Samples,
+        final: _Samples,
+        clock: Timing,
+        spikes: Indices | None,
     ) -> list[WindRow]:
         rows = wind_rows(
             self._name,
@@ -109,6 +124,13 @@ class BeamLidar:
             cnr=beams.cnr[inside],
             flags=final.flags,
         )
+        if spikes is not None:
+            rows = [
+                replace(
+                    row, spikes=count, flags=(*row.flags, "despiked") if count and row.count else row.flags
+                )
+                for row, count in zip(rows, spikes.tolist(), strict=True)
+            ]
         before = moments(raw.speed)
         measured = np.logical_or.reduce(beams.measured[inside & beams.slanted])
         return [

@@ -17,6 +17,9 @@ from flsd.processing.wind.statistics import with_shear
 from flsd.processing.wind.wind_only import WindOnlyLidar
 from flsd_drivers.samples import Beam, Wind
 
+_FROM_MOTION = ("tilt_rebuilt", "tilt_apparent", "outside_envelope")
+"""Flags of the motion row that the wind rows share."""
+
 
 class WindStage(Stage):
     """Buffers each profiling lidar's samples, and adds its wind rows to each record."""
@@ -45,15 +48,15 @@ class WindStage(Stage):
 
     def close(self, record: Record) -> Record:
         platform = self._motion.platform
-        outside = record.motion is not None and "outside_envelope" in record.motion.flags
+        shared = [flag for flag in (record.motion.flags if record.motion else ()) if flag in _FROM_MOTION]
         found: list[WindRow] = []
         for name in filter(self._lidars.__contains__, self._beam_lidars):
             rows = self._beam_lidars[name].rows(record, platform)
             rows = rows or self._wind_only[name].rows(record, platform, self._anemometers.winds)
             if rows:
                 self._heights[name] = [row.height_m for row in rows]
-            if outside:
-                rows = [replace(row, flags=(*row.flags, "outside_envelope")) for row in rows]
+            if shared:
+                rows = [replace(row, flags=(*row.flags, *shared)) for row in rows]
             found += with_shear(rows) or [
                 WindRow(name, height, availability_pct=0.0, count=0, flags=("no_data",))
                 for height in self._heights.get(name, ())
