@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,21 @@ class Fitting:
         (0.0, 0.0, 0.0), "Forward, starboard and down from the motion sensor", low=-200, high=200
     )
     yaw_deg: float = setting(0.0, "Its forward mark from the bow", low=-360, high=360)
+    tilt_deg: tuple[float, float] = setting(
+        (0.0, 0.0),
+        "A profiling lidar's roll and pitch on the hull, which no station file is told",
+        low=-45,
+        high=45,
+    )
+    compass_error_deg: tuple[float, float, float, float, float] = setting(
+        (0.0, 0.0, 0.0, 0.0, 0.0),
+        "A + B sin h + C cos h + D sin 2h + E cos 2h is added to the true heading h",
+        low=-180,
+        high=180,
+    )
+    reversed: tuple[
+        Literal["roll", "pitch", "heading", "surge", "sway", "heave", "radial_speed", "azimuth"], ...
+    ] = setting((), "Signs that a motion sensor or a profiling lidar has the wrong way round")
     heights_m: tuple[float, ...] = setting(
         (40.0, 60.0, 80.0, 100.0, 120.0, 140.0, 160.0, 180.0, 200.0, 220.0),
         "A lidar's heights above its window",

@@ -14,6 +14,7 @@ _NOISE = (*(0.03, 0.03, 0.1), *(0.01,) * 3, *(0.05,) * 3, *(0.01,) * 3, 0.005)
 _BIAS = np.array([*(0.05, 0.05, 0.05), *(0.02,) * 3, *(0.02,) * 3, *(0.0,) * 3, 0.0])
 """Standard deviations of angles, force, rates, velocity and heave, in the units of `Attitude`."""
 _STEP_S = 0.05
+_SIGNED = {"roll": [0], "pitch": [1], "heading": [2], "surge": [3], "sway": [4], "heave": [5, 11, 12]}
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,10 @@ def measure_attitude(sensor: Instrument, times: Floats) -> Attitude:
     if fitting.tilt_follows_gravity_s is not None:
         values[:, :2] = _following_gravity(sensor, sensed, values, fitting.tilt_follows_gravity_s)
     values += sensor.errors(sensed, *_NOISE) + _bias(sensor, sensed)
+    heading = np.radians(values[:, 2])
+    curve = [heading**0, np.sin(heading), np.cos(heading), np.sin(2 * heading), np.cos(2 * heading)]
+    values[:, 2] += np.array(fitting.compass_error_deg) @ curve
+    values[:, [column for name in fitting.reversed for column in _SIGNED.get(name, ())]] *= -1
     values[:, 2] %= 360
     if not fitting.gyros:
         values[:, 6:9] = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 
 from flsd_sim.instruments.base import Instrument
 from flsd_sim.world.air import Probe
-from flsd_sim.world.pose import Pose
+from flsd_sim.world.pose import Pose, turn
 from flsd_sim.world.track import Floats
 
 Platform = Callable[[Floats], Pose]
@@ -60,15 +60,21 @@ class Profiler(Instrument):
 
         Angles are in degrees, from the lidar's forward mark and from its own upward axis.
         """
-        around, down = np.radians(azimuth + self.fitting.yaw_deg), np.radians(zenith)
-        pose = platform(times)
-        axes = pose.to_earth(
-            np.column_stack([np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), -np.cos(down)])
+        # The lidar at rest, which gives the truth, is level and has no flaws.
+        flawed = platform == self.world.pose
+        roll, pitch = np.radians(self.fitting.tilt_deg) * flawed
+        spin, sign = (
+            -1 if flawed and name in self.fitting.reversed else 1 for name in ("azimuth", "radial_speed")
         )
+        around, down = np.radians(spin * azimuth), np.radians(zenith)
+        own = np.column_stack([np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), -np.cos(down)])
+        mount = turn(2, np.radians(self.fitting.yaw_deg)) @ turn(1, pitch) @ turn(0, roll)
+        pose = platform(times)
+        axes = pose.to_earth(own @ mount.T)
         window, window_velocity = pose.point(self.fitting.position_m)
         gates = window[:, None] + range_m[..., None] * axes[:, None]
         air = self.world.air.velocity(times, gates, Probe(axes, width_m, lorentzian))
-        return np.asarray(((air - window_velocity[:, None]) @ axes[..., None])[..., 0])
+        return np.asarray(sign * ((air - window_velocity[:, None]) @ axes[..., None])[..., 0])
 
     def cnr_db(self, times: Floats, range_m: Floats) -> Floats:
         """Falls away from the focus, and by the two-way extinction that the visibility implies."""
