@@ -56,7 +56,7 @@ def note(db: Database, station: str, alert: Alert, now: float) -> Incident | Non
     if not found:
         return _insert(db, fresh)
     known = found[0]
-    if not _follows(fresh, known):
+    if not (_follows(fresh, known) or _hidden_by_misdated(db, fresh, known)):
         return _note_late_raising(db, fresh, known) if alert.state == "raised" else None
     worse = alert.state == "update" and fresh.urgency < known.urgency
     if known.alert.state == "cleared" or alert.state == "raised" or worse:
@@ -105,6 +105,13 @@ def _follows(new: Incident, known: Incident) -> bool:
     one_clock = new.misdated and known.misdated and abs(new.alert.time - known.alert.time) < DAY_S
     times = (new.alert.time, known.alert.time) if one_clock else (new.time, known.time)
     return (times[0], _STATES.index(new.alert.state)) >= (times[1], _STATES.index(known.alert.state))
+
+
+def _hidden_by_misdated(db: Database, new: Incident, known: Incident) -> bool:
+    """Whether `new` is a raising that only a misdated clearing would hide. That may well be the older one."""
+    hidden = new.alert.state == "raised" and known.alert.state == "cleared" and known.misdated
+    arrival = replace(known, alert=replace(known.alert, time=known.received + AHEAD_S))
+    return hidden and not new.misdated and not _cleared_since(db, new, arrival)
 
 
 def _note_late_raising(db: Database, late: Incident, known: Incident) -> Incident | None:

@@ -70,7 +70,16 @@ class Uplink:
 
                 handle = self._dispatch.executor.handle
                 self._links[name] = SatelliteLink(
-                    name, settings, config.station.id, key, outbox, clock, status, self._mqtt_link_up, handle
+                    name,
+                    settings,
+                    config.station.id,
+                    key,
+                    outbox,
+                    clock,
+                    status,
+                    self._mqtt_link_up,
+                    handle,
+                    self.shore_time,
                 )
 
     async def run(self) -> None:

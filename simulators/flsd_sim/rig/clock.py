@@ -37,7 +37,7 @@ class RigClock:
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds / self.speed)
 
-    def file_keys(self) -> dict[str, dict[str, dict[str, float]]]:
-        """What a station or shore file needs to keep the same time."""
-        simulated = {"start": self.start, "at": self.at, "speed": self.speed}
-        return {} if self.speed == 1 else {"clock": {"simulated": simulated}}
+    def file_keys(self, offset_s: float = 0.0) -> dict[str, dict[str, dict[str, float]]]:
+        """What a station or shore file needs to keep the same time, or one that is `offset_s` ahead."""
+        simulated = {"start": max(0.0, self.start + offset_s), "at": self.at, "speed": self.speed}
+        return {} if self.speed == 1 and not offset_s else {"clock": {"simulated": simulated}}

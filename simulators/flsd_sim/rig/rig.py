@@ -104,7 +104,8 @@ class Rig:
         station = station_table(self.stage.world, ordered, STATION_ID, self.scenario.interval_s)
         if self.clock.speed != 1:
             station["station"]["data_dir"] = "run/data"
-        station = reduce(merged, (self.clock.file_keys(), self.links.station, self.scenario.station), station)
+        clock = self.clock.file_keys(self.scenario.computer_offset_s)
+        station = reduce(merged, (clock, self.links.station, self.scenario.station), station)
         if fresh:  # records of an earlier run would be judged too
             station["station"]["data_dir"] = "run/data"
         note = f"# Written by the rig for the scenario {self.scenario.name!a}; each run replaces it.\n\n"

@@ -47,6 +47,9 @@ class Scenario:
     duration_s: float = setting(REQUIRED, "Length of the timeline", above=0, high=1e9)
     interval_s: int = setting(60, "Length of the station's records", low=10, high=3600)
     seed: int = setting(1, "Chooses the waves, the gusts and the noise", low=0, high=2**32)
+    computer_offset_s: float = setting(
+        0.0, "The clock of the station's computer minus true time; -2e9 boots it in 1970", low=-2e9, high=1e9
+    )
     site: Site = setting(Site, "The hull, its mooring and its battery")
     weather: Weather = setting(Weather, "The weather at the start")
     instruments: dict[str, Fitting] = setting(REQUIRED, "The instruments, by their names in the station file")

@@ -36,9 +36,12 @@ class Budget:
     def __init__(self, settings: ModemSettings, outbox: Outbox, key: str) -> None:
         self._settings = settings
         self._spending = PersistedState(outbox, f"{key}.budget", Spending())
+        self._left_behind = PersistedState(outbox, f"{key}.budget_before_step", Spending())
+        """The counts from before the last leap of over a day, in case the clock comes back."""
 
     async def load(self) -> None:
         await self._spending.load()
+        await self._left_behind.load()
 
     def price(self, sent_bytes: int, received_bytes: int = 0) -> int:
         """Credits for one session. Each direction is rounded up by itself."""
@@ -69,10 +72,17 @@ class Budget:
     async def follow_clock(self, now: float) -> None:
         """Move the counts to today after a long clock step back, so that they reset on time."""
         if self._spending.value.time - now >= _DAY_S:
-            await self._save(now, self._spending.value.day, self._spending.value.month)
+            wrong, before = self._spending.value, self._left_behind.value
+            same_month = _month_end(wrong.time) == _month_end(before.time)
+            day = wrong.day + before.day * (now < _day_end(before.time))
+            month = wrong.month + before.month * (now < _month_end(before.time) and not same_month)
+            await self._left_behind.set(Spending())
+            await self._save(now, day, month)
 
     async def _save(self, now: float, day: int, month: int) -> None:
         last = self._spending.value.time
+        if last and now - last >= _DAY_S:
+            await self._left_behind.set(self._spending.value)
         # Following a short step back over midnight would start the later day afresh a second time.
         time = last if 0 < last - now < _DAY_S else now
         await self._spending.set(Spending(time, max(0, day), max(0, month)))

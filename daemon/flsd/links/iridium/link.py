@@ -19,6 +19,7 @@ from flsd.links.iridium.outcomes import NO_NETWORK, Result, SessionOutcome, outc
 from flsd.links.iridium.outgoing import OutgoingFrame, Priority
 from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import pack_result, pack_status
+from flsd.links.timing import ShoreTime
 from flsd.model.messages import Outbox
 from flsd.model.status import LinkStatus, Status
 from flsd.runtime.clock import Clock
@@ -51,6 +52,7 @@ class SatelliteLink:
         status: Callable[[], Status],
         wide_link_up: Callable[[], bool],
         on_command: Callable[[Command], Awaitable[CommandResult | None]],
+        shore_time: ShoreTime | None = None,
     ) -> None:
         self._name = name
         self._settings = settings
@@ -59,6 +61,8 @@ class SatelliteLink:
         self._status = status
         self._wide_link_up = wide_link_up
         self._on_command = on_command
+        self._shore_time = shore_time or ShoreTime(clock)
+        self._mailbox_emptied = -math.inf
         self._signer = FrameSigner(station_id, key)
         state = f"iridium.{name}"
         self._budget = Budget(settings.modem, outbox, state)
@@ -66,7 +70,7 @@ class SatelliteLink:
         self._records = RecordQueue(settings.modem, self._signer, outbox, clock, state, self._budget, status)
         self._backoff = Backoff(clock)
         self._woken = asyncio.Event()
-        self._commands: asyncio.Queue[Command] = asyncio.Queue()
+        self._commands: asyncio.Queue[tuple[Command, float]] = asyncio.Queue()
         self._replies: list[BitWriter] = []
         self._mail_waiting = False
         self._failed_fetches = 0
@@ -189,6 +193,8 @@ class SatelliteLink:
             await modem.load(b"")  # or the next session would send it, and bill it, again
         if report.mt_bytes:
             await self._receive(await modem.read_message())
+        if outcome.result == "sent" and not report.more_waiting:
+            self._mailbox_emptied = self._clock.monotonic()
 
     def _note_mailbox(self, report: SessionReport) -> None:
         """Note whether a message still waits. A failed download is tried again, under the back-off."""
@@ -223,7 +229,7 @@ class SatelliteLink:
         await self._alerts.acknowledge(receipts)
         for command in commands:
             if not isinstance(command, Unreadable):
-                self._commands.put_nowait(command)
+                self._commands.put_nowait((command, self._mailbox_emptied))
             elif len(self._replies) < _MOST_REPLIES:
                 log.warning("%s: command %d refused: %s", self._name, command.id, command.reason)
                 self._replies.append(
@@ -233,7 +239,8 @@ class SatelliteLink:
     async def _run_commands(self) -> None:
         """Run commands in a task of their own, so that a slow one delays no alert."""
         while True:
-            command = await self._commands.get()
+            command, sent_after = await self._commands.get()
+            self._shore_time.bound(command.id, command.expires, sent_after)
             try:
                 result = await self._on_command(command)
                 # A reply that is lost needs no repeat from here: shore sends the command again.
