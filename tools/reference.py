@@ -24,7 +24,7 @@ from flsd.model.records.motion import MOTION_FLAGS
 from flsd.model.records.record import CLOCK_QUALITIES, OFF_STATION_FLAGS, RECORD_FLAGS, TABLES, Record
 from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.waves import WAVE_FLAGS
-from flsd.model.records.wind import WIND_FLAGS
+from flsd.model.records.wind import TI_CUP_FLAGS, WIND_FLAGS
 from flsd.model.status import LinkStatus, SensorStatus, Status
 from flsd.storage.csv_files import RECORD_COLUMNS
 from flsd.web.metrics import METRICS
@@ -227,6 +227,8 @@ def _data() -> Iterator[str]:
         yield from (f"## {table.name}.csv", _columns(table.row))
         if table.name in _FLAGS:
             yield _words("Flag", _FLAGS[table.name] | OFF_STATION_FLAGS)
+        if table.name == "wind":
+            yield _words("`ti_cup_flag`", TI_CUP_FLAGS)
     yield from ("## alerts.csv", _columns(Alert), "[The runbook](../runbook.md) says what to do about each.")
     yield _table(
         ("Code", "Severity", "Meaning"), ((f"`{c}`", k.severity, k.meaning) for c, k in CODES.items())

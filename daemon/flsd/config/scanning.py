@@ -92,7 +92,8 @@ class Siting:
     )
     gate_length_m: float | None = setting(
         None,
-        "For `std_model`: a gate's full width at half weight; by default the files' gate length, or spacing",
+        "A gate's full width at half weight. By default, for `std_model` the files' gate length or spacing, "
+        "and for a profiler's `ti_cup` 22",
         low=5,
         high=500,
     )

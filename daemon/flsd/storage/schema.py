@@ -75,3 +75,9 @@ def m001_records_alerts_events(db: Database) -> None:
 @ARCHIVE()
 def m002_wind_spikes(db: Database) -> None:
     db.execute("ALTER TABLE wind ADD COLUMN spikes INTEGER")
+
+
+@ARCHIVE()
+def m003_ti_cup(db: Database) -> None:
+    for name in ("ti_cup REAL", "ti_cup_uncertainty REAL", "ti_cup_flag TEXT"):
+        db.execute(f"ALTER TABLE wind ADD COLUMN {name}")

@@ -34,6 +34,23 @@ class WindRow:
         "Standard deviation of the direction, by Yamartino's method, degrees", digits=2
     )
     spikes: int | None = column("Wild radial speeds that were removed; empty if none were looked for")
+    ti_cup: float | None = column(
+        "The turbulence intensity that a cup's one-second means would give, modelled from the beams", digits=4
+    )
+    ti_cup_uncertainty: float | None = column("Its standard uncertainty, in the same unit", digits=4)
+    ti_cup_flag: str | None = column("Why a profiling lidar's row has wind but no `ti_cup`")
+
+
+TI_CUP_FLAGS = {
+    "no_beams": "The lidar gives no radial speeds",
+    "scan_pattern": "It does not scan four slanted beams and a vertical one, in under 8 s",
+    "short_interval": "The interval holds fewer than 60 cycles of beams",
+    "doubtful_beams": "Motion or another fault may be left in the beams: see `flags`",
+    "light_wind": "Speed is under 3 m/s or `ti` over 0.4, so the eddies do not simply ride on the wind",
+    "few_beams": "One of the five beams is valid for under 75 % of the interval",
+    "misfit": "No air of the model explains the beams' statistics",
+    "uncertain": "The uncertainty would be over 25 % of the value",
+}
 
 
 WIND_FLAGS = {

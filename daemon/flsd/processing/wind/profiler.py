@@ -1,6 +1,7 @@
 """One lidar that gives beams: its clock, its compensation and its rows."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from flsd.processing.motion.stage import CONTEXT_S, MARGIN_S, Platform
 from flsd.processing.motion.trace import Trace
 from flsd.processing.stage import LEAD_S
 from flsd.processing.wind.beams import BeamHistory, BeamSeries, Indices
-from flsd.processing.wind.compensation import levelled
+from flsd.processing.wind.compensation import Levelled, earth_beams, levelled
+from flsd.processing.wind.cup.columns import USUAL_GATE_M, CupInput, with_ti_cup
 from flsd.processing.wind.lidar_clock import LidarClock, Timing
 from flsd.processing.wind.retrieval import speed_and_direction
 from flsd.processing.wind.spikes import despiked
@@ -33,6 +35,8 @@ class _Samples:
     speed: Floats
     direction: Floats
     vertical: Floats
+    level: Levelled
+    """The beams that these come from."""
     flags: tuple[str, ...] = ()
 
 
@@ -86,7 +90,11 @@ class BeamLidar:
         if final is None:
             final = _turned(raw, beams, inside, trace, freedoms) if platform.moving else raw
         final = replace(final, flags=(*final.flags, *flags, *trouble))
-        return self._summary(record, beams, inside, raw, final, clock, spikes)
+        rows = self._summary(record, beams, inside, raw, final, clock, spikes)
+        own = raw.level if pose is None else Levelled(*earth_beams(beams, pose))
+        gate_m = self._config.sensors[self._name].siting.gate_length_m or USUAL_GATE_M
+        rows = with_ti_cup(rows, CupInput(beams, inside, final.level, own, record.duration_s, gate_m))
+        return list(compress(rows, beams.measured[inside & beams.slanted].any(axis=0)))
 
     def _while_measuring(self, record: Record, trace: Trace) -> slice:
         """The part of the interval between the lidar's first beam and its last."""
@@ -132,7 +140,6 @@ class BeamLidar:
                 for row, count in zip(rows, spikes.tolist(), strict=True)
             ]
         before = moments(raw.speed)
-        measured = np.logical_or.reduce(beams.measured[inside & beams.slanted])
         return [
             replace(
                 row,
@@ -145,10 +152,7 @@ class BeamLidar:
                 if not row.count and speed == speed
                 else row.flags,
             )
-            for row, speed, std, is_measured in zip(
-                rows, before.mean.tolist(), before.std.tolist(), measured, strict=True
-            )
-            if is_measured
+            for row, speed, std in zip(rows, before.mean.tolist(), before.std.tolist(), strict=True)
         ]
 
 
@@ -166,7 +170,7 @@ def _samples(beams: BeamSeries, direction: Floats, radial_speed: Floats, inside:
         vertical = (radial_speed[upright] - across) / -direction[upright, 2:]
     else:
         vertical = -wind[:, 2]
-    return _Samples(*speed_and_direction(wind.swapaxes(1, 2)), vertical)
+    return _Samples(*speed_and_direction(wind.swapaxes(1, 2)), vertical, Levelled(direction, radial_speed))
 
 
 def _compensated(

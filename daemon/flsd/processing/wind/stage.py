@@ -11,6 +11,7 @@ from flsd.processing.motion.stage import MotionStage
 from flsd.processing.stage import Stage
 from flsd.processing.wind.ambiguity import Votes
 from flsd.processing.wind.anemometer import AnemometerStage
+from flsd.processing.wind.cup.columns import without_doubtful_ti_cup, without_ti_cup
 from flsd.processing.wind.offset_track import OffsetTrack
 from flsd.processing.wind.profiler import BeamLidar
 from flsd.processing.wind.statistics import with_shear
@@ -52,12 +53,14 @@ class WindStage(Stage):
         found: list[WindRow] = []
         for name in filter(self._lidars.__contains__, self._beam_lidars):
             rows = self._beam_lidars[name].rows(record, platform)
-            rows = rows or self._wind_only[name].rows(record, platform, self._anemometers.winds)
+            if not rows:
+                rows = self._wind_only[name].rows(record, platform, self._anemometers.winds)
+                rows = without_ti_cup(rows, "no_beams")
             if rows:
                 self._heights[name] = [row.height_m for row in rows]
             if shared:
                 rows = [replace(row, flags=(*row.flags, *shared)) for row in rows]
-            found += with_shear(rows) or [
+            found += with_shear(without_doubtful_ti_cup(rows)) or [
                 WindRow(name, height, availability_pct=0.0, count=0, flags=("no_data",))
                 for height in self._heights.get(name, ())
             ]
