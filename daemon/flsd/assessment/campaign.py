@@ -88,6 +88,9 @@ class HeightClimate:
     """The lowest category whose curve no bin exceeds; "above A+" if there is none; None with no data."""
     level: Level = field(metadata=HIDDEN)
     direction: Floats = field(metadata=HIDDEN, compare=False)
+    turbulence_cup: tuple[TurbulenceBin, ...] = ()
+    iec_class_cup: str | None = None
+    """Those two from `ti_cup`."""
 
 
 @dataclass(frozen=True)
@@ -171,6 +174,7 @@ def _height(level: Level, direction: Floats, reliability: Reliability) -> Height
     ti = np.where(speed >= WORKING_MS[0] - 0.5, ratio(level.values("speed_std"), speed), nan)
     placed = valid & (sector >= 0)
     turbulence = _turbulence(speed, ti, direction)
+    of_cup = _turbulence(speed, np.where(np.isfinite(ti), level.values("ti_cup"), nan), direction)
     return HeightClimate(
         level.height_m,
         tuple(_month(level, period) for period in reliability.availability.calendar),
@@ -181,6 +185,8 @@ def _height(level: Level, direction: Floats, reliability: Reliability) -> Height
         _iec_class(turbulence),
         level,
         direction,
+        of_cup,
+        _iec_class(of_cup),
     )
 
 

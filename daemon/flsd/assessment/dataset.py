@@ -166,11 +166,14 @@ class Dataset:
         if quantity.average == "angle":
             east, north = (mean(part(np.radians(values))) for part in (np.sin, np.cos))
             return np.asarray((np.degrees(np.arctan2(east, north)) - quantity.low) % 360 + quantity.low)
-        if quantity.average == "pooled":
+        if quantity.average in ("pooled", "intensity"):
             # The variance within the short intervals, plus the variance between their means.
             means = self.sibling(channel, "speed")
             speeds = means.values if means else np.full(len(values), nan)
-            return np.sqrt(mean(values**2 + (speeds - mean(speeds)[index]) ** 2))
+            between = (speeds - mean(speeds)[index]) ** 2
+            if quantity.average == "intensity":
+                return ratio(np.sqrt(mean((values * speeds) ** 2 + between)), mean(speeds))
+            return np.sqrt(mean(values**2 + between))
         extreme = np.fmin if quantity.average == "min" else np.fmax
         return extreme.reduceat(values, np.searchsorted(index, np.arange(size)))
 

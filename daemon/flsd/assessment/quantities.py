@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Average = Literal["mean", "angle", "min", "max", "pooled"]
+Average = Literal["mean", "angle", "min", "max", "pooled", "intensity"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,11 @@ _TABLE = (
     Quantity("direction", "Wind direction", "deg", 0, 360, _DIRECTION, "wind_from_direction",
              average="angle"),
     Quantity("vertical", "Vertical wind", "m/s", -40, 40, "vertical_wind_speed", "upward_air_velocity"),
-    Quantity("ti", "Turbulence intensity", "-", 0, 90, _SPEED, wra_statistic="ti"),
+    Quantity("ti", "Turbulence intensity", "-", 0, 90, _SPEED, wra_statistic="ti", average="intensity"),
+    Quantity("ti_cup", "Turbulence intensity as a cup would give it, modelled", "-", 0, 90, _SPEED,
+             wra_statistic="ti", average="intensity", wra_note="cup_equivalent"),
+    Quantity("ti_cup_uncertainty", "Standard uncertainty of the modelled turbulence intensity", "-", 0, 90,
+             "other", wra_note="ti_cup_uncertainty"),
     Quantity("availability_pct", "Valid samples", "%", 0, 200, "availability", wra_statistic="availability"),
     Quantity("cnr", "Carrier-to-noise ratio, dB", "dB", -98, 98, "carrier_to_noise_ratio"),
     Quantity("speed_raw", "Wind speed before correction", "m/s", 0, 90, _SPEED, wra_note="raw"),

@@ -25,6 +25,7 @@ from flsd.assessment.reliability import Reliability, assess_reliability
 from flsd.assessment.settings import AssessmentSettings, UncertaintySettings
 from flsd.assessment.statistics import accuracy, sensitivity, uncertainty
 from flsd.assessment.statistics.basics import Floats, Mask, in_sector, mean_of, ratio, turn
+from flsd.assessment.statistics.turbulence import TiTest, compare_ti
 from flsd.availability.limits import AccuracyLimits, Grade, worst
 from flsd.core.errors import BadInputError
 
@@ -95,6 +96,8 @@ class Height:
     indicative_class: float
     uncertainty: Uncertainty | None
     series: Series = field(metadata=HIDDEN)
+    turbulence: tuple[TiTest, ...] = ()
+    """For `ti`, and for `ti_cup` if the device has it."""
 
 
 @dataclass(frozen=True)
@@ -229,7 +232,39 @@ def _height(series: Series, settings: AssessmentSettings, campaign: _Campaign | 
         indicative_class=sensitivity.accuracy_class(found),
         uncertainty=_uncertainty(series, found, settings.uncertainty, campaign),
         series=series,
+        turbulence=_turbulence(series, limits),
     )
+
+
+def _turbulence(series: Series, limits: AccuracyLimits) -> tuple[TiTest, ...]:
+    ours, theirs = series.both("speed")
+    speed = np.where(np.isfinite(ours), theirs, nan)
+    # A logger rounds its own TI coarsely, but a lidar's may hold its maker's correction, which is on trial.
+    reference = _first_known(_worked_ti(series.reference), _stated_ti(series.reference, "ti"))
+    device = {
+        "ti": _first_known(_stated_ti(series.device, "ti"), _worked_ti(series.device)),
+        "ti_cup": _stated_ti(series.device, "ti_cup"),
+    }
+    tests = (
+        compare_ti(name, values, reference, speed, limits.ti_bin_count) for name, values in device.items()
+    )
+    return tuple(test for test in tests if test)
+
+
+def _worked_ti(level: Level) -> Floats:
+    return ratio(level.values("speed_std"), level.values("speed"))
+
+
+def _stated_ti(level: Level, quantity: str) -> Floats:
+    """Missing if the user chose a speed or a standard deviation that the column does not belong to."""
+    speed, std = level.speed, level.std
+    usual = speed and level.dataset.sibling(speed, "speed_std")
+    belongs = speed and speed.quantity == "speed" and (std and std.name) == (usual and usual.name)
+    return level.values(quantity) if belongs else np.full(len(level.dataset.start), nan)
+
+
+def _first_known(preferred: Floats, other: Floats) -> Floats:
+    return preferred if np.isfinite(preferred).any() else other
 
 
 def _two_vanes(series: Series) -> bool:

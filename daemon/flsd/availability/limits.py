@@ -29,6 +29,7 @@ class AccuracyLimits:
     direction_r2: Pair = setting((0.97, 0.95), "What R² of direction must exceed", low=0, high=1)
     std_error_pct: float = setting(5.0, "Greatest error of the standard deviation's 90 % quantile", low=0)
     bin_count: int = setting(40, "Records needed in each speed bin", low=1)
+    ti_bin_count: int = setting(20, "Records that a 1 m/s bin needs for its turbulence to be judged", low=2)
 
     def __post_init__(self) -> None:
         for item in fields(self):

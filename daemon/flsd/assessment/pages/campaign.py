@@ -1,9 +1,9 @@
 """The campaign report (NEDO guidebook, 9.1 and 9.2)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 
-from flsd.assessment.campaign import Campaign, HeightClimate
+from flsd.assessment.campaign import Campaign, HeightClimate, TurbulenceBin
 from flsd.assessment.pages import campaign_plots as plots
 from flsd.assessment.pages.availability import availability_card, availability_section, moment
 from flsd.assessment.pages.document import (
@@ -231,6 +231,23 @@ def _turbulence(result: Campaign) -> Iterator[Block]:
         "fewer than ten records are left out."
     )
     yield Figures(plots.turbulence(main, measured))
+    yield from _turbulence_tables(
+        "turbulence", "TI", {each.height_m: each.turbulence for each in measured}, main
+    )
+    if modelled := [each for each in measured if each.turbulence_cup]:
+        shown = main if main.turbulence_cup else modelled[-1]
+        yield Paragraph(
+            "The figures above are the lidar's own. Those below are of ti_cup, which models what a cup would "
+            f"give, from the records that have it. By ti_cup, the IEC category at {shown.height_m:g} m is "
+            f"{shown.iec_class_cup}."
+        )
+        bins = {each.height_m: each.turbulence_cup for each in modelled}
+        yield from _turbulence_tables("turbulence_cup", "ti_cup", bins, shown)
+
+
+def _turbulence_tables(
+    name: str, what: str, bins: Mapping[float, Sequence[TurbulenceBin]], main: HeightClimate
+) -> Iterator[ReportTable]:
     columns = [
         ReportColumn("speed", "Bin (m/s)"),
         RECORDS,
@@ -238,17 +255,17 @@ def _turbulence(result: Campaign) -> Iterator[Block]:
         ReportColumn("ti_90_pct", "All", 1),
     ]
     columns += _sector_columns("ti_90_pct", 1)
-    for each in measured:
+    for height_m, found in bins.items():
         rows = [
             (row.speed, row.n, *(100 * ti for ti in (row.ti_mean, row.ti_90, *row.ti_90_by_sector)))
-            for row in each.turbulence
+            for row in found
         ]
         title = (
-            f"Mean TI, and its 90 % quantile in all directions and by sector (°), at {each.height_m:g} m (%)"
+            f"Mean {what}, and its 90 % quantile in all directions and by sector (°), at {height_m:g} m (%)"
         )
-        note = "Every height is in report_turbulence.csv."
+        note = f"Every height is in report_{name}.csv."
         yield ReportTable(
-            "turbulence", title, columns, rows, note, each.height_m, None if each is main else 0
+            name, title, columns, rows, note, height_m, None if height_m == main.height_m else 0
         )
 
 

@@ -89,6 +89,9 @@ def turbulence(main: HeightClimate, measured: Sequence[HeightClimate]) -> list[P
     for (name, reference), style in zip(climate.IEC_CLASSES.items(), _CLASS_STYLES, strict=True):
         classes.line(x, 100 * climate.normal_turbulence(x, reference), f"{style} dashed", name)
     classes.line(speed, high, "accent", "90 %", dots=True)
+    if main.turbulence_cup:
+        of_cup = np.array([(e.speed, 100 * e.ti_90) for e in main.turbulence_cup])
+        classes.line(of_cup[:, 0], of_cup[:, 1], "device", "90 % of ti_cup", dots=True)
     means, highs = 100 * np.array([(each.ti_mean, each.ti_90) for each in main.sectors]).T
     heights = [each.height_m for each in measured]
     lows, tops = 100 * np.array([(e.all_directions.ti_mean, e.all_directions.ti_90) for e in measured]).T

@@ -34,6 +34,7 @@ from flsd.assessment.pages.setup import (
     short_name,
     without_folders,
 )
+from flsd.assessment.pages.turbulence import ti_section, ti_table
 from flsd.assessment.settings import AssessmentSettings
 from flsd.assessment.verification import Height, Verification
 from flsd.availability.limits import AccuracyLimits
@@ -66,6 +67,7 @@ def verification_document(result: Verification, settings: AssessmentSettings, ma
         availability_section(result.reliability, result.profile, settings.availability),
         uncertainty_section(result, main, settings.uncertainty),
         sensitivity_section(result, main),
+        ti_section(result, main),
         *_shear_section(result),
         *(
             Section(f"At {each.height_m:g} m", list(_height_blocks(each)), whole=True)
@@ -84,7 +86,13 @@ def verification_document(result: Verification, settings: AssessmentSettings, ma
 
 
 def summary_tables(result: Verification, limits: AccuracyLimits) -> list[ReportTable]:
-    tables = (_speed(result, limits), _direction(result, limits), _std(result, limits), _shear(result))
+    tables = (
+        _speed(result, limits),
+        _direction(result, limits),
+        _std(result, limits),
+        ti_table(result, limits),
+        _shear(result),
+    )
     return [table for table in tables if table.rows]
 
 

@@ -20,7 +20,8 @@ Fetch = Callable[[str, Sequence[str], Sequence[str]], pd.DataFrame | None]
 """Given a table, its columns of numbers and its columns of text: those and `start`. None if it is absent."""
 
 _RAW = ("speed_raw", "speed_std_raw")
-_WIND = ("speed", "speed_std", "speed_min", "speed_max", "direction", "vertical", "ti", *_RAW)
+_CUP = ("ti_cup", "ti_cup_uncertainty")
+_WIND = ("speed", "speed_std", "speed_min", "speed_max", "direction", "vertical", "ti", *_CUP, *_RAW)
 _WIND_QUALITY = ("availability_pct", "cnr")
 _AIR = ("air_temperature", "air_pressure", "relative_humidity", "visibility", "cloud_cover")
 _WATER = ("water_temperature", "water_level", "current_speed")
