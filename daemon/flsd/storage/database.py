@@ -1,7 +1,9 @@
 """Opening SQLite files: one writer that migrates, and any number of readers."""
 
 import logging
+import shutil
 import sqlite3
+import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -59,8 +61,11 @@ def open_readonly(path: Path) -> Database:
             if primary_code(error) not in _UNWRITABLE:
                 raise
         # On a full or read-only disk SQLite cannot make the WAL's index, so nothing is writing either.
+        wal = path.with_name(f"{path.name}-wal")
+        if wal.is_file() and wal.stat().st_size:
+            return _copy_with_wal(path, wal)
         return _reader(path, "immutable=1")
-    except sqlite3.Error as error:
+    except (sqlite3.Error, OSError) as error:
         raise FlsdError(f"{path}: cannot be read: {error}") from None
 
 
@@ -119,6 +124,16 @@ def _reader(path: Path, mode: str) -> Database:
         if (view := migrated_view(db, path)) is db:
             cleanup.pop_all()
     return view
+
+
+def _copy_with_wal(path: Path, wal: Path) -> Database:
+    """Read a temporary copy of the database and its WAL, whose rows `immutable=1` would skip."""
+    with tempfile.TemporaryDirectory(prefix="flsd-") as folder:
+        for each in (path, wal):
+            shutil.copyfile(each, Path(folder, each.name))
+        with closing(sqlite3.connect(Path(folder, path.name))) as connection:
+            connection.execute("PRAGMA journal_mode = DELETE")  # moves the WAL's rows into the file
+        return _reader(Path(folder, path.name), "immutable=1")  # the open file outlasts its folder
 
 
 def _is_behind(db: Database, path: Path | None, migrations: Migrations) -> bool:
