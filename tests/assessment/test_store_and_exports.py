@@ -177,7 +177,8 @@ def test_the_netcdf_file_follows_cf(station, tmp_path):
             ("time", "height"),
         )
         assert (list(file["height"][:]), speed[:].count()) == ([58.5, 100], 273 + 263)
-        # What the IOOS compliance checker asks of CF 1.11.
+        # What the IOOS compliance checker asks for. CF allows `leap_seconds` from 1.12 on.
+        assert file.Conventions == "CF-1.12"
         assert file["time"].units_metadata == "leap_seconds: none"
         assert file["air_temperature"].units_metadata == "temperature: on_scale"
         assert file["yaw_rate_max"].units == "degree s-1"

@@ -33,7 +33,7 @@ def write_netcdf(path: Path, dataset: Dataset, today: date) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts(
             {
-                "Conventions": "CF-1.11",
+                "Conventions": "CF-1.12",
                 "featureType": "timeSeriesProfile" if heights else "timeSeries",
                 "title": f"Interval statistics of {dataset.site.name}",
                 "source": f"flsd {version('flsd')}",
