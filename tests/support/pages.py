@@ -69,11 +69,17 @@ async def shore_pages(folder, keys="", port=None, **options):
 
 
 @contextlib.asynccontextmanager
-async def mail_server():
-    """Gives an Apprise URL, and the list of mails that arrive."""
+async def mail_server(refused=()):
+    """Gives an Apprise URL, and the list of mails that arrive. Addresses in `refused` get 550."""
     mails = []
 
     class Handler:
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address in refused:
+                return "550 no such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, server, session, envelope):
             mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
             return "250 OK"

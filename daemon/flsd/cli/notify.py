@@ -13,7 +13,7 @@ from flsd.core.errors import BadInputError, FlsdError
 @click.argument("file", type=click.Path(path_type=Path))
 @click.argument("recipients", nargs=-1)
 def command(file: Path, recipients: tuple[str, ...]) -> None:
-    """Send a test notice to each recipient of the shore FILE, or only to the RECIPIENTS named.
+    """Send a test notification to each recipient of the shore FILE, or only to the RECIPIENTS named.
 
     Shore need not be running.
 
@@ -24,7 +24,7 @@ def command(file: Path, recipients: tuple[str, ...]) -> None:
     """
     from flsd.config.schema import suggestion
     from flsd.config.shore import load_shore
-    from flsd.shore.notifications.channel import open_channels
+    from flsd.shore.notifications.channel import Addressee, open_addresses
     from flsd.shore.notifications.wording import NotificationText, clock_time
 
     config = load_shore(file)
@@ -33,16 +33,17 @@ def command(file: Path, recipients: tuple[str, ...]) -> None:
     for name in recipients:
         if name not in config.notify:
             raise BadInputError(f'{file}: no recipient "{name}"; {suggestion(name, config.notify)}')
-    channels = open_channels(config)
+    chosen = [each for each in open_addresses(config) if each.recipient in (recipients or config.notify)]
 
-    async def test(name: str) -> bool:
-        body = f"{clock_time(time.time())}\nNotices for {name} arrive here. Nothing is wrong."
-        problem = await channels[name].send(NotificationText("TEST from flsd shore", body, "info"))
+    async def test(addressee: Addressee) -> bool:
+        name = addressee.name
+        body = f"{clock_time(time.time())}\nNotifications for {name} arrive here. Nothing is wrong."
+        problem = await addressee.channel.send(NotificationText("TEST from flsd shore", body, "info"))
         click.echo(f"{name}: not delivered: {problem}" if problem else f"{name}: sent")
         return not problem
 
     async def test_all() -> list[bool]:
-        return await asyncio.gather(*map(test, dict.fromkeys(recipients or channels)))
+        return await asyncio.gather(*map(test, chosen))
 
     if not all(asyncio.run(test_all())):
-        raise FlsdError("not every test notice was delivered")
+        raise FlsdError("not every test notification was delivered")

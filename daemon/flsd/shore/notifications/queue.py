@@ -16,6 +16,9 @@ _OLD_S = 3600.0
 _SETTLE_S = 30.0
 """The delay before notifying of an old alert: it comes from a backlog, so its clearance may follow."""
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 300.0
+_FIRST_UNANSWERED_S, _LONGEST_UNANSWERED_S = 300.0, 21600.0
+"""A message that got no answer may have arrived, so its retries come no faster than repeats would."""
+_LONGEST_CRITICAL_S = 900.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,12 +112,21 @@ def delivered(
         )
 
 
-def failed(db: Database, name: str, notices: Sequence[Notification], now: float) -> None:
+def failed(
+    db: Database, name: str, notices: Sequence[Notification], now: float, *, unanswered: bool = False
+) -> None:
     """Schedule a retry of each notification, with exponential back-off."""
+
+    def pauses(alert: Alert) -> tuple[float, float]:
+        if not unanswered:
+            return _FIRST_RETRY_S, _LONGEST_RETRY_S
+        critical = alert.severity == "critical" and alert.state != "cleared"
+        return _FIRST_UNANSWERED_S, _LONGEST_CRITICAL_S if critical else _LONGEST_UNANSWERED_S
+
     db.conn.executemany(
         "UPDATE notices SET due = ? + min(? * (1 << min(failures, 20)), ?), failures = failures + 1"
         " WHERE incident = ? AND recipient = ? AND due IS NOT NULL",
-        [(now, _FIRST_RETRY_S, _LONGEST_RETRY_S, notification.incident.id, name) for notification in notices],
+        [(now, *pauses(each.incident.alert), each.incident.id, name) for each in notices],
     )
 
 

@@ -14,7 +14,7 @@ from flsd.runtime.clock import Clock
 from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications import queue
-from flsd.shore.notifications.channel import NotificationChannel
+from flsd.shore.notifications.channel import UNANSWERED, NotificationChannel
 from flsd.shore.notifications.queue import Notification
 from flsd.shore.notifications.wording import NotificationText, clock_time, compose
 from flsd.shore.writer import StoreError
@@ -117,7 +117,10 @@ class NotificationSender:
                     lambda db: queue.delivered(db, name, settings, notifications, now), urgent=True
                 )
             else:
-                await writer.run(lambda db: queue.failed(db, name, notifications, now), urgent=True)
+                unanswered = self.delivery.problem.startswith(UNANSWERED)
+                await writer.run(
+                    lambda db: queue.failed(db, name, notifications, now, unanswered=unanswered), urgent=True
+                )
         except StoreError as error:
             # They would otherwise be sent again at once, and for ever ahead of the others.
             self._inbox.log.warning(name, "store", f"a notification cannot be written down: {error}")
@@ -132,7 +135,8 @@ class NotificationSender:
         delivery.problem = await self._channel.send(message)
         if delivery.problem:
             delivery.failed += 1
-            words = f"a notification was not delivered, and will be tried again: {delivery.problem}"
+            outcome = "confirmed" if delivery.problem.startswith(UNANSWERED) else "delivered"
+            words = f"a notification was not {outcome}, and will be tried again: {delivery.problem}"
             self._inbox.log.warning(self._name, "notification", words)
             return False
         delivery.sent, delivery.last_sent = delivery.sent + 1, self._clock.now()

@@ -15,7 +15,7 @@ from flsd.runtime.supervision import keep_running
 from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox, Item
 from flsd.shore.notifications import queue
-from flsd.shore.notifications.channel import open_channels
+from flsd.shore.notifications.channel import open_addresses
 from flsd.shore.notifications.sender import NotificationSender
 from flsd.shore.throttled_log import one_line
 from flsd.shore.writer import StoreError
@@ -35,9 +35,11 @@ class NotificationService:
         self._clock = clock
         self._reconciled = False
         public_url = config.web.public_url if config.web else None
+        addressees = open_addresses(config)
+        self._recipients = {each.name: each.settings for each in addressees}
         self.senders = [
-            NotificationSender(name, config.notify[name], channel, inbox, clock, public_url)
-            for name, channel in open_channels(config).items()
+            NotificationSender(each.name, each.settings, each.channel, inbox, clock, public_url)
+            for each in addressees
         ]
         inbox.on_alert(self._enter)
         inbox.on_stored(self._wake)
@@ -63,7 +65,7 @@ class NotificationService:
         return incident
 
     def _enter(self, db: Database, station: str, alert: Alert) -> None:
-        queue.enter(db, self._config.notify, station, alert, self._clock.now())
+        queue.enter(db, self._recipients, station, alert, self._clock.now())
 
     def _wake(self, station: str, item: Item) -> None:
         if isinstance(item, Alert) and item.state != "update":
@@ -78,7 +80,7 @@ class NotificationService:
                 await self._reconcile()
 
     async def _reconcile(self) -> None:
-        recipients, stations = self._config.notify, list(self._config.stations)
+        recipients, stations = self._recipients, list(self._config.stations)
         with suppress(StoreError):  # shore must start on a full disk too
             await self._inbox.writer.run(lambda db: queue.reconcile(db, recipients, stations))
             self._reconciled = True
