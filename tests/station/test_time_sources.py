@@ -76,6 +76,13 @@ def test_a_receiver_alone_does_not_date_the_station_before_its_true_records():
     assert (sources.run(7200, a=-DAY), sources.clock.quality) == (0, "disputed")
 
 
+def test_a_computer_that_boots_ahead_condemns_no_earlier_records():
+    earlier = TimeEvidence(NOON - 60, 3600, stepped_to=NOON - 3660)
+    sources = Sources(computer_s=DAY, last_known=NOON - 60, evidence=earlier)
+    assert sources.run(30, a=0) == 0
+    assert sources.steps[0].misdated_from is None
+
+
 def test_with_no_other_source_the_time_that_was_kept_for_longer_wins():
     sources = Sources(computer_s=-NOON)
     sources.run(3600, a=0)

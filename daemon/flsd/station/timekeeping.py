@@ -248,8 +248,9 @@ class StationClock:
         """Go over to a source that disagrees. If `proven`, what lies ahead of its time is misdated."""
         error = source.offset + self.monotonic() - self.now()
         supported = self._locked_at is not None or self._confirmed
-        # A first step forward only shows how long the station was off. Any other undoes the last one.
-        misdated_from = self.evidence.stepped_to if supported or error < 0 else None
+        # A first step only shows how long the station was off, unless it goes behind the last run.
+        undoes = supported or self._time + error < self.evidence.until - _AGREE_S
+        misdated_from = self.evidence.stepped_to if undoes else None
         step = self._correct(error, source.name, may_slew=misdated_from is None)
         self._locked_at, self._receiver = None, ""
         if source.kind == "receiver":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from flsd.incidents.store import AHEAD_S
 from flsd.links.iridium.bits import FrameError
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.frames import ForgedError, FrameSigner, receipt_of
@@ -13,6 +14,7 @@ from flsd.model.records.record import Record
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 from flsd.shore.inbox import Inbox, Reason
+from flsd.shore.inbox import Item as Stored
 from flsd.shore.satellite.delivery import Delivery
 from flsd.shore.satellite.downlink_sender import DownlinkSender
 from flsd.shore.writer import StoreError
@@ -84,7 +86,7 @@ class Intake:
         for item in items:
             try:
                 if not isinstance(item, Status | Heartbeat):
-                    new |= await self._inbox.store(station, item, self._link)
+                    new |= await self._inbox.store(station, self._unless_misdated(item), self._link)
             except StoreError as error:
                 failure = error
         now = self._clock.now()
@@ -96,6 +98,12 @@ class Intake:
                 await self._inbox.store_status(station, self._filled_in(station, item), sent)
         if failure:
             raise failure
+
+    def _unless_misdated(self, item: Stored) -> Stored:
+        """A record from the future loses its values, since no withdrawal comes by satellite."""
+        if isinstance(item, Record) and item.end > self._clock.now() + AHEAD_S:
+            return Record(item.start, item.duration_s, flags=("compact", "misdated", "no_data"))
+        return item
 
     def _filled_in(self, station: str, status: Status) -> Status:
         """Add the fields that frames omit to save credit, from the last status."""
