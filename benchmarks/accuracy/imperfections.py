@@ -28,7 +28,8 @@ _WILD = {"wild_share": 0.003}
 _CUT = {"whole_seconds": True, "clock_drift_ppm": 50.0}
 _UNEVEN = _CUT | {"uneven_beams": 0.2, "rate_hz": 1.237}
 _PLUMB = {"tilt_follows_gravity_s": 0.0}
-_INCLINOMETER = _PLUMB | {"gyros": False, "model": "nmea-seapath", "rate_hz": 5.0}
+_ANGLES_AND_HEAVE = {"model": "nmea-seapath", "rate_hz": 5.0}
+_INCLINOMETER = _PLUMB | _ANGLES_AND_HEAVE | {"gyros": False}
 _INEXACT = ("motion_fitted", "uncompensated")
 
 
@@ -69,6 +70,7 @@ FLAWS = (
     ),
     Flaw("Inclinometer with heave", _INEXACT, imu=_INCLINOMETER, only_flagged=True),
     Flaw("Inclinometer alone", _INEXACT, imu=_INCLINOMETER, only_flagged=True, imu_kind=_AnglesOnly),
+    Flaw("True tilt and heave, no surge or sway", _INEXACT, imu=_ANGLES_AND_HEAVE, only_flagged=True),
 )
 
 
@@ -132,7 +134,7 @@ def print_flaws(folder: Path, seed: int, seas: int, flaws: tuple[Flaw, ...] = FL
 
 def print_real_files(folder: Path, field_data: Path) -> None:
     """What the filter removes from real beams, and how far each minute then is from the instrument's own."""
-    print("\n| File | Filter | Valid gates removed | Rows | Speed rms, m/s | Standard deviation rms, m/s |")
+    print("\n| File | Filter | Gates removed | Rows | Speed rms, m/s | Standard deviation rms, m/s |")
     print("|---|---" + "|--:" * 4 + "|")
     station = (
         '[station]\nid = "real"\ninterval_s = {}\n[sensors.lidar]\ndriver = "windcube"\n[wind]\ndespike = {}'

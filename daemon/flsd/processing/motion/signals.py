@@ -20,7 +20,8 @@ _MIRROR_S = 60.0
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
     """The start and stop of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1]).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 

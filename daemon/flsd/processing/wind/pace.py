@@ -17,12 +17,17 @@ _FEWEST_CYCLES = 4
 _JITTER_S = 0.02
 _SLOPES_S = np.linspace(-1.5, 1.5, 101)
 """What the pace may gain on its first estimate over all the beams."""
-_WANDERS_S = (0.002, 0.006, 0.02)
-"""How far the pace may wander with each beam. The least that explains the stamps is used."""
-_STEPS_SHARE = 0.01
-"""A pace holds if it has to be started afresh at no more than this share of the beams."""
-_WIDEST_S = 0.5
-"""Bounds that are usually further apart than this have not fixed the times."""
+_BINS = 40
+"""To a second, for a pace that wanders."""
+_WANDERS_S = (0.004, 0.012, 0.03, 0.1, 0.3)
+"""Standard deviations of a beam's period. The likeliest is used."""
+_PAUSE_CHANCE, _PAUSE_S = 0.005, 0.5
+_UNEVEN_EVIDENCE = 12.0
+"""In log likelihood. Uneven spacing is measured from the same stamps, so it always fits a little better."""
+_COARSE_S = 0.16
+"""Fitted times that are less certain than this, in rms, leave a third of the variance that cutting adds."""
+_SPAN = 60
+"""Beams over which the pace is measured: few enough that most such spans hold no pause."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +55,9 @@ def fitted_times(stamps: Floats, position: NDArray[np.intp]) -> BeamTimes:
         # Beams a whole number of seconds apart lose nothing but a constant, which is the clock's offset.
         return BeamTimes(stamps, ())
     # Even spacing comes first: a cycle of whole seconds gives stamps that fit many an uneven one as well.
-    time, width_s = _straight(centre, even) or _wandering(centre, even, uneven)
+    time, error_s = _straight(centre, even) or _wandering(centre, even, uneven)
     time = np.maximum.accumulate(np.clip(time, centre - 0.5, centre + 0.5)) + stamps[0]
-    return BeamTimes(time, ("stamps_fitted",) if width_s <= _WIDEST_S else ("stamps_coarse",))
+    return BeamTimes(time, ("stamps_fitted",) if error_s <= _COARSE_S else ("stamps_coarse",))
 
 
 def _counted(centre: Floats, position: NDArray[np.intp]) -> tuple[Floats, Floats] | None:
@@ -64,19 +69,25 @@ def _counted(centre: Floats, position: NDArray[np.intp]) -> tuple[Floats, Floats
     slots[cycle] = np.arange(size)
     slot, elapsed = slots[position], np.diff(centre)
     ahead = np.diff(slot) % size
-    spacing = np.empty(size)
-    for each in range(size):
-        steps = elapsed[(slot[:-1] == each) & (ahead == 1)]
-        # Cutting leaves two neighbouring whole numbers. Any other is a pause.
-        near = steps[abs(steps - middle(steps)) < 1.5]
-        spacing[each] = near[abs(near - near.mean()) < 1].mean()
-    period_s = spacing.sum()
-    if not period_s > 0:
+    rough_s = _without_pauses(elapsed[ahead == 1])
+    if not rough_s > 0:
         return None
-    missed = np.maximum(np.rint(elapsed / period_s - ahead / size), 0)
-    count = slot[0] + np.append(0, np.cumsum(ahead + size * missed))
-    even = count * period_s / size
-    return even, even + (np.cumsum(spacing) - spacing - np.arange(size) * period_s / size)[slot]
+    spare = elapsed - ahead * rough_s
+    missed = np.where(spare > 1, np.rint(spare / (size * rough_s)), 0)
+    count = np.append(0, np.cumsum(ahead + size * missed))
+    span = min(_SPAN, len(count) // 2)
+    beams, seconds = count[span:] - count[:-span], centre[span:] - centre[:-span]
+    pace_s = rough_s + _without_pauses(seconds - beams * rough_s) / max(middle(beams), 1)
+    even = count * pace_s
+    nearby = np.convolve(np.pad(centre - even, size, mode="edge"), np.ones(2 * size + 1), "valid")
+    late = centre - even - nearby / (2 * size + 1)
+    delay = np.array([_without_pauses(late[slot == each]) for each in range(size)])
+    return even, even + delay[slot]
+
+
+def _without_pauses(values: Floats) -> float:
+    """The mean of those that cutting alone can have moved from the median."""
+    return float(values[abs(values - middle(values)) < 1.1].mean())
 
 
 def _cycle(position: NDArray[np.intp]) -> list[int] | None:
@@ -95,8 +106,9 @@ def _cycle(position: NDArray[np.intp]) -> list[int] | None:
 
 def _straight(centre: Floats, nominal: Floats) -> tuple[Floats, float] | None:
     """The times at one constant pace, if any passes through every stamp's second: the mean of all that do."""
+    along = (nominal - nominal.mean()) / np.ptp(nominal)
+    nominal = nominal + along * (along @ (centre - nominal)) / (along @ along)
     late = centre - nominal
-    along = (nominal - nominal[0]) / (nominal[-1] - nominal[0])
     low, high = np.array([((left := late - slope * along).max(), left.min()) for slope in _SLOPES_S]).T
     room = np.maximum(high - low + 1 + _JITTER_S, 0)
     if not room.any():
@@ -106,26 +118,48 @@ def _straight(centre: Floats, nominal: Floats) -> tuple[Floats, float] | None:
 
 
 def _wandering(centre: Floats, even: Floats, uneven: Floats) -> tuple[Floats, float]:
-    """The times at a pace that wanders and may pause, and how far apart their bounds usually are."""
-    allowed = 1 + _STEPS_SHARE * len(centre)
-    for wander_s in _WANDERS_S:
-        fits = [(*_bounds(centre - nominal, wander_s), nominal) for nominal in (even, uneven)]
-        low, high, steps, nominal = fits[0] if fits[0][2] <= allowed else fits[1]
-        if steps <= allowed:
-            back_low, back_high, _ = _bounds((centre - nominal)[::-1], wander_s)
-            low, high = np.maximum(low, back_low[::-1]), np.minimum(high, back_high[::-1])
-            return nominal + (low + high) / 2, middle(high - low)
-    return centre, 1.0
+    """The times at a pace that wanders and may pause, and their uncertainty.
+
+    A hidden Markov model, whose state is where in its stamp's second a beam lies (Rabiner 1989).
+    """
+    best = -np.inf, even, np.empty(0), np.empty(0)
+    for nominal, penalty in ((even, 0.0), (uneven, _UNEVEN_EVIDENCE)):
+        last = -np.inf
+        for wander_s in _WANDERS_S:
+            steps = _step_chances(wander_s)
+            before, evidence = _predicted(np.rint((centre - nominal) * _BINS), steps)
+            if evidence < last:
+                break
+            last = evidence
+            if evidence - penalty > best[0]:
+                best = evidence - penalty, nominal, steps, before
+    _, nominal, steps, before = best
+    late = np.rint((centre - nominal) * _BINS)
+    # Backwards in time, the bins run the other way too.
+    chance = before * _predicted(-late[::-1], steps)[0][::-1, ::-1]
+    chance /= chance.sum(axis=1, keepdims=True)
+    place = (np.arange(_BINS) + 0.5) / _BINS - 0.5
+    mean = chance @ place
+    return nominal + late / _BINS + mean, float(np.sqrt((chance @ place**2 - mean**2).mean()))
 
 
-def _bounds(late: Floats, wander_s: float) -> tuple[Floats, Floats, int]:
-    """How late each beam can be, given it and those before; and how often the pace had to start afresh."""
-    low, high, steps = -np.inf, np.inf, 0
-    reach, bounds = 0.5 + _JITTER_S / 2, []
-    for each in late.tolist():
-        low, high = max(low - wander_s, each - reach), min(high + wander_s, each + reach)
-        if low > high:
-            low, high, steps = each - reach, each + reach, steps + 1
-        bounds.append((low, high))
-    lows, highs = np.array(bounds).T
-    return lows, highs, steps
+def _step_chances(wander_s: float) -> Floats:
+    """[i, j]: the chance that a beam in bin i is followed by one in bin j, of the five seconds around it."""
+    step_s = (np.arange(5 * _BINS) - 2 * _BINS - np.arange(_BINS)[:, None]) / _BINS
+    if (spread := (wander_s * _BINS) ** 2) < 0.5:
+        usual = np.where(step_s == 0, 1 - spread, (abs(step_s) < 1.5 / _BINS) * spread / 2)
+    else:
+        usual = np.exp(-((step_s / wander_s) ** 2) / 2) / np.sqrt(2 * np.pi * spread)
+    chances: Floats = usual + _PAUSE_CHANCE * np.exp(-abs(step_s) / _PAUSE_S) / (2 * _PAUSE_S * _BINS)
+    return chances
+
+
+def _predicted(late: Floats, steps: Floats) -> tuple[Floats, float]:
+    """(beams, bins): each beam's chances given the stamps up to its own; and the stamps' log likelihood."""
+    chances, totals = np.full((len(late), _BINS), 1 / _BINS), np.ones(len(late))
+    firsts = (2 * _BINS + np.clip(np.diff(late), -2 * _BINS, 2 * _BINS)).astype(np.intp).tolist()
+    for beam, first in enumerate(firsts, start=1):
+        chance = chances[beam - 1] @ steps[:, first : first + _BINS]
+        totals[beam] = total = chance.sum()
+        chances[beam] = chance / total
+    return chances, float(np.log(totals).sum())

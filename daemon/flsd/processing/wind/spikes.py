@@ -39,11 +39,14 @@ _EDDY = 2.0
 
 def despiked(beams: BeamSeries, pose: WindowPose | None) -> tuple[BeamSeries, Mask]:
     """The beams without their wild gates, and which gates those are. Any known motion is removed first."""
-    gust = beams.radial_speed
+    wild = np.zeros(beams.radial_speed.shape, dtype=bool)
+    no_motion = np.ones(len(wild), dtype=bool)
     if pose is not None:
         direction, radial = earth_beams(beams, pose)
-        gust = radial - direction @ mean_wind(direction, radial).T
-    wild = wild_gates(gust, beams.position)
+        wild = wild_gates(radial - direction @ mean_wind(direction, radial).T, beams.position)
+        no_motion = np.isnan(direction[:, 0])
+    if no_motion.any():
+        wild[no_motion] = wild_gates(beams.radial_speed, beams.position)[no_motion]
     if wild.any():
         beams = replace(beams, radial_speed=np.where(wild, np.nan, beams.radial_speed))
     return beams, wild
