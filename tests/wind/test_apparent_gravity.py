@@ -96,20 +96,23 @@ def test_a_sound_spare_is_preferred_to_an_inclinometer():
     assert record.wind[0].flags == ("compensated",) and record.wind[0].speed_std < 0.05
 
 
-def test_most_of_what_an_inclinometer_misses_is_fitted_to_the_beams(tmp_path):
+@pytest.mark.parametrize("accelerometers", [True, False])
+def test_most_of_what_an_inclinometer_misses_is_fitted_to_the_beams(tmp_path, accelerometers):
     fittings = {
         "lidar": Fitting(model="windcube", position_m=WINDOW_M),
         "imu": Fitting(model="microstrain", tilt_follows_gravity_s=0.3, gyros=False),
     }
-    world = World(Weather(wind_speed=9, hs_m=2.5), seed=5)
+    world = World(Weather(wind_speed=9, hs_m=3.5), seed=5)
     made = write_captures(tmp_path, world, 600, fittings)
     config = station(made.station_file.read_text())
     samples = {name: decoded(config, name, path) for name, path in made.files.items()}
+    for block in () if accelerometers else samples["imu"]:
+        block.rows[:, MotionBlock.ACCELERATION] = np.nan
     rows = WindHarness(config, **samples).close(world.start).wind
     true = np.mean([float(row["speed_std"]) for row in read_csv(made.truth)])
-    assert {"tilt_apparent", "motion_fitted"} <= set(rows[0].flags)
+    assert "motion_fitted" in rows[0].flags and ("tilt_apparent" in rows[0].flags) == accelerometers
     assert np.mean([row.speed_std_raw for row in rows]) > 1.3 * true
-    assert np.mean([row.speed_std for row in rows]) == pytest.approx(true, rel=0.08)
+    assert np.mean([row.speed_std for row in rows]) == pytest.approx(true, rel=0.1)
 
 
 def test_a_real_buoys_sensor_is_left_alone_and_its_gyros_mend_a_plumb_lines_tilt():

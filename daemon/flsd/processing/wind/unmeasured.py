@@ -10,11 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from flsd.processing.motion.frames import to_earth
-from flsd.processing.motion.signals import Averager, filled
+from flsd.processing.motion.signals import Averager, filled, high_pass
 from flsd.processing.motion.trace import Trace
 from flsd.processing.wind.beams import BeamSeries
+from flsd.processing.wind.compensation import earth_beams, mean_wind
 from flsd.processing.wind.residuals import common_wind
-from flsd.processing.wind.window import WindowPose
+from flsd.processing.wind.statistics import moments
+from flsd.processing.wind.window import ENOUGH, WindowPose
 from flsd_drivers.samples import Floats
 
 _LAGS_S = np.arange(-2.4, 2.5, 0.8)
@@ -25,12 +27,22 @@ _SIGNIFICANT = 3.0
 _SMALLEST = 0.05
 """m/s rms of radial speed. Less is not worth a correction."""
 _RIDGE = 1e-3
+_SWELL_HZ = 0.06, 0.18
+"""Below this band gusts span all heights. Above it, the cycle of beams makes gusts look like heave."""
+_FEWEST_HEIGHTS, _LEAST_SPAN_M = 5, 80.0
+_COMMON = 0.6
+"""The correlation between the lowest and the highest gates that only motion gives, in that band."""
 
 
 def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace) -> WindowPose | None:
     """The pose with the velocity that the beams show added; None if they show none beyond chance."""
     direction, gust, _ = common_wind(beams, pose)
-    signals = _signals(beams, trace)
+    heaving: Floats | None = trace.velocity[2]
+    if np.isfinite(trace.velocity[2]).mean() < ENOUGH:
+        heaving = _heaving_in_beams(beams, pose, trace.time)
+    signals = _signals(
+        beams, trace.time, [*trace.rotation[:2, 2], *([] if heaving is None else [filled(heaving)])]
+    )
     terms = (direction[:, :, None] * signals[:, None, :]).reshape(len(gust), -1)
     used = np.isfinite(gust) & np.isfinite(terms).all(axis=1)
     count, size = int(used.sum()), terms.shape[1]
@@ -52,12 +64,33 @@ def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace) -> Win
     return replace(pose, velocity=pose.velocity + to_earth(pose.rotation.swapaxes(0, 1), velocity))
 
 
-def _signals(beams: BeamSeries, trace: Trace) -> Floats:
-    """(beams, k): the wave-driven part of the mast's lean and of the vertical velocity, around each beam."""
-    series = [*trace.rotation[:2, 2]]
-    if np.isfinite(trace.velocity[2]).mean() > 0.5:
-        series.append(filled(trace.velocity[2]))
-    averager = Averager(trace.time, series)
+def _heaving_in_beams(beams: BeamSeries, pose: WindowPose, grid: Floats) -> Floats | None:
+    """The swell's vertical velocity on the grid, as all heights see it alike; None if it does not stand out.
+
+    In a long swell the mast follows apparent gravity so closely that an inclinometer hardly moves.
+    """
+    height_m = beams.height_m
+    if len(height_m) < _FEWEST_HEIGHTS or height_m[-1] - height_m[0] < _LEAST_SPAN_M:
+        return None
+    direction, radial = earth_beams(beams, pose)
+    upward = (radial - direction @ mean_wind(direction, radial).T) / direction[:, 2:]
+
+    def in_band(gates: Floats) -> Floats:
+        mean = moments(gates.T).mean
+        known = np.isfinite(mean)
+        if known.mean() < ENOUGH:
+            return np.zeros(len(grid))
+        series = np.interp(grid, beams.time[known], mean[known], left=0, right=0)
+        return high_pass(series, _SWELL_HZ[0]) - high_pass(series, _SWELL_HZ[1])
+
+    third = len(height_m) // 3
+    low, high = in_band(upward[:, :third]), in_band(upward[:, -third:])
+    return in_band(upward) if low @ high > _COMMON * np.sqrt((low @ low) * (high @ high)) else None
+
+
+def _signals(beams: BeamSeries, grid: Floats, series: list[Floats]) -> Floats:
+    """(beams, k): the wave-driven part of each series, at several times around each beam."""
+    averager = Averager(grid, series)
     slow = averager.over(beams.time, _SLOW_S, coverage=0.1)
     lagged = [averager.over(beams.time + lag, beams.dwell_s, coverage=0.1) - slow for lag in _LAGS_S]
     return np.nan_to_num(np.concatenate(lagged).T)
