@@ -2,6 +2,7 @@
 
 import pytest
 
+from flsd.station.recovery import Rebuild
 from flsd.station.timekeeping import StationClock
 from flsd.storage.station_database import Change
 from support.clock import NOON
@@ -112,6 +113,27 @@ async def test_a_station_that_the_last_release_left_in_2046_comes_right(buoy, mo
     await buoy.assert_true_records_everywhere()
     assert (buoy.error_s, await buoy.shore.active()) == (0, [])
     assert buoy.ashore()[-1].flags == ("misdated", "no_data")
+
+
+@pytest.mark.parametrize("lost", [False, True])
+async def test_a_rebuild_withdraws_the_misdated_records_again_and_no_true_one(buoy, lost):
+    buoy.gnss_error_s = 30 * DAY
+    await buoy.start()
+    await buoy.run(420)
+    buoy.gnss_error_s = 0
+    await buoy.run(600)
+    await buoy.stop()
+    before = buoy.aboard()
+    if lost:
+        (buoy.config.station.data_dir / "station.db").unlink()
+    await buoy.start()
+    await buoy.station.recorder.sync()
+    job = Rebuild(None, buoy.station.recorder.processor.checkpoint())
+    for change in buoy.station._backfill._rebuilt(job):
+        await buoy.station.store.apply(change)
+    after = buoy.aboard()
+    assert [each for each in after if each.start < NOON + DAY] == before[:-4]
+    assert [each.flags for each in after if each.start > NOON + DAY] == [("misdated", "no_data")] * 4
 
 
 @pytest.mark.parametrize("error_s", [900, 30 * DAY])

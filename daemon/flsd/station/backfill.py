@@ -12,11 +12,12 @@ from typing import Any
 
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Misdated, Received, Review, WindFinding
+from flsd.model.entries import Received, Review, WindFinding
 from flsd.model.records.codec import from_json
 from flsd.processing.processor import Checkpoint, Processor, Revision
 from flsd.runtime.clock import Clock
 from flsd.runtime.worker import Worker
+from flsd.station.rebuilt_spans import RebuiltSpans
 from flsd.station.recorder import REVISIONS, Recorder
 from flsd.station.recovery import Rebuild, stored_checkpoint
 from flsd.station.replay.journal import batches, changes
@@ -160,19 +161,14 @@ class Backfill:
         config, journal = self._config, self._recorder.folder
         if job.corrupt:
             yield from salvage(config.station.data_dir / job.corrupt, config.station.id)
-        processor = Processor(config)
+        processor, spans = Processor(config), RebuiltSpans()
         for outputs in batches(processor, journal, job.since, Moment(job.until.era, job.until.time)):
             for change in changes(config, journal, outputs):
                 # Old alerts are not resent: shore has them, and each would cost a satellite credit.
                 recent = job.until.time - _ALERTS_RESENT_S
                 old = [item for item in change.items if isinstance(item, Alert) and item.time < recent]
-                # What the running station has recorded meanwhile is true, and its pending alerts too.
-                spared = (job.until.next_start, self._clock.now())
-                items = [
-                    replace(item, step_s=0.0, spared=spared) if isinstance(item, Misdated) else item
-                    for item in change.items
-                    if item not in old
-                ]
+                live = (job.until.next_start, self._clock.now())
+                items = list(spans.confine((item for item in change.items if item not in old), live))
                 yield replace(change, items=items, unsent=old)
             # Even an empty change is a point at which the station can stop.
             yield Change(
