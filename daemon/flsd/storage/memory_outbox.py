@@ -14,7 +14,7 @@ LIMIT = 1000
 """The most items held of each kind. Beyond it the oldest are dropped."""
 
 
-def time_of(item: Item) -> float:
+def time_of(item: Item | Misdated) -> float:
     return item.start if isinstance(item, Record) else item.time
 
 
