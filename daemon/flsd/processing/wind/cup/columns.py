@@ -26,6 +26,7 @@ _GREATEST_TI = 0.4
 _LEAST_VALID = 0.75
 _GREATEST_MISFIT = 5.0
 _GREATEST_UNCERTAINTY = 0.25
+_MOST_FITS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,22 +57,33 @@ def with_ti_cup(rows: Sequence[WindRow], given: CupInput) -> list[WindRow]:
         reason or ("few_beams" if is_thin else None) for reason, is_thin in zip(reasons, thin, strict=True)
     ]
     filled = _left_empty(rows, reasons)
-    if not (heights := np.array([reason is None for reason in reasons])).any():
-        return filled
-    fit = fit_cup(
-        observe(given.beams, pattern, given.level, given.own, valid, heights, given.duration_s, given.gate_m)
-    )
-    found = zip(fit.std.tolist(), fit.uncertainty.tolist(), fit.misfit.tolist(), strict=True)
-    for index, (std, uncertainty, misfit) in zip(np.flatnonzero(heights), found, strict=True):
-        row = rows[index]
-        if not misfit < _GREATEST_MISFIT:
-            filled[index] = replace(row, ti_cup_flag="misfit")
-        elif not uncertainty < _GREATEST_UNCERTAINTY:
-            filled[index] = replace(row, ti_cup_flag="uncertain")
-        else:
-            ti = std / (row.speed or np.nan)
-            filled[index] = replace(row, ti_cup=ti, ti_cup_uncertainty=ti * uncertainty)
+    heights = np.array([reason is None for reason in reasons])
+    for _ in range(_MOST_FITS):
+        if not heights.any():
+            break
+        fit = fit_cup(
+            observe(
+                given.beams, pattern, given.level, given.own, valid, heights, given.duration_s, given.gate_m
+            )
+        )
+        places = np.flatnonzero(heights)
+        found = zip(fit.std.tolist(), fit.uncertainty.tolist(), fit.misfit.tolist(), strict=True)
+        for index, each in zip(places, found, strict=True):
+            filled[index] = _filled(rows[index], *each)
+        if not fit.misfit.max() >= _GREATEST_MISFIT:
+            break
+        # Heights are pooled, so one with a hard target or a fault spoils the others until it is left out.
+        heights[places[fit.misfit >= max(fit.misfit.max() / 2, _GREATEST_MISFIT)]] = False
     return filled
+
+
+def _filled(row: WindRow, std: float, uncertainty: float, misfit: float) -> WindRow:
+    if not misfit < _GREATEST_MISFIT:
+        return replace(row, ti_cup_flag="misfit")
+    if not uncertainty < _GREATEST_UNCERTAINTY:
+        return replace(row, ti_cup_flag="uncertain")
+    ti = std / (row.speed or np.nan)
+    return replace(row, ti_cup=ti, ti_cup_uncertainty=ti * uncertainty)
 
 
 def without_ti_cup(rows: Sequence[WindRow], reason: str) -> list[WindRow]:

@@ -75,6 +75,8 @@ class Sampling:
     gate_m: float
     tilt: float
     """The standard deviation of the tilt about one axis, radians."""
+    sweep: float
+    """The same for a beam's direction within one dwell, times its range over its height."""
     continuity: Floats
     """For each height, the chance that a valid beam is valid in the next cycle too."""
     edges_hz: Floats
@@ -154,6 +156,7 @@ def observe(
         dwell_s=middle(beams.dwell_s[used]),
         gate_m=gate_m,
         tilt=float(np.sqrt(own.direction[used][slot == 4, :2].var(axis=0).mean())),
+        sweep=_sweep(own.direction[used]),
         continuity=1 - (broken + skipped) / valid.sum(axis=0),
         edges_hz=(edges + 0.5) / duration_s,
         steps_m=steps_m,
@@ -217,6 +220,12 @@ def _headings(turn: Floats) -> Floats:
     means = np.array([each.mean() for each in np.array_split(off, count)])
     headings: Floats = centre + means * (off.std() / means.std() if count > 1 else 1)
     return headings
+
+
+def _sweep(direction: Floats) -> float:
+    """A beam's direction is a mean over its dwell, so its length falls short of 1 by the variance in it."""
+    variance = np.maximum(1 - (direction**2).sum(axis=1), 0) / 2
+    return float(np.sqrt(np.mean(variance / direction[:, 2] ** 2)))
 
 
 def _delays(time: Floats, slot: Indices) -> Floats:

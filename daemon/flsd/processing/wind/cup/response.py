@@ -41,6 +41,8 @@ _CELLS = 3
 _FIRST, _SECOND = np.triu_indices(5)
 _SAME = _FIRST == _SECOND
 _AIRS = len(LENGTHS_M) * len(GAMMAS)
+_LATERAL_WEIGHTS = np.where(ACROSS[0] == ACROSS, 2, 1).astype(np.float32)
+"""The lowest node stands for all below it too."""
 _PHASE_STEP, _PHASES = 0.05, 800
 
 
@@ -57,8 +59,7 @@ def expected_variances(sampling: Sampling) -> Floats:
         gate = np.sinc(projected * np.float32(sampling.gate_m / (2 * np.pi))) ** 2  # Of a triangle.
         total[..., SPECTRA] += lidar.spectra(node, tensor, gate)
         total[..., DIFFERENCES] += lidar.differences(node, tensor, gate, projected)
-        along = tensor[:, :, 0].sum(axis=2)
-        point = 2 * (along.sum(axis=0) + along[0])
+        point = 2 * _LATERAL_WEIGHTS @ tensor[:, :, 0].sum(axis=2)
         total[:, :, 0, CUP] += point.reshape(-1, 1) * cup[:, None, :, node]
     scaled: Floats = total * np.repeat(LENGTHS_M ** (2 / 3), len(GAMMAS))[:, None, None]
     return scaled
@@ -122,18 +123,18 @@ class _LidarResponse:
     def spectra(self, node: int, tensor: Singles, gate: Singles) -> Singles:
         both = (gate[..., _FIRST] * gate[..., _SECOND]).reshape(len(ACROSS), 1, UPWARD.shape[1], -1)
         cross = _integrated(tensor, both * self._products[:, None])
-        # The lowest lateral node counts twice: it stands for all below it.
-        own = cross[self._same].sum(axis=1) + cross[self._same, 0]
+        swept = self._swept(node)
+        own = ((swept * _LATERAL_WEIGHTS) @ cross[self._same]).transpose(1, 2, 0)
         white = _white(self._sampling).astype(np.float32)
         # A beam's variance is spread evenly over the bands, and then the part that keeps its phase is moved.
-        spread = (own.T @ self._channels[:, self._same].T)[..., None] * white
-        bands = self._whole[:, node, None, None].astype(np.float32) * spread.reshape(len(spread), -1)
+        spread = (own @ self._channels[:, self._same].T)[..., None] * white
+        bands = self._whole[:, node, None, None].astype(np.float32) * spread.reshape(*spread.shape[:2], -1)
         if len(cells := np.flatnonzero(self._cells[:, :, node].any(axis=0))):
             ahead_m = self._ahead_m[..., None]
             phase = self._wavenumber[:, None, cells] * ahead_m - self._lag[:, cells]
             blur = np.sinc((self._width[:, None, cells] / (2 * np.pi)).astype(np.float32) * ahead_m)
             weight = blur * self._cells[:, None, cells, node].astype(np.float32)
-            lateral = self._lateral(node)
+            lateral = self._lateral(node) * swept
             for along, aside in ((np.cos(phase), lateral.real), (-np.sin(phase), lateral.imag)):
                 banded = (along * weight) @ self._band[cells]
                 banded[:, self._same] -= banded[:, self._same].sum(axis=2, keepdims=True) * white
@@ -155,10 +156,19 @@ class _LidarResponse:
             response = gate**2 * (2 - 2 * np.cos(projected * (step_m / self._beams[..., 2])))
             responses.append((response.reshape(*UPWARD.shape, -1) @ mixed).reshape(*UPWARD.shape, -1, 2))
         summed = _integrated(tensor, np.concatenate(responses, axis=-1).swapaxes(1, 2))
-        by_step = (summed.sum(axis=1) + summed[:, 0]).reshape(len(steps_m), 2, _AIRS, len(PARTS))
-        chosen = by_step[which.reshape(-1, len(STEPS))].reshape(-1, 2 * len(STEPS), _AIRS, len(PARTS))
+        by_step = summed.reshape(len(steps_m), 2, len(ACROSS), -1)[which.reshape(-1, len(STEPS))]
+        weights = (self._swept(node) * _LATERAL_WEIGHTS)[:, None, None, None]
+        chosen = (weights @ by_step).reshape(-1, 2 * len(STEPS), _AIRS, len(PARTS))
         variances: Floats = chosen.transpose(0, 2, 3, 1) * self._whole[:, node, None, None, None]
         return variances
+
+    def _swept(self, node: int) -> Singles:
+        """(heights, across): the variance that is left when a rolling hull sweeps the gate during its dwell.
+
+        It is the mean over sweeps whose speeds are Gaussian. At 200 m they reach tens of metres.
+        """
+        blur = 2 * (self._sampling.sweep * self._sampling.height_m[:, None] * ALONG[node]) ** 2
+        return (1 / np.sqrt((1 + blur) * (1 + blur * ACROSS**2))).astype(np.float32)
 
     def _lateral(self, node: int) -> NDArray[np.complex128]:
         """(pairs, heights, across): the phase between two gates that lie apart across the wind."""
