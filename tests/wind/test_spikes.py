@@ -92,6 +92,12 @@ def test_a_gust_survives_among_wild_gates():
     assert (wild_gates(NOISE + gust + 7 * wild, POSITION) == wild).all()
 
 
+def test_two_wild_beams_side_by_side_are_no_gust_where_others_are_wild():
+    errors = np.zeros((750, 1))
+    errors[[100, 400, 402], 0] = 6, 9, -8
+    assert (wild_gates(NOISE + errors, POSITION) == (errors != 0)).all()
+
+
 def test_a_burst_of_turbulence_in_smooth_air_survives():
     assert not wild_gates(NOISE * np.where(abs(TIME - 300) < 30, 8, 1), POSITION).any()
 

@@ -106,6 +106,9 @@ def _is_gust(departure: Floats, beam: Indices, gate: Indices, size: Floats, exce
     whole_beam = alike(shares).sum(axis=1) > 0.75 * np.isfinite(shares).sum(axis=1)
     eddy = beside & ~whole_beam & (excess < _EDDY)
     is_gust: Mask = (beside & deep.any(axis=0)) | (seen.sum(axis=0) >= 3) | eddy
+    if (whole_beam & ~is_gust).any():
+        # Where whole beams go wild, two may do so side by side.
+        is_gust &= ~whole_beam | (deep.sum(axis=0) >= 2)
     return is_gust
 
 
