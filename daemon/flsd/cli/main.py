@@ -23,6 +23,7 @@ COMMANDS = {
     "bundle": "Pack what support needs, without secrets.",
     "decode": "Print a capture's samples as JSON Lines.",
     "replay": "Process captures, or a station's journal, at full speed.",
+    "calibrate": "Find the sensors' mounting from captures or the journal.",
     "export": "Write stored records to files.",
     "sim": "Run the hardware-in-the-loop rig.",
     "mooring": "Fit the anchor's position and the occupied area to a track.",

@@ -61,7 +61,7 @@ def command(
         raise BadInputError("--as-stored replays the journal; captures carry no settings, so name none")
     config = load_station(file)
     edits = JournalEdits(config, as_stored=as_stored)
-    captures = [capture for pair in pairs for capture in _captures(config, pair)]
+    captures = [capture for pair in pairs for capture in named_captures(config, pair)]
     prepare_replay(config, captures, date.replace(tzinfo=UTC).timestamp() if date else None, "SENSOR=CAPTURE")
     out.mkdir(parents=True, exist_ok=True)
     name = config.station.id
@@ -73,7 +73,8 @@ def command(
     click.echo(f"{counted(count, 'record')} written to {out}")
 
 
-def _captures(config: StationConfig, pair: str) -> list[Capture]:
+def named_captures(config: StationConfig, pair: str) -> list[Capture]:
+    """The captures of one SENSOR=CAPTURE argument."""
     sensor, equals, text = pair.partition("=")
     if not (equals and text):
         example = next(iter(config.sensors), "lidar")

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from flsd_drivers.settings import setting
+from flsd_drivers.settings import SettingError, setting
+
+Sign = Literal["roll", "pitch", "heading", "surge", "sway", "heave", "radial_speed", "azimuth"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,21 @@ class Mounting:
     declination_deg: float = setting(
         0.0, "For a sensor that works from magnetic north: the declination, east positive", low=-180, high=180
     )
+    deviation_deg: tuple[float, float, float, float] = setting(
+        (0.0, 0.0, 0.0, 0.0),
+        "Compass deviation `[B, C, D, E]`: adds B sin h + C cos h + D sin 2h + E cos 2h to its reading h",
+        low=-45,
+        high=45,
+    )
+    true_heading: bool = setting(
+        False,
+        "Its heading is known to be true, as a GNSS compass's is: other compasses are checked against it",
+    )
+    reversed: tuple[Sign, ...] = setting(
+        (),
+        "Signs that it sends the other way round, on its own axes. `surge` and `sway` are accelerations; "
+        "`radial_speed` and `azimuth` are a profiling lidar's",
+    )
     window_height_m: float = setting(
         0.0, "Added to the instrument's heights to give height above the sea", low=-100, high=5000
     )
@@ -35,6 +52,10 @@ class Mounting:
         low=-86400,
         high=86400,
     )
+
+    def __post_init__(self) -> None:
+        if twice := [name for name in self.reversed if self.reversed.count(name) > 1]:
+            raise SettingError("reversed", f'"{twice[0]}" is listed twice')
 
     @property
     def fixed_offset_s(self) -> float:

@@ -32,6 +32,8 @@ _INVALIDATES = {
     "stamps_coarse": "speed_std",
     "direction_ambiguous": "direction",
     "yaw_mismatch": "direction",
+    "heading_mismatch": "direction",
+    "mounting_mismatch": "speed_std",
 }
 """Flags with no bit that cast doubt on one value, which is therefore left out."""
 _HASH_BITS = {field.name: field.bits for field in RECORD.layout if isinstance(field, Whole)}

@@ -1,6 +1,7 @@
 """The rules that are judged on each record: the wind, the list of the hull, and the battery."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable, Mapping
 from math import acos, cos, degrees, inf, radians
 from typing import Any
 
@@ -39,6 +40,8 @@ class RecordRules(AlertDebouncer):
         """For each wind rule and lidar, the end of the newest interval that has counted."""
         self.collected_findings: deque[WindFinding] | None = None
         """If set, it collects the wind rules' findings, for a `Review`."""
+        self.mounting_findings: Callable[[], Mapping[str, Finding]] = dict
+        """Gives the mounting stage's findings on the interval that is being closed, by sensor."""
 
     def accept(self, sensor: str, sample: Beam | Wind) -> None:
         period_s = (sample.duration_s or 0.0) if isinstance(sample, Wind) else 0.0
@@ -50,6 +53,7 @@ class RecordRules(AlertDebouncer):
             if row.mean is not None:
                 means[row.name][row.sensor] = row.mean
         winds = {key: finding for key, finding in self._wind(record, means).items() if finding}
+        winds |= {("mounting_mismatch", name): each for name, each in self.mounting_findings().items()}
         findings = {("tilt", ""): self._tilt(record), **self._battery(means), **winds}
         for (code, subject), finding in findings.items():
             self.judge(code, subject, finding, record.end, record.duration_s)

@@ -8,6 +8,7 @@ moments.
 import numpy as np
 
 from flsd.config.mounting import Mounting
+from flsd.processing.motion.corrections import correct
 from flsd.processing.motion.frames import (
     GRAVITY,
     angles_of,
@@ -103,6 +104,7 @@ class MotionHistory:
             found["unsettled"] = _means(columns[:1, ~settled])
             columns = columns[:, settled]
         _blank_impossible(columns)
+        correct(columns, self._mounting)
         _to_platform(columns, self._mounting)
         for name, index in _ANGLES.items():
             found[name] = _means(columns[[0, index]], angle=True)

@@ -1,5 +1,6 @@
 """The stage that merges all motion sensors into one trace of the platform, for the stages after it."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from flsd.model.records.motion import MotionRow
 from flsd.model.records.record import Record
 from flsd.processing.motion.agreement import Difference, worst_difference
 from flsd.processing.motion.apparent_gravity import with_true_tilt
+from flsd.processing.motion.corrections import with_reversed
 from flsd.processing.motion.envelope import envelope
 from flsd.processing.motion.history import MotionHistory
 from flsd.processing.motion.trace import Readings, Trace, grid_between, merged, preferred, read, trace_of
@@ -33,6 +35,8 @@ class Platform:
     trace: Trace | None = None
     """Of the origin of `position_m`; None if no sensor gave anything."""
     sensors: dict[str, Trace] = field(default_factory=dict)
+    headings: dict[str, Floats] = field(default_factory=dict)
+    """Each sensor's own, on the trace's grid and in order of preference."""
 
 
 class MotionStage(Stage):
@@ -75,25 +79,22 @@ class MotionStage(Stage):
             self.platform = Platform(moving)
             return replace(record, motion=MotionRow(flags=("no_data",))) if self._seen else record
         grid = grid_between(start, end)
-        readings = {
-            name: read(channels.pop(name), grid, settings, name in self._has_moved) for name in [*channels]
-        }
+        readings = self._read(channels, grid)
         self._has_moved |= {name for name, each in readings.items() if each.has_moved}
-        if moving:
-            readings = {name: with_true_tilt(each, settings.low_cut_hz) for name, each in readings.items()}
-        heading = preferred(each.heading for each in readings.values())
-        # A tilt that is known to be false is the last choice.
-        readings = dict(sorted(readings.items(), key=lambda each: each[1].tilt_flag == "tilt_apparent"))
-        attitude = preferred(each.attitude for each in readings.values())
-        sensors = {
-            name: trace_of(each, grid, attitude, heading, settings.low_cut_hz)
-            for name, each in readings.items()
-        }
-        trace = merged([self._at_origin(name, each) for name, each in sensors.items()])
-        self.platform = Platform(moving, trace, sensors)
+        self.platform, trace, readings = self._merged(readings, grid, moving)
         span = trace.span(record.start, record.end)
         self._judge(worst_difference(readings, span, settings), record.end)
         return replace(record, motion=self._row(trace, readings, span))
+
+    def trace_if_reversed(self, record: Record, signs: Mapping[str, Collection[str]]) -> Trace | None:
+        """The motion around an interval, had each sensor sent those signs the other way round."""
+        start, end = record.start - MARGIN_S, record.end + self._ahead_s
+        channels = {
+            name: with_reversed(each, signs[name], self._config.sensors[name].mounting)
+            for name, each in self._channels(start, end).items()
+        }
+        grid = grid_between(start, end)
+        return self._merged(self._read(channels, grid), grid, True)[1] if channels else None
 
     def snapshot(self) -> Any:
         return {
@@ -116,6 +117,31 @@ class MotionStage(Stage):
         """Of each sensor that has any, in the order of the station file."""
         names = filter(self._histories.__contains__, self._config.sensors)
         return {name: found for name in names if (found := self._histories[name].between(start, end))}
+
+    def _read(self, channels: dict[str, dict[str, Floats]], grid: Floats) -> dict[str, Readings]:
+        """Empties `channels` as it goes, to save memory."""
+        settings = self._config.motion
+        return {
+            name: read(channels.pop(name), grid, settings, name in self._has_moved) for name in [*channels]
+        }
+
+    def _merged(
+        self, readings: dict[str, Readings], grid: Floats, moving: bool
+    ) -> tuple[Platform, Trace, dict[str, Readings]]:
+        """The platform, its trace, and the readings as they were used."""
+        low_cut_hz = self._config.motion.low_cut_hz
+        if moving:
+            readings = {name: with_true_tilt(each, low_cut_hz) for name, each in readings.items()}
+        headings = {name: each.heading for name, each in readings.items()}
+        heading = preferred(headings.values())
+        # A tilt that is known to be false is the last choice.
+        readings = dict(sorted(readings.items(), key=lambda each: each[1].tilt_flag == "tilt_apparent"))
+        attitude = preferred(each.attitude for each in readings.values())
+        sensors = {
+            name: trace_of(each, grid, attitude, heading, low_cut_hz) for name, each in readings.items()
+        }
+        trace = merged([self._at_origin(name, each) for name, each in sensors.items()])
+        return Platform(moving, trace, sensors, headings), trace, readings
 
     def _at_origin(self, name: str, trace: Trace) -> Trace:
         return trace.moved_to(-np.array(self._config.sensors[name].mounting.position_m))

@@ -172,6 +172,10 @@ class BeamHistory:
         lead[:, 0] -= self._mounting.fixed_offset_s
         heights = np.round(np.array([each.range_m for each in beams]) * np.sin(np.radians(lead[:, 2:3])), 1)
         radial = np.array([each.radial_speed for each in beams])
+        if "radial_speed" in self._mounting.reversed:
+            radial = -radial
+        if "azimuth" in self._mounting.reversed:
+            lead[:, 1] = -lead[:, 1] % 360
         cnr = np.array([each.cnr for each in beams])
         valid = abs(radial) < _FASTEST
         if beams[0].status is not None:

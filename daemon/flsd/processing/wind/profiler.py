@@ -21,7 +21,6 @@ from flsd.processing.wind.spikes import despiked
 from flsd.processing.wind.statistics import moments, wind_rows
 from flsd.processing.wind.unmeasured import with_fitted_motion
 from flsd.processing.wind.window import ENOUGH, Freedoms, Window, WindowPose, trouble_flags
-from flsd.processing.wind.yaw_check import fits_better_turned
 from flsd_drivers.samples import Floats
 
 _BEFORE_S = 30.0
@@ -50,6 +49,7 @@ class BeamLidar:
         self._context_s = max(config.station.interval_s, CONTEXT_S)
         self.history = BeamHistory(self._mounting, config.wind.min_cnr_db, self._context_s + 3 * LEAD_S)
         self.clock = LidarClock(self._mounting, config.wind.offset_search_s, self._context_s)
+        self._timing = Timing()
 
     def rows(self, record: Record, platform: Platform) -> list[WindRow]:
         """One row for each height, or none if the interval has no beams."""
@@ -60,7 +60,7 @@ class BeamLidar:
             freedoms = Freedoms.known_in(trace, self._while_measuring(record, trace))
             if freedoms.attitude and self._config.wind.compensation:
                 window = Window(trace, self._mounting.position_m, freedoms)
-        clock = self.clock.timing(record, self.history, window)
+        clock = self._timing = self.clock.timing(record, self.history, window)
         beams = self._beams(record, clock)
         if beams is None or not (beams.slanted & (beams.time >= record.start)).any():
             return []
@@ -85,7 +85,6 @@ class BeamLidar:
                 pose, misfit, flags = fitted, np.zeros_like(misfit), (*flags, "motion_fitted")
             final = _compensated(beams, inside, pose, freedoms, misfit)
             flags += ("motion_mismatch",) if misfit[inside].any() else ()
-            flags += ("yaw_mismatch",) if freedoms.are_all and fits_better_turned(beams, pose) else ()
             flags += ("tilt_limit",) if tilted[inside].any() else ()
         if final is None:
             final = _turned(raw, beams, inside, trace, freedoms) if platform.moving else raw
@@ -96,17 +95,22 @@ class BeamLidar:
         rows = with_ti_cup(rows, CupInput(beams, inside, final.level, own, record.duration_s, gate_m))
         return list(compress(rows, beams.measured[inside & beams.slanted].any(axis=0)))
 
+    def timed_beams(self, period: Record) -> tuple[BeamSeries, float] | None:
+        """The beams of a period that ends with the latest rows, and the offset that was taken off them."""
+        beams = self._beams(period, self._timing, 0.0)
+        return None if beams is None else (beams, self._timing.offset_s)
+
     def _while_measuring(self, record: Record, trace: Trace) -> slice:
         """The part of the interval between the lidar's first beam and its last."""
         held = self.clock.held_s
         first, last = self.history.extent(record.start + held, record.end + held)
         return trace.span(first - held, last - held + 1 / RATE_HZ)
 
-    def _beams(self, record: Record, clock: Timing) -> BeamSeries | None:
+    def _beams(self, record: Record, clock: Timing, before_s: float = _BEFORE_S) -> BeamSeries | None:
         """Up to the interval's end, stamped on the motion's clock."""
         middle = record.start + record.duration_s / 2
         end = record.end + clock.offset_s + clock.drift * record.duration_s / 2
-        beams = self.history.between(record.start - _BEFORE_S + clock.offset_s, end)
+        beams = self.history.between(record.start - before_s + clock.offset_s, end)
         if beams is None or not (clock.offset_s or clock.drift):
             return beams
         return replace(beams, time=middle + (beams.time - clock.offset_s - middle) / (1 + clock.drift))

@@ -11,6 +11,7 @@ from flsd.processing.motion.stage import MotionStage
 from flsd.processing.stage import Stage
 from flsd.processing.wind.ambiguity import Votes
 from flsd.processing.wind.anemometer import AnemometerStage
+from flsd.processing.wind.beams import BeamSeries
 from flsd.processing.wind.cup.columns import without_doubtful_ti_cup, without_ti_cup
 from flsd.processing.wind.offset_track import OffsetTrack
 from flsd.processing.wind.profiler import BeamLidar
@@ -65,6 +66,10 @@ class WindStage(Stage):
                 for height in self._heights.get(name, ())
             ]
         return replace(record, wind=(*record.wind, *found))
+
+    def timed_beams(self, sensor: str, period: Record) -> tuple[BeamSeries, float] | None:
+        """See `BeamLidar.timed_beams`. None for a sensor that gives no beams."""
+        return self._beam_lidars[sensor].timed_beams(period) if sensor in self._beam_lidars else None
 
     def snapshot(self) -> Any:
         return {

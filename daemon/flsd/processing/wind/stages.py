@@ -3,6 +3,7 @@
 from flsd.config.station import StationConfig
 from flsd.model.records.record import Record
 from flsd.processing.motion.stage import MotionStage, Platform
+from flsd.processing.mounting.stage import MountingStage
 from flsd.processing.stage import Emit, Stage
 from flsd.processing.waves.stage import WaveStage
 from flsd.processing.wind.anemometer import AnemometerStage
@@ -23,13 +24,15 @@ class _Release(Stage):
 
 
 def wind_stages(config: StationConfig, emit: Emit) -> list[Stage]:
-    """The motion, anemometer, wind and wave stages, in order: each uses the results of those before."""
+    """The motion, anemometer, wind, mounting and wave stages, in order: each uses those before it."""
     motion = MotionStage(config, emit)
     anemometers = AnemometerStage(config, motion)
+    wind = WindStage(config, motion, anemometers)
     return [
         motion,
         anemometers,
-        WindStage(config, motion, anemometers),
+        wind,
+        MountingStage(config, motion, wind),
         WaveStage(config, motion),
         _Release(motion),
     ]

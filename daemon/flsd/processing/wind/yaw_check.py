@@ -1,8 +1,4 @@
-"""Detects a lidar whose yaw on the platform differs from that in the station file.
-
-A wrong yaw is the same error in every wind direction, and nothing in the wind shows it. The motion does: roll
-then shows in the beams where pitch was expected, and sway where surge was.
-"""
+"""A coarse yaw test, kept for programs that import it. A station uses `processing.mounting`."""
 
 import numpy as np
 

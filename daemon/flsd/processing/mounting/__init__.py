@@ -1,0 +1,1 @@
+"""Finds from the data how the lidar, the motion sensor and the compass are really mounted."""
