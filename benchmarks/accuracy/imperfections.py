@@ -165,8 +165,8 @@ def print_real_files(folder: Path, field_data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy.imperfections", description=__doc__)
-    parser.add_argument("--seed", type=int, default=7100)
-    parser.add_argument("--seas", type=int, default=12)
+    parser.add_argument("--seed", type=int, default=7300)
+    parser.add_argument("--seas", type=int, default=18)
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
         print_flaws(Path(scratch), arguments.seed, arguments.seas)

@@ -20,6 +20,8 @@ from flsd.processing.wind.window import ENOUGH, WindowPose
 from flsd_drivers.samples import Floats
 
 _LAGS_S = np.arange(-2.4, 2.5, 0.8)
+_WIDE_LAGS_S = np.arange(-4.8, 4.9, 0.8)
+"""With no heave to go by, the clock search may settle half a wave away."""
 _SLOW_S = 16.0
 _BEAMS_PER_TERM = 4
 _SIGNIFICANT = 3.0
@@ -37,12 +39,14 @@ _COMMON = 0.6
 def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace) -> WindowPose | None:
     """The pose with the velocity that the beams show added; None if they show none beyond chance."""
     direction, gust, _ = common_wind(beams, pose)
-    heaving: Floats | None = trace.velocity[2]
-    if np.isfinite(trace.velocity[2]).mean() < ENOUGH:
-        heaving = _heaving_in_beams(beams, pose, trace.time)
-    signals = _signals(
-        beams, trace.time, [*trace.rotation[:2, 2], *([] if heaving is None else [filled(heaving)])]
-    )
+    series, lags_s = [*trace.rotation[:2, 2]], _LAGS_S
+    if np.isfinite(trace.velocity[2]).mean() >= ENOUGH:
+        series.append(filled(trace.velocity[2]))
+    else:
+        series += _heaving_in_beams(beams, pose, trace.time)
+        if np.isfinite(gust).sum() >= _BEAMS_PER_TERM * 3 * len(series) * len(_WIDE_LAGS_S):
+            lags_s = _WIDE_LAGS_S
+    signals = _signals(beams, trace.time, series, lags_s)
     terms = (direction[:, :, None] * signals[:, None, :]).reshape(len(gust), -1)
     used = np.isfinite(gust) & np.isfinite(terms).all(axis=1)
     count, size = int(used.sum()), terms.shape[1]
@@ -64,14 +68,14 @@ def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace) -> Win
     return replace(pose, velocity=pose.velocity + to_earth(pose.rotation.swapaxes(0, 1), velocity))
 
 
-def _heaving_in_beams(beams: BeamSeries, pose: WindowPose, grid: Floats) -> Floats | None:
-    """The swell's vertical velocity on the grid, as all heights see it alike; None if it does not stand out.
+def _heaving_in_beams(beams: BeamSeries, pose: WindowPose, grid: Floats) -> list[Floats]:
+    """The swell's vertical velocity on the grid, as all heights see it alike, if it stands out.
 
     In a long swell the mast follows apparent gravity so closely that an inclinometer hardly moves.
     """
     height_m = beams.height_m
     if len(height_m) < _FEWEST_HEIGHTS or height_m[-1] - height_m[0] < _LEAST_SPAN_M:
-        return None
+        return []
     direction, radial = earth_beams(beams, pose)
     upward = (radial - direction @ mean_wind(direction, radial).T) / direction[:, 2:]
 
@@ -85,12 +89,12 @@ def _heaving_in_beams(beams: BeamSeries, pose: WindowPose, grid: Floats) -> Floa
 
     third = len(height_m) // 3
     low, high = in_band(upward[:, :third]), in_band(upward[:, -third:])
-    return in_band(upward) if low @ high > _COMMON * np.sqrt((low @ low) * (high @ high)) else None
+    return [in_band(upward)] if low @ high > _COMMON * np.sqrt((low @ low) * (high @ high)) else []
 
 
-def _signals(beams: BeamSeries, grid: Floats, series: list[Floats]) -> Floats:
+def _signals(beams: BeamSeries, grid: Floats, series: list[Floats], lags_s: Floats) -> Floats:
     """(beams, k): the wave-driven part of each series, at several times around each beam."""
     averager = Averager(grid, series)
     slow = averager.over(beams.time, _SLOW_S, coverage=0.1)
-    lagged = [averager.over(beams.time + lag, beams.dwell_s, coverage=0.1) - slow for lag in _LAGS_S]
+    lagged = [averager.over(beams.time + lag, beams.dwell_s, coverage=0.1) - slow for lag in lags_s]
     return np.nan_to_num(np.concatenate(lagged).T)
