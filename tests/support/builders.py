@@ -109,6 +109,7 @@ def random_record(number, heights=2, origin=NOON):
         )
         for i in range(heights)
     ]
+    wind = [replace(row, ti_cup=row.ti / 1.1, ti_cup_uncertainty=row.ti / 11) for row in wind]
     names = ("battery_voltage", "battery_current", "air_temperature", "air_pressure", "wind_speed")
     return tidy(
         Record(

@@ -176,6 +176,15 @@ async def test_a_height_is_followed_when_its_place_in_the_record_changes(shore):
         assert [each["speed"] for each in answer["series"]] == speeds
 
 
+async def test_the_profile_has_a_column_for_ti_cup_only_if_the_lidar_gives_one(shore):
+    empty = WindRow("lidar", 40.0, 9.0, ti=0.06, ti_cup_flag="few_beams")
+    await shore.store(Record(NOON - 1200, wind=(empty,)))
+    assert "Cup TI" not in await shore.get(f"{HOME}/wind")
+    await shore.store(Record(NOON - 600, wind=(empty, WindRow("lidar", 100.0, 9.0, ti=0.06, ti_cup=0.073))))
+    page = await shore.get(f"{HOME}/wind")
+    assert "Cup TI" in page and ">7.3<" in page and 'title="few_beams"' in page
+
+
 async def test_the_plan_is_to_scale_with_north_up(shore):
     await shore.store(status(NOON - 60), alert(NOON - 1))
     page = await shore.get(HOME)

@@ -62,9 +62,6 @@ class CupFit:
     """The standard uncertainty of `std`, as a share of it."""
     misfit: Floats
     """The deviance for each statistic, which is about 1 if the model holds."""
-    length_m: Floats
-    gamma: Floats
-    noise: Floats
 
 
 class _Model:
@@ -124,9 +121,6 @@ def fit_cup(observed: Observed) -> CupFit:
         std=np.sqrt(variance[0]),
         uncertainty=np.hypot(np.sqrt(of_fit + of_chance) / (2 * variance[0]), _METHOD_ERROR),
         misfit=deviance.sum(axis=1) / (weight > 0).sum(axis=1),
-        length_m=np.exp(parameters[1]),
-        gamma=parameters[2],
-        noise=np.exp(parameters[4]),
     )
 
 
