@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.accuracy.cup.airs import AirCase
 from flsd_sim.captures import WINDOW_M, Captures, write_captures
-from flsd_sim.instruments.base import Fitting
+from flsd_sim.instruments.base import Fitting, Instrument
 from flsd_sim.instruments.windcube import WindCube
 from flsd_sim.truth import TrueWind, wind_statistics
 from flsd_sim.world.conditions import HullName, Site, Weather
@@ -34,7 +34,9 @@ class _BesideCups(WindCube):
         return wind_statistics(self.name, start, heights_m, speed, 0 * speed, 0 * speed, 0)
 
 
-def flights(folder: Path, case: AirCase, rng: np.random.Generator, intervals: int) -> Iterator[Captures]:
+def flights(
+    folder: Path, case: AirCase, rng: np.random.Generator, intervals: int
+) -> Iterator[tuple[Weather, Captures]]:
     """One at each speed. Seas, hulls, headings and the lidar's clock offset are drawn."""
     for speed, hs_m, hull in zip(SPEEDS, rng.permutation(_SEAS_M), rng.permutation(len(_HULLS)), strict=True):
         direction = rng.uniform(0, 360)
@@ -55,5 +57,8 @@ def flights(folder: Path, case: AirCase, rng: np.random.Generator, intervals: in
             noise=case.noise / _USUAL_NOISE,
             clock_offset_s=round(rng.uniform(-2, 2), 2),
         )
-        instruments = {"lidar": _BesideCups("lidar", lidar, world), "imu": Fitting(model="microstrain")}
-        yield write_captures(folder / f"{speed:g}", world, 600 * intervals, instruments)  # type: ignore[arg-type]
+        instruments: dict[str, Fitting | Instrument] = {
+            "lidar": _BesideCups("lidar", lidar, world),
+            "imu": Fitting(model="microstrain"),
+        }
+        yield weather, write_captures(folder / f"{speed:g}", world, 600 * intervals, instruments)
