@@ -45,9 +45,10 @@ bench: peers
 	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.assessment
 
-accuracy: $(VENV)/has-dev
+accuracy: peers
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.accuracy.seeds
+	$(BIN)/python -m benchmarks.accuracy.cup
 	$(BIN)/python -m benchmarks.scanning_accuracy
 	$(BIN)/python -m benchmarks.dual_deviation
 

@@ -211,3 +211,13 @@ def test_a_lidar_without_beams_has_none():
     passes = [Wind(START + 15 * n, height, speed + n % 3 / 2, np.array([200.0])) for n in range(40)]
     (row,) = rows(passes, '[sensors.lidar]\ndriver = "zx"\n')
     assert (row.ti > 0, row.ti_cup, row.ti_cup_flag) == (True, None, "no_beams")
+
+
+@pytest.mark.slow
+def test_a_mounting_error_that_the_station_finds_withdraws_it(tmp_path):
+    made = write_captures(
+        tmp_path, World(Weather(hs_m=3)), 2400, station={"sensors": {"lidar": {"yaw_deg": 12}}}
+    )
+    flsd("replay", *made.replay_arguments, "--out", tmp_path)
+    flagged = [row for row in read_csv(tmp_path / "wind.csv") if "mounting_mismatch" in row["flags"]]
+    assert {(row["ti_cup"], row["ti_cup_flag"]) for row in flagged} == {("", "doubtful_beams")}

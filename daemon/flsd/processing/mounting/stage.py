@@ -20,6 +20,7 @@ from flsd.processing.mounting.model import HullMotion
 from flsd.processing.mounting.proposal import Installation
 from flsd.processing.mounting.search import OF_LIDAR, Signs, Stretch
 from flsd.processing.stage import Stage
+from flsd.processing.wind.cup.columns import without_doubtful_ti_cup
 from flsd.processing.wind.stage import WindStage
 from flsd.processing.wind.window import ENOUGH, Freedoms
 from flsd_drivers.samples import Fix, Floats
@@ -67,7 +68,7 @@ class MountingStage(Stage):
             if flags and row.speed is not None:
                 row = replace(row, flags=tuple(dict.fromkeys((*row.flags, *flags))))
             rows.append(row)
-        return replace(record, wind=tuple(rows))
+        return replace(record, wind=tuple(without_doubtful_ti_cup(rows)))
 
     def findings(self) -> dict[str, Finding]:
         """By sensor, for the `mounting_mismatch` alert."""

@@ -93,7 +93,7 @@ class BeamLidar:
         own = raw.level if pose is None else Levelled(*earth_beams(beams, pose))
         gate_m = self._config.sensors[self._name].siting.gate_length_m or USUAL_GATE_M
         rows = with_ti_cup(rows, CupInput(beams, inside, final.level, own, record.duration_s, gate_m))
-        return list(compress(rows, beams.measured[inside & beams.slanted].any(axis=0)))
+        return list(compress(rows, np.logical_or.reduce(beams.measured[inside & beams.slanted])))
 
     def timed_beams(self, period: Record) -> tuple[BeamSeries, float] | None:
         """The beams of a period that ends with the latest rows, and the offset that was taken off them."""

@@ -17,6 +17,7 @@ USUAL_GATE_M = 22.0
 _HARMLESS = frozenset(
     {"compensated", "offset_held", "motion_gap", "motion_frozen", "motion_unsettled", "tilt_limit"}
     | {"low_availability", "outside_envelope", "offset_unknown", "despiked", "stamps_fitted", "tilt_rebuilt"}
+    | {"heading_mismatch"}
 )
 """Flags that leave the remaining beams sound. Any other casts doubt on their turbulence."""
 _UNMOVED = 0.05
@@ -68,7 +69,7 @@ def with_ti_cup(rows: Sequence[WindRow], given: CupInput) -> list[WindRow]:
         )
         places = np.flatnonzero(heights)
         found = zip(fit.std.tolist(), fit.uncertainty.tolist(), fit.misfit.tolist(), strict=True)
-        for index, each in zip(places, found, strict=True):
+        for index, each in zip(places.tolist(), found, strict=True):
             filled[index] = _filled(rows[index], *each)
         if not fit.misfit.max() >= _GREATEST_MISFIT:
             break

@@ -153,9 +153,9 @@ def _most_probable(
     for _ in range(_MOST_STEPS):
         expected = model.variances(_nudged(parameters))[0][..., : CUP.start]
         slopes = np.log(expected[1:] / expected[0]) / _NUDGE
-        information = precision.reshape(*shape, *shape).copy()
-        information[:, each, :, each] += np.einsum("phs,qhs->hpq", slopes * weight, slopes)
-        information = information.reshape(precision.shape)
+        blocks = precision.reshape(*shape, *shape).copy()
+        blocks[:, each, :, each] += np.einsum("phs,qhs->hpq", slopes * weight, slopes)
+        information = blocks.reshape(len(precision), -1)
         score = (slopes * weight * (measured / expected[0] - 1)).sum(axis=2).ravel()
         step = np.linalg.solve(information, score - precision @ (parameters - _USUAL).ravel()).reshape(shape)
         gained = 0.0
@@ -166,7 +166,8 @@ def _most_probable(
                 break
         if gained < _SETTLED:
             break
-    return parameters, np.linalg.inv(information).reshape(*shape, *shape)
+    covariance: Floats = np.linalg.inv(information).astype(float).reshape(*shape, *shape)
+    return parameters, covariance
 
 
 def _prior_precision(height_m: Floats) -> Floats:

@@ -168,7 +168,8 @@ class _LidarResponse:
         It is the mean over sweeps whose speeds are Gaussian. At 200 m they reach tens of metres.
         """
         blur = 2 * (self._sampling.sweep * self._sampling.height_m[:, None] * ALONG[node]) ** 2
-        return (1 / np.sqrt((1 + blur) * (1 + blur * ACROSS**2))).astype(np.float32)
+        left: Singles = (1 / np.sqrt((1 + blur) * (1 + blur * ACROSS**2))).astype(np.float32)
+        return left
 
     def _lateral(self, node: int) -> NDArray[np.complex128]:
         """(pairs, heights, across): the phase between two gates that lie apart across the wind."""
