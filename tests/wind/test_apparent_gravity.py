@@ -111,6 +111,7 @@ def test_most_of_what_an_inclinometer_misses_is_fitted_to_the_beams(tmp_path, ac
     rows = WindHarness(config, **samples).close(world.start).wind
     true = np.mean([float(row["speed_std"]) for row in read_csv(made.truth)])
     assert "motion_fitted" in rows[0].flags and ("tilt_apparent" in rows[0].flags) == accelerometers
+    assert rows[0].clock_confidence is None
     assert np.mean([row.speed_std_raw for row in rows]) > 1.3 * true
     assert np.mean([row.speed_std for row in rows]) == pytest.approx(true, rel=0.1)
 

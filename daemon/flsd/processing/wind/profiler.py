@@ -81,8 +81,13 @@ class BeamLidar:
             tilted = pose.rotation[2, 2] < np.cos(np.radians(self._config.motion.max_tilt_deg))
             pose = pose.without(tilted)
             misfit = (beams.time >= first) & (beams.time < last) & ~tilted
-            if trace and not freedoms.surge_sway and (fitted := with_fitted_motion(beams, pose, trace)):
-                pose, misfit, flags = fitted, np.zeros_like(misfit), (*flags, "motion_fitted")
+            if (
+                trace
+                and not freedoms.surge_sway
+                and (fitted := with_fitted_motion(beams, pose, trace, misfit))
+            ):
+                # Motion that is missed or misread pulls the clock search aside, however sharp its minimum.
+                pose, clock, flags = fitted, replace(clock, confidence=None), (*flags, "motion_fitted")
             final = _compensated(beams, inside, pose, freedoms, misfit)
             flags += ("motion_mismatch",) if misfit[inside].any() else ()
             flags += ("tilt_limit",) if tilted[inside].any() else ()

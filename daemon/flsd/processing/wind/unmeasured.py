@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from flsd.processing.motion.frames import to_earth
-from flsd.processing.motion.signals import Averager, filled, high_pass
+from flsd.processing.motion.signals import Averager, Mask, filled, high_pass
 from flsd.processing.motion.trace import Trace
 from flsd.processing.wind.beams import BeamSeries
 from flsd.processing.wind.compensation import earth_beams, mean_wind
@@ -36,9 +36,12 @@ _COMMON = 0.6
 """The correlation between the lowest and the highest gates that only motion gives, in that band."""
 
 
-def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace) -> WindowPose | None:
-    """The pose with the velocity that the beams show added; None if they show none beyond chance."""
-    direction, gust, _ = common_wind(beams, pose)
+def with_fitted_motion(beams: BeamSeries, pose: WindowPose, trace: Trace, misfit: Mask) -> WindowPose | None:
+    """The pose with the velocity that the beams show added; None if they show none beyond chance.
+
+    The beams in `misfit` are out of step with the motion, and take no part.
+    """
+    direction, gust, _ = common_wind(beams, pose.without(misfit))
     series, lags_s = [*trace.rotation[:2, 2]], _LAGS_S
     if np.isfinite(trace.velocity[2]).mean() >= ENOUGH:
         series.append(filled(trace.velocity[2]))
