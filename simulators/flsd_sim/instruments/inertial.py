@@ -92,7 +92,7 @@ def _following_gravity(sensor: Instrument, sensed: Floats, exact: Floats, lag_s:
 def _plumb_line(exact: Floats) -> Floats:
     forward, starboard, down = -exact[:, 3:6].T
     roll, pitch = np.arctan2(starboard, down), np.arctan2(-forward, np.hypot(starboard, down))
-    return np.degrees(np.column_stack([roll, pitch]))
+    return np.asarray(np.degrees(np.column_stack([roll, pitch])))
 
 
 def _bias(sensor: Instrument, sensed: Floats) -> Floats:

@@ -156,10 +156,11 @@ def _turned(rate: Floats) -> Floats:
         )
         reach *= 2
     w, x, y, z = a.real, a.imag, b.real, b.imag
-    return 2 * np.array(
+    matrix: Floats = 2 * np.array(
         [
             [0.5 - y * y - z * z, x * y - w * z, x * z + w * y],
             [x * y + w * z, 0.5 - x * x - z * z, y * z - w * x],
             [x * z - w * y, y * z + w * x, 0.5 - x * x - y * y],
         ]
     )
+    return matrix
