@@ -35,7 +35,7 @@ class RestartableStation:
     """A station's recorder and stores, which a test can stop and start again. It is also their clock."""
 
     speed = 1
-    rebuilt = False
+    rebuilt = edited = False
 
     def __init__(self, folder, interval_s, tables=BUOY, start=NOON):
         self.folder, self.interval_s, self.tables = folder, interval_s, tables
@@ -65,7 +65,7 @@ class RestartableStation:
         self.time += after_s
         self.recorder = Recorder(config, self, store, lambda _: None)
         self.recorder.add(Resume(self.era, True, clock))
-        await self.recorder.recover(past.checkpoint, past.end)
+        await self.recorder.recover(past.checkpoint, past.end, edited=self.edited or bool(past.rebuild))
         backfill = self._backfill = Backfill(config, self, store, self.recorder, lambda: None)
         if past.rebuild:
             self.rebuilt = True

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from flsd.config.dated import FileTable
@@ -45,10 +44,7 @@ def config_from_journal(table: FileTable, present: StationConfig) -> StationConf
     station = {**table["station"], "id": present.station.id, "key_file": "unused"}
     # Processing knows a link only by its name.
     links = {name: {"url": "mqtt://localhost"} for name in table["links"]}
-    config = station_from_table(
-        {**table, "station": station, "links": links, "sensors": sensors}, present.path
-    )
-    return replace(config, station=replace(present.station, interval_s=config.station.interval_s))
+    return station_from_table({**table, "station": station, "links": links, "sensors": sensors}, present.path)
 
 
 def sensor_names(before: FileTable, after: FileTable) -> dict[str, str]:

@@ -51,25 +51,17 @@ class JournalProcessor:
         self._dated_until: float | None = None
         """Dated changes have been announced up to this time. None until the first entry."""
         self._next_date = -math.inf
+        self._failed = False
         self._start(self.history.periods[0])
 
     def feed(self, time: float, content: Content) -> None:
-        """Process one entry."""
-        checkpoint = self._recovering_to
-        new_era = isinstance(content, Resume) and content.era != self.processor.era
-        content = self._renaming.apply(content)
-        if checkpoint and time <= checkpoint.time and not new_era:
-            if isinstance(content, SettingsInForce):
-                self._in_journal = content
-            else:
-                self.processor.feed(time, content)
-            return
-        if checkpoint:
-            self.catch_up()
-        if isinstance(content, SettingsInForce):
-            self._take_settings(time, content)
-        else:
-            self._process(time, content, new_era=new_era)
+        """Process one entry. One that raises is skipped: later ones may be the fixes of a buoy adrift."""
+        try:
+            self._feed(time, content)
+        except Exception:
+            if not self._failed:
+                log.exception("a change of settings could not be processed")
+            self._failed = True
 
     def drain(self) -> list[Output]:
         """Return and clear the outputs since the last call."""
@@ -87,9 +79,9 @@ class JournalProcessor:
         pipeline["adrift"] = trusted.get("adrift")
         return replace(checkpoint, state=checkpoint.state | {"pipeline": pipeline})
 
-    def recover(self, checkpoint: Checkpoint) -> None:
-        """Begin recovery, with the settings that were in force at the checkpoint."""
-        if self._in_force:
+    def recover(self, checkpoint: Checkpoint, *, read: bool = True) -> None:
+        """Begin recovery, with the settings of the checkpoint's time unless the journal is not to be read."""
+        if self._in_force and read:
             for time, content in self._recent(checkpoint):
                 if isinstance(content, SettingsInForce):
                     self.history.add(time, content)
@@ -106,9 +98,11 @@ class JournalProcessor:
 
     def end_caution(self) -> None:
         """Forget what was judged with assumed settings. The entries that follow are this run's own."""
-        if self._assuming:
-            self._replace_processor(self._period)
-        self.cautious = False
+        try:
+            if self._assuming and self.assumed:
+                self._replace_processor(self._period)
+        finally:
+            self.cautious = False
 
     def close_until(self, time: float) -> None:
         """Close every interval that ends by `time`, each with its own settings."""
@@ -119,7 +113,7 @@ class JournalProcessor:
 
     @property
     def _assuming(self) -> bool:
-        return self.cautious and not (self.history.known and self._usable)
+        return self.cautious and self._in_force and not (self.history.known and self._usable)
 
     def _start(self, period: SettingsPeriod) -> None:
         config = self.history.config_of(period.table)
@@ -129,6 +123,25 @@ class JournalProcessor:
         self._renaming = SensorRenaming(period.table)
         self._renaming.apply(self._in_journal)
 
+    def _feed(self, time: float, content: Content) -> None:
+        checkpoint = self._recovering_to
+        new_era = isinstance(content, Resume) and content.era != self.processor.era
+        content = self._renaming.apply(content)
+        if self.cautious and isinstance(content, Received) and self._assuming:
+            self.assumed = (self.assumed[0] if self.assumed else time, time)
+        if checkpoint and time <= checkpoint.time and not new_era:
+            if isinstance(content, SettingsInForce):
+                self._in_journal = content
+            else:
+                self.processor.feed(time, content)
+            return
+        if checkpoint:
+            self.catch_up()
+        if isinstance(content, SettingsInForce):
+            self._take_settings(time, content)
+        else:
+            self._process(time, content, new_era=new_era)
+
     def _process(self, time: float, content: Content, *, new_era: bool) -> None:
         self._opening = None
         if self._dated_until is None:
@@ -136,8 +149,6 @@ class JournalProcessor:
             self._change_to(self.history.period_of(time))
         elif new_era:
             self.processor.pipeline.scope = replace(self._period.scope, until=math.inf)
-        if self.cautious and isinstance(content, Received) and self._assuming:
-            self.assumed = (self.assumed[0] if self.assumed else time, time)
         self.processor.feed(time, content)
         if isinstance(content, Alert) and self._assuming:
             self._outputs.append(self.processor.pipeline.outputs.pop())  # raised at the time, and no guess

@@ -15,7 +15,6 @@ from typing import Any
 from flsd.config.dated import FileTable, change_times, table_at
 from flsd.config.journalled import config_from_journal, differences, journal_text, sensor_names
 from flsd.config.station import StationConfig
-from flsd.core.errors import BadInputError
 from flsd.model.alerts import Event
 from flsd.model.entries import Content, Received, SettingsInForce
 from flsd.model.records.record import Record
@@ -101,7 +100,7 @@ class SettingsHistory:
             return self.present
         try:
             return config_from_journal(table, self.present)
-        except BadInputError as error:
+        except Exception as error:  # a plug-in's fault must not stop the mooring watch
             log.error("settings from the journal cannot be used, so the present ones are: %s", error)
             return None
 

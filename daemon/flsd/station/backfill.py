@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from flsd.config.station import StationConfig
+from flsd.core.times import format_time
 from flsd.model.alerts import Alert, Event
 from flsd.model.entries import Received, Review, WindFinding
 from flsd.model.records.codec import from_json
-from flsd.processing.processor import Checkpoint, Processor, Revision
+from flsd.processing.processor import Checkpoint, Revision
 from flsd.runtime.clock import Clock
 from flsd.runtime.worker import Worker
 from flsd.station.rebuilt_spans import RebuiltSpans
 from flsd.station.recorder import REVISIONS, Recorder
 from flsd.station.recovery import Rebuild, stored_checkpoint
-from flsd.station.replay.journal import batches, changes
+from flsd.station.replay.journal import batches, changes, journal_processor
 from flsd.station.replay.rework import rework
 from flsd.storage.journal.reader import Moment, read_journal
 from flsd.storage.salvage import salvage
@@ -60,6 +61,7 @@ class Backfill:
         self._recorder = recorder
         self._journal_state = tell_facts
         self._rebuild_due = asyncio.Event()
+        self._assumed: tuple[float, float] | None = None
 
     @property
     def repairing_corruption(self) -> bool:
@@ -112,10 +114,22 @@ class Backfill:
             if self._pending_rebuild() and await self._disk_works() and (job := self._pending_rebuild()):
                 self._rebuild_due.clear()
                 if await self._store_all(self._rebuilt(job), "Rebuilding records", self._rebuild_due.is_set):
+                    self._report_assumed()
                     await self._store.apply(Change(state={REBUILD: None, CORRUPT: False}))
             else:
                 self._rebuild_due.clear()
                 await self._wait_for(self._rebuild_due)
+
+    def _report_assumed(self) -> None:
+        if self._assumed:
+            first, last = (format_time(time // 1) for time in self._assumed)
+            detail = (
+                f"The journal carries no settings from {first} to {last}. Records rebuilt from it used the"
+                " present station file and are flagged settings_assumed; its alerts were not rebuilt"
+            )
+            log.warning("%s", detail)
+            self._recorder.add(Event(self._clock.now(), "storage", detail))
+        self._assumed = None
 
     def _pending_rebuild(self) -> Rebuild | None:
         saved = self._store.state(REBUILD)
@@ -161,7 +175,8 @@ class Backfill:
         config, journal = self._config, self._recorder.folder
         if job.corrupt:
             yield from salvage(config.station.data_dir / job.corrupt, config.station.id)
-        processor, spans = Processor(config), RebuiltSpans()
+        processor, spans = journal_processor(config, journal), RebuiltSpans()
+        processor.cautious = True
         for outputs in batches(processor, journal, job.since, Moment(job.until.era, job.until.time)):
             for change in changes(config, journal, outputs):
                 # Old alerts are not resent: shore has them, and each would cost a satellite credit.
@@ -174,9 +189,10 @@ class Backfill:
             yield Change(
                 state={REBUILD: asdict(Rebuild(processor.checkpoint(), job.until))} if outputs else {}
             )
-        if processor.marks:
+        if processor.processor.marks:
             yield Change(marks=journal_marks(journal))
         if math.isfinite(job.until.next_start):
-            processor.pipeline.close_until(job.until.next_start)
+            processor.close_until(job.until.next_start)
             yield from changes(config, journal, processor.drain())
+        self._assumed = processor.assumed
         log.info("the database has every record that the journal can give")

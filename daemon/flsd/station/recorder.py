@@ -9,18 +9,20 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from flsd.config.journalled import journal_text
 from flsd.config.station import StationConfig
 from flsd.core.times import format_time
 from flsd.model.alerts import Alert, Event
-from flsd.model.entries import Content, Entry, Misdated, Received
+from flsd.model.entries import Content, Entry, Misdated, Received, Resume, SettingsInForce
 from flsd.model.records.codec import tidy, to_json
 from flsd.model.records.record import Record
+from flsd.processing.journal_processor import JournalProcessor
 from flsd.processing.processor import Checkpoint, Output, Processor, ReceivedSample, Revision
 from flsd.runtime.worker import Worker
 from flsd.station.replay.journal import batches
 from flsd.station.timekeeping import StationClock
 from flsd.storage.disk_thread import DiskThread
-from flsd.storage.journal.reader import Moment
+from flsd.storage.journal.reader import Moment, read_between
 from flsd.storage.journal.segments import FOLDER
 from flsd.storage.journal.writer import JournalWriter, weight
 from flsd.storage.station_database import Change, Item, Marks
@@ -49,7 +51,8 @@ class Recorder:
         see: Callable[[ReceivedSample], None],
     ) -> None:
         self.journal = JournalWriter(config.station.data_dir / FOLDER)
-        self.processor = Processor(config, live=True)
+        self._processing = JournalProcessor(config, self._read_back, live=True)
+        self._settings = SettingsInForce(journal_text(config)) if config.table else None
         self.problem = ""
         """Why the journal cannot be written; empty while it can."""
         self.recovered = asyncio.Event()
@@ -73,6 +76,11 @@ class Recorder:
     def folder(self) -> Path:
         return self.journal.folder
 
+    @property
+    def processor(self) -> Processor:
+        """The processor of the settings in force. Do not keep it: a change of settings replaces it."""
+        return self._processing.processor
+
     def add(self, content: Content) -> None:
         """Timestamp an entry, and queue it for the journal and the processor."""
         if content is not None and not isinstance(content, Received):
@@ -82,6 +90,8 @@ class Recorder:
         self.journal.append(entry)
         self._queue.append(entry)
         self._queued_bytes += weight(entry)
+        if isinstance(content, Resume) and content.restarted:
+            self._add_settings()
 
     async def deliver(self, sensor: str, chunk: Chunk) -> None:
         """Add a sensor's chunk, and wait while the queue is full.
@@ -95,24 +105,30 @@ class Recorder:
         if self.journal.waiting_bytes > 2 * _FILE_QUEUE_BYTES and chunk.stream and not self.problem:
             await self.sync()
 
-    async def recover(self, checkpoint: Checkpoint | None, until: Moment | None) -> None:
+    async def recover(
+        self, checkpoint: Checkpoint | None, until: Moment | None, *, edited: bool = False
+    ) -> None:
         """Restore the processor from `checkpoint`, and replay the journal up to `until` if given.
 
         A failure costs the open interval and no more. Once cancelled, nothing is processed in this run.
+        `edited` says that the station file may have changed, which matters if the journal carries no settings.
         """
+        processing = self._processing
+        processing.cautious = edited
         try:
             if checkpoint and until:
-                pending: Iterator[list[Output]] = batches(self.processor, self.folder, checkpoint, until)
+                pending: Iterator[list[Output]] = batches(processing, self.folder, checkpoint, until)
                 while (outputs := await self._worker.run(lambda: next(pending, None))) is not None:
                     self.processor.received_samples.clear()
                     await self._store_outputs(outputs)
                     self.rounds += 1
             elif checkpoint:
-                self.processor.recover(checkpoint)
+                processing.recover(checkpoint, read=False)
         except Exception:
             log.exception("the open interval could not be rebuilt from the journal")
         try:
-            self.processor.catch_up()
+            processing.catch_up()
+            await self._worker.run(processing.end_caution)
         except Exception:
             log.exception("the stored state could not be restored")
         self.recovered.set()
@@ -168,6 +184,19 @@ class Recorder:
         self._worker.close()
         self._disk.close()
 
+    def _add_settings(self) -> None:
+        if self._settings:
+            self.add(self._settings)
+
+    def _read_back(self, era: int, since: float, until: float) -> Iterator[Entry]:
+        """The journal with what is not yet written. A failing disk is left alone, since it may hang."""
+        unwritten, newest = self.journal.unwritten(era), -math.inf
+        if not self.problem:
+            for entry in read_between(self.folder, era, since, until):
+                newest = entry[0]
+                yield entry
+        yield from (entry for entry in unwritten if newest < entry[0] <= until)
+
     async def _settle(self) -> None:
         async with self._busy:
             if self._clock.now() - self._newest >= 1:
@@ -182,9 +211,9 @@ class Recorder:
 
     def _feed(self, entries: list[Entry]) -> tuple[list[Output], list[ReceivedSample]]:
         for entry in entries:
-            self.processor.feed(*entry)
+            self._processing.feed(*entry)
         samples, self.processor.received_samples = self.processor.received_samples, []
-        return self.processor.drain(), samples
+        return self._processing.drain(), samples
 
     async def _store_outputs(self, outputs: list[Output]) -> None:
         """Store a batch of outputs with the processor's checkpoint."""
@@ -197,7 +226,7 @@ class Recorder:
             len(outputs),
         )
         await self._store_items([output for output in outputs[:step] if isinstance(output, Alert)])
-        checkpoint = await self._worker.run(lambda: asdict(self.processor.checkpoint()))
+        checkpoint = await self._worker.run(lambda: asdict(self._processing.checkpoint()))
         marks = {}
         # Save file positions only once the data before them is safely in the journal.
         if await self.sync():

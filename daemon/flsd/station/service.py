@@ -151,11 +151,13 @@ class Station:
             await self._backfill.order(Rebuild(past.checkpoint, until))
         elif past.rebuild:
             await self._backfill.order(past.rebuild)
-        await self.recorder.recover(past.checkpoint, past.end if past.readable else None)
+        keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
+        await self.recorder.recover(
+            past.checkpoint, past.end if past.readable else None, edited=keys != before
+        )
         pipeline = self.recorder.processor.pipeline
         self.set_overrides(pipeline.system_state.orders)
         self._time_maintenance()
-        keys, before = start_events.digests(config), self.store.state(start_events.CONFIGURATION)
         for kind, detail in start_events.start_events(past, now, quality, before, keys):
             self.log_event(kind, detail)
         # Resend critical alerts: with no checkpoint shore may lack them, and a rebuild can take hours.

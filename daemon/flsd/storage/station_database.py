@@ -18,7 +18,7 @@ from flsd.model.alerts import Alert, Event
 from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.codec import from_json, tidy, to_json
-from flsd.model.records.record import TABLES, Record, better_clock
+from flsd.model.records.record import OFF_STATION_FLAGS, TABLES, Record, better_clock, with_off_station_flags
 from flsd.storage.archive import Archive
 from flsd.storage.database import DamagedRowError, open_database
 from flsd.storage.misdated import redate_pending_alerts, withdrawn
@@ -272,6 +272,8 @@ class StationDatabase:
             gained = {row.sensor for row in record.wind if row.speed is not None} - had
             wind = [row for row in stored.wind if row.sensor not in gained]
             record = replace(stored, wind=(*wind, *(row for row in record.wind if row.sensor in gained)))
+        # A breach may have begun long before the minutes of journal that the record was recomputed from.
+        record = with_off_station_flags(record, *(word for word in stored.flags if word in OFF_STATION_FLAGS))
         if replace(record, revision=stored.revision) == stored:
             return False
         return self.archive.put_record(self._station, replace(record, revision=stored.revision + 1))

@@ -13,7 +13,7 @@ from flsd.model.records.columns import column
 from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.position import PositionRow
-from flsd.model.records.record import Record
+from flsd.model.records.record import Record, with_off_station_flags
 from flsd.model.records.waves import WaveRow
 from flsd.model.records.wind import WindRow
 
@@ -22,7 +22,7 @@ UNNAMED = "satellite"
 
 _BATTERY = "battery_voltage"
 _HEALTH = ("alerts_standing", "sensors_silent")
-_DOUBTFUL = frozenset({"crosswind", "icing", "mast_shadow"})
+_DOUBTFUL = frozenset({"adrift", "crosswind", "icing", "mast_shadow"})
 """A frame has one bit for wind that is not to be relied on, `low_availability`, so these set it too."""
 _INVALIDATES = {
     "no_ti": "speed_std",
@@ -156,4 +156,4 @@ def read_record(values: dict[str, Any], names: SensorNames) -> Record:
         waves=() if waves.hm0 is None else (waves,),
         measurements=tuple(row for row in measurements if row.mean is not None),
     )
-    return tidy(record)
+    return tidy(with_off_station_flags(record))

@@ -96,6 +96,10 @@ class MotionStage(Stage):
         grid = grid_between(start, end)
         return self._merged(self._read(channels, grid), grid, True)[1] if channels else None
 
+    def forget(self, code: str, subject: str) -> None:
+        if (code, subject) == ("sensors_disagree", "motion"):
+            self._disagree = False
+
     def snapshot(self) -> Any:
         return {
             "attitude": self._expects_attitude,

@@ -54,9 +54,14 @@ class JournalWriter:
             self._appended += weight(entry)
             self._waiting.append(entry)
 
-    def unwritten(self) -> list[Entry]:
-        """The entries that the next `flush` will write."""
-        return list(self._waiting.copy())
+    def unwritten(self, era: int) -> list[Entry]:
+        """The entries of one era that the next `flush` will write."""
+        found, current = [], self._era
+        for entry in self._waiting.copy():
+            current = entry[1].era if isinstance(entry[1], Resume) else current
+            if current == era:
+                found.append(entry)
+        return found
 
     def flush(self) -> None:
         """Write and sync all that waits. Raises OSError, and then keeps what was not written."""
