@@ -111,7 +111,7 @@ class Recorder:
         """Restore the processor from `checkpoint`, and replay the journal up to `until` if given.
 
         A failure costs the open interval and no more. Once cancelled, nothing is processed in this run.
-        `edited` says that the station file may have changed, which matters if the journal carries no settings.
+        `edited` says that the station file may have changed, for a journal that carries no settings.
         """
         processing = self._processing
         processing.cautious = edited

@@ -63,7 +63,7 @@ def rework_with(
     """Recompute intervals, each with the settings that `history` gives it."""
     newest = history.period_of(revision.until)
     # The intervals were named when the files came, and may have had another length when they were measured.
-    starts = set()
+    starts: set[float] = set()
     for start in revision.starts:
         step = history.period_of(start).interval_s
         starts.update(map(float, range(int(start // step * step), int(start + newest.interval_s), step)))
