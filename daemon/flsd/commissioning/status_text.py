@@ -6,7 +6,7 @@ from typing import Any
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration, format_time, parse_time
 from flsd.model.records.codec import from_json
-from flsd.model.status import Status
+from flsd.model.status import SENSOR_STATES, Status
 
 
 def status_text(snapshot: dict[str, Any]) -> str:
@@ -55,7 +55,8 @@ def _station(name: str, status: Status) -> Iterator[str]:
         heard = f"{sensor.name}{driver} heard {format_ago(sensor.last_sample, now)}"
         counted = sensor.accepted or sensor.rejected
         counts = counted and f"{sensor.accepted} taken, {sensor.rejected} rejected"
-        yield _line("sensor", heard, counts, sensor.problem)
+        state = SENSOR_STATES.get(sensor.state) if sensor.state != "ok" else None
+        yield _line("sensor", heard, state and f"{sensor.state.upper()}: {state}", counts, sensor.problem)
     for link in status.links:
         state = (
             "in use"

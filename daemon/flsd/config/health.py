@@ -22,7 +22,9 @@ class HealthSettings:
     silent_files_s: float = setting(
         3900.0, "The same for a sensor that delivers files and has no `silence_s`", low=1
     )
-    frozen_s: float = setting(120.0, "A lidar, receiver or motion sensor may repeat itself this long", low=5)
+    frozen_s: float = setting(
+        120.0, "`sensor_frozen` is raised once a sensor has repeated itself this long", low=5
+    )
     frozen_anemometer_s: float = setting(1800.0, "And an anemometer, which may hold a mean, this long", low=5)
     noisy_pct: float = setting(20.0, "A sensor is noisy if this share is unreadable", above=0, high=99)
     noisy_s: float = setting(180.0, "And stays so this long", low=15)

@@ -37,6 +37,12 @@ class SensorSettings:
     changes: tuple[DatedChange, ...] = setting(
         (), "Its mounting, calibration or serial number from a date, as after a swap"
     )
+    max_bytes_per_s: float | None = setting(
+        None,
+        "Its input budget, beyond which it is flooding; by default 32000 for text and 128000 for binary. "
+        "Files have none",
+        low=100,
+    )
     mounting: Mounting = inline(Mounting)
     siting: Siting = inline(Siting)
     protocol: Driver
@@ -46,6 +52,10 @@ class SensorSettings:
     @property
     def longest_silence_s(self) -> float:
         return self.silence_s or self.protocol.silence_s
+
+    @property
+    def budget_bytes_per_s(self) -> float:
+        return self.max_bytes_per_s or (32_000 if self.protocol.text else 128_000)
 
 
 def build_sensor(table: Any, key: str, folder: Path) -> SensorSettings:

@@ -71,6 +71,7 @@ class SystemState:
     storage_problem: str = column("Why the database or the journal cannot be written", default="")
     mirror_problem: str = column("Why the mirror cannot be written", default="")
     rebuilding: bool = column("The database is being rebuilt from the journal", default=False)
+    flooding: tuple[str, ...] = column("Sensors that send more than their input budget", default=())
     clock_doubt: str = column("Which source of time disagrees with the station's, or did", default="")
     clock_settled: bool = column("The time is confirmed, so gaps may be filled", default=True)
 

@@ -17,6 +17,21 @@ class SensorStatus:
     accepted: int = column("Frames taken since the start", default=0)
     rejected: int = column("Frames refused since the start", default=0)
     problem: str = column("Why its source is not open, or why its input is refused", default="")
+    state: str = column(
+        "`ok`, `waiting`, `off`, `silent`, `no_samples`, `frozen` or `flooding`; empty if it is not known",
+        default="",
+    )
+
+
+SENSOR_STATES = {
+    "ok": "it gives samples",
+    "waiting": "no sample since the start",
+    "off": "switched off on purpose",
+    "silent": "nothing arrives",
+    "no_samples": "frames arrive, but give no sample",
+    "frozen": "it repeats itself",
+    "flooding": "it sends more than its budget",
+}
 
 
 @dataclass(frozen=True, slots=True)

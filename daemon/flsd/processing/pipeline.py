@@ -95,6 +95,8 @@ class Pipeline:
             interval.note_clock(self.system_state.clock)
         if self.system_state.orders.in_maintenance(now):
             interval.flags.add("maintenance")
+        if self.system_state.flooding:
+            interval.flags.add("flooding")
         self._dated = self._dated or self.system_state.clock != "unset"
         self.stages.tick(now)
 
@@ -105,26 +107,46 @@ class Pipeline:
 
     def accept(self, sensor: str, sample: Sample) -> bool:
         """Take a sample that has a time. False if that time is too far ahead to be true."""
+        return self.take(sensor, sample) != "future"
+
+    def take(self, sensor: str, sample: Sample, stamp: float | None = None) -> str:
+        """As `accept`, but returns why the sample was refused: `future`, `repeated`, or nothing.
+
+        `stamp` is the instrument's own time, for a sample that has just come over a wire.
+        """
         time = self.time_of(sensor, sample)
         if not time <= self.now + LEAD_S:
-            return False
+            return "future"
+        fresh = self.stages.fresh(sensor, sample, self.now, stamp)
+        if fresh is None:
+            return "repeated"
+        sample = fresh
         if time < self.next_start - HISTORY_S:
-            return True
+            return ""
         scope = self.scope
         if time < (scope.fixes_from if isinstance(sample, Fix) else scope.samples_from.get(sensor, time)):
-            return True
+            return ""
         self.stages.accept(sensor, sample)
         if isinstance(sample, MotionBlock):
             self._count_block(sensor, sample)
         elif time >= self.next_start:
             self.intervals.counts(time).samples[sensor] += 1
-        return True
+        return ""
 
     def heard(self, sensor: str, samples: int, refused: Refusals) -> None:
         """Report how many samples a sensor's input gave, and which frames were rejected."""
         if refused and self.now >= self.next_start:
             self.intervals.counts(self.now).rejected[sensor] += sum(refused.values())
         self.stages.heard(sensor, self.now, samples, refused)
+
+    def sensor_state(self, sensor: str) -> str:
+        """One of `SENSOR_STATES`."""
+        if sensor in self.system_state.switched_off:
+            return "off"
+        if sensor in self.system_state.flooding:
+            return "flooding"
+        flow = self.stages.lines.flow(sensor, self.now)
+        return "frozen" if flow != "silent" and self.stages.liveness.frozen(sensor) else flow
 
     def inform(self, facts: SystemState) -> None:
         """Pass a new system state to the stages."""

@@ -11,7 +11,10 @@ from flsd.model.entries import Content, Misdated, Received, Resume, Review, Syst
 from flsd.model.records.columns import column
 from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
+from flsd.processing.liveness.flags import FrozenSpan
+from flsd.processing.liveness.stage import LivenessStage, saved_spans
 from flsd.processing.pipeline import Pipeline, fixed_offset_s
+from flsd.processing.stage import HISTORY_S
 from flsd.processing.timebase import Timebase
 from flsd_drivers.samples import Fix, Measurement, MotionBlock, Sample
 
@@ -20,6 +23,10 @@ log = logging.getLogger(__name__)
 # Late files come in bursts; their intervals are recomputed once the burst is over.
 _LATE_QUIET_S = 10.0
 _LATE_LONGEST_S = 600.0
+_PROBLEMS = {
+    "future": "its stamps are in the future: check its clock and its time zone",
+    "repeated": "it repeats itself: cycle its power",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +36,8 @@ class Revision:
     starts: tuple[float, ...] = column("The intervals", required=True)
     era: int = column("The era of the journal that holds them", required=True)
     until: float = column("Station time by which the samples had come", required=True)
+    frozen: tuple[FrozenSpan, ...] = column("What was found frozen in them", default=())
+    moving: bool = column("The platform is known to move, even if no sensor showed it then", default=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +136,9 @@ class Processor:
         self._recovering_to = checkpoint
         self.era = checkpoint.era
         self.pipeline.refilling = True
+        if checkpoint.state:
+            saved = checkpoint.state["pipeline"]["stages"].get(LivenessStage.name)
+            self.pipeline.stages.liveness.recall(saved_spans(saved))
         interval_s = self.pipeline.interval_s
         self.pipeline.skip_to(math.ceil(checkpoint.next_start / interval_s) * interval_s)
 
@@ -138,6 +150,7 @@ class Processor:
         self.drain()
         self._recovering_to = None
         self.pipeline.refilling = False
+        self.pipeline.stages.liveness.recall(())
         self.pipeline.now = checkpoint.time
         self._late.clear()
         if checkpoint.state:
@@ -179,7 +192,11 @@ class Processor:
 
     def _revise(self) -> None:
         if self._late:
-            self._outputs.append(Revision(tuple(sorted(self._late)), self.era, self.pipeline.now))
+            starts, spans = tuple(sorted(self._late)), self.pipeline.stages.liveness.spans
+            frozen = tuple(span for span in spans if span.last >= starts[0] - HISTORY_S)
+            self._outputs.append(
+                Revision(starts, self.era, self.pipeline.now, frozen, self.pipeline.stages.motion.seen)
+            )
             self._late.clear()
 
     def _receive(self, arrival: float, received: Received) -> None:
@@ -189,19 +206,23 @@ class Processor:
             return
         if chunk.mark:
             self.marks[sensor, chunk.stream] = chunk.mark
+        frames = decoding.accepted
         samples, refused = decoding.feed(chunk, arrival)
         taken = 0
         for sample in samples:
             own_time = sample.time
             if not chunk.stream or own_time is None:
                 self._timebases[sensor].place(sample, arrival)
-            if not pipeline.accept(sensor, sample):
-                refused["future"] = refused.get("future", 0) + 1
-                decoding.problem = "its stamps are in the future: check its clock and its time zone"
-                continue
-            taken += len(sample.rows) if isinstance(sample, MotionBlock) else 1
-            if chunk.stream:
+            # A sample with no stamp of its own has been given the arrival time, which always advances.
+            why = pipeline.take(sensor, sample, None if chunk.stream or own_time == arrival else own_time)
+            if chunk.stream and why != "future":
                 self._note_if_late(sensor, sample, arrival)
+            count = len(sample.rows) if isinstance(sample, MotionBlock) else 1
+            if why:
+                refused[why] = refused.get(why, 0) + count
+                decoding.problem = _PROBLEMS[why]
+                continue
+            taken += count
             if self._live and (sample is samples[-1] or isinstance(sample, (Fix, Measurement))):
                 # A file's fixes may be old, and so say nothing about the time.
                 self.received_samples.append(
@@ -211,6 +232,8 @@ class Processor:
             self.last_sample[sensor] = arrival
         if taken or refused:
             pipeline.heard(sensor, taken, refused)
+        elif decoding.accepted > frames:
+            pipeline.stages.heard(sensor, arrival, 0, {"no_sample": decoding.accepted - frames})
 
     def _note_if_late(self, sensor: str, sample: Sample, arrival: float) -> None:
         pipeline = self.pipeline

@@ -11,7 +11,10 @@ Emit = Callable[[Alert], None]
 """Sends an alert. The pipeline adds the last known position where the alert has none."""
 
 Refusals = Mapping[str, int]
-"""Frames refused, by reason: a decoder's (see `flsd_drivers.framing`), `future` or `driver`."""
+"""Frames refused, by reason: a decoder's (see `flsd_drivers.framing`), `future`, `repeated` or `driver`.
+
+Stages also hear of `no_sample`: sound frames that hold no reading.
+"""
 
 HISTORY_S = 1500.0
 """No stage looks at samples from longer than this before an interval's start."""

@@ -8,10 +8,13 @@ from typing import Any
 from flsd.config.station import StationConfig
 from flsd.model.records.codec import tidy
 from flsd.model.records.record import Record
+from flsd.processing.health.lines import LineRules
 from flsd.processing.health.records import RecordRules
 from flsd.processing.health.stages import health_stages
+from flsd.processing.liveness.stage import LivenessStage
 from flsd.processing.measurements import Measurements
 from flsd.processing.mooring.positions import PositionStage
+from flsd.processing.motion.stage import MotionStage
 from flsd.processing.scanning.stages import scanning_stages
 from flsd.processing.stage import Emit, Refusals, Stage
 from flsd.processing.wind.stages import wind_stages
@@ -26,14 +29,18 @@ class Stages:
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         self.positions = PositionStage(config, emit)
         self.record_rules = RecordRules(config, emit)
+        self.liveness = LivenessStage(config)
         self._all: list[Stage] = [
             self.positions,
             Measurements(config),
             *wind_stages(config, emit),
             *scanning_stages(config, emit),
-            *health_stages(config, emit),
+            self.liveness,
+            *health_stages(config, emit, self.liveness),
             self.record_rules,
         ]
+        self.motion = next(stage for stage in self._all if isinstance(stage, MotionStage))
+        self.lines = next(stage for stage in self._all if isinstance(stage, LineRules))
         self._by_sample_type: dict[type, list[Stage]] = defaultdict(list)
         for stage in self._all:
             for kind in stage.kinds:
@@ -44,6 +51,14 @@ class Stages:
         }
         self._logged: set[tuple[str, type]] = set()
         self._faulty = False
+
+    def fresh(self, sensor: str, sample: Sample, now: float, stamp: float | None) -> Sample | None:
+        """The part of a sample that is not frozen, if any."""
+        try:
+            return self.liveness.fresh(sensor, sample, now, stamp)
+        except Exception as error:
+            self._fault(self.liveness, error)
+            return sample
 
     def accept(self, sensor: str, sample: Sample) -> None:
         for stage in self._by_sample_type[type(sample)]:

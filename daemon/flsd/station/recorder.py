@@ -19,6 +19,7 @@ from flsd.model.records.record import Record
 from flsd.processing.journal_processor import JournalProcessor
 from flsd.processing.processor import Checkpoint, Output, Processor, ReceivedSample, Revision
 from flsd.runtime.worker import Worker
+from flsd.station.input_budget import InputBudget
 from flsd.station.replay.journal import batches
 from flsd.station.timekeeping import StationClock
 from flsd.storage.disk_thread import DiskThread
@@ -64,6 +65,7 @@ class Recorder:
         self._clock = clock
         self._store = store
         self._on_sample = see
+        self._budgets = {name: InputBudget(sensor) for name, sensor in config.sensors.items()}
         self._queue: list[Entry] = []
         self._queued_bytes = 0
         self._newest = -math.inf
@@ -96,14 +98,23 @@ class Recorder:
     async def deliver(self, sensor: str, chunk: Chunk) -> None:
         """Add a sensor's chunk, and wait while the queue is full.
 
-        Files have a smaller queue limit, so that a backlog of them cannot delay a drift alert.
+        Files have a smaller queue limit, so that a backlog of them cannot delay a drift alert. For the
+        same reason, what a wire brings beyond its sensor's budget is dropped.
         """
-        self.add(Received(sensor, chunk))
+        admitted = chunk if chunk.stream else self._budgets[sensor].admit(chunk, self._clock.monotonic())
+        if admitted is None:
+            return
+        self.add(Received(sensor, admitted))
         while self._queued_bytes > (_FILE_QUEUE_BYTES if chunk.stream else _WIRE_QUEUE_BYTES):
             self._drained.clear()
             await self._drained.wait()
         if self.journal.waiting_bytes > 2 * _FILE_QUEUE_BYTES and chunk.stream and not self.problem:
             await self.sync()
+
+    def flooding(self) -> tuple[str, ...]:
+        """The sensors that are beyond their input budget."""
+        now = self._clock.monotonic()
+        return tuple(name for name, budget in self._budgets.items() if budget.is_flooding(now))
 
     async def recover(
         self, checkpoint: Checkpoint | None, until: Moment | None, *, edited: bool = False

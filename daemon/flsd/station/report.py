@@ -61,4 +61,5 @@ def _sensor(station: "Station", name: str) -> SensorStatus:
         decoding.accepted,
         decoding.rejected,
         (feed.problem or decoding.problem)[:300],
+        processor.pipeline.sensor_state(name),
     )

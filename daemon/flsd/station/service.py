@@ -245,6 +245,7 @@ class Station:
                 disk_full=self.disks.full,
                 storage_problem=self.store.problem or self.recorder.problem,
                 mirror_problem=self.disks.mirror_problem,
+                flooding=self.recorder.flooding(),
                 rebuilding=self._backfill.repairing_corruption,
             )
         )

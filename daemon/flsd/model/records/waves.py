@@ -41,6 +41,7 @@ class WaveRow:
 
 WAVE_FLAGS = {
     "instrument": "The wave sensor's own statistics",
+    "frozen": "The wave sensor repeated a report, which is left out",
     "partial": "More than a tenth of the window is missing",
     "calm": "The sea is too flat for periods and direction to mean anything",
 }

@@ -56,6 +56,7 @@ TI_CUP_FLAGS = {
 WIND_FLAGS = {
     "no_data": "No valid wind at this height",
     "low_availability": "Availability is below `wind.min_availability_pct`; the values are kept",
+    "frozen": "The instrument repeated itself; those readings are not valid, and are left out",
     "compensated": "Each beam is corrected in all six degrees of freedom",
     "comp_attitude": "Not all six: beams are corrected for roll, pitch and the lever arm",
     "comp_heading": "Not all six: direction is turned to true north by the heading",

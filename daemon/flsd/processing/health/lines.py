@@ -1,7 +1,7 @@
 """The rules on each sensor's data flow: `sensor_silent` and `sensor_noisy`."""
 
 from dataclasses import astuple, dataclass
-from typing import Any
+from typing import Any, Literal
 
 from flsd.config.health import HealthSettings
 from flsd.config.sensors import SensorSettings
@@ -16,6 +16,8 @@ from flsd_drivers.sources.address import FilesAddress, parse_source
 _NOT_NOISE = {
     "no_fix": "it has no fix",
     "frozen": "it repeats its last fix",
+    "repeated": "it repeats itself",
+    "no_sample": "frames arrive, but none holds a reading that the driver reads",
     "status": "it marks its readings as bad",
     "future": "its stamps are in the future",
     "driver": "its driver fails",
@@ -26,6 +28,8 @@ _WINDOWS = 3
 _LEAST_FRAMES = 20
 _CLEAN_SHARE = 0.25
 _MISSED_POLLS = 3
+_REASON_HOLDS_S = 30.0
+"""Many sensors send frames that hold no reading. For this long those hide no other reason."""
 
 _HEARD = Finding("good", "It gives samples again")
 _CLEAN = Finding("good", "Its output is readable again")
@@ -75,7 +79,10 @@ class LineRules(TimedDebouncer):
 
     def heard(self, sensor: str, arrival: float, samples: int, refused: Refusals) -> None:
         line = self._lines[sensor]
-        if refused:
+        if "no_sample" in refused:
+            if line.refusal in ("", "no_sample") or arrival - line.refused > _REASON_HOLDS_S:
+                line.refusal, line.refused = "no_sample", arrival
+        elif refused:
             line.refusal, line.refused = max(refused, key=refused.__getitem__), arrival
             line.unreadable += sum(count for why, count in refused.items() if why not in _NOT_NOISE)
             if "no_fix" in refused:
@@ -85,6 +92,13 @@ class LineRules(TimedDebouncer):
             line.samples += samples
             line.receiver = line.receiver or False
 
+    def flow(self, name: str, now: float) -> Literal["ok", "waiting", "no_samples", "silent"]:
+        """Whether a sensor gives samples, and if not, whether anything else arrives."""
+        line = self._lines[name]
+        if line.awaited is None or now - line.awaited <= self._limits_s[name]:
+            return "ok" if line.working else "waiting"
+        return "no_samples" if self._recent_refusal(name, line, now) else "silent"
+
     def look(self, now: float, span_s: float) -> None:
         for name, line in self._lines.items():
             if name in self.system_state.switched_off:
@@ -93,6 +107,10 @@ class LineRules(TimedDebouncer):
             if line.awaited is None:
                 line.awaited = now
             self.judge("sensor_silent", name, self._silence(name, line, now - line.awaited, now), now, span_s)
+            if name in self.system_state.flooding:
+                self.judge("sensor_noisy", name, self._flood(name), now, span_s)
+                line.window_s, line.samples, line.unreadable = 0.0, 0, 0
+                continue
             line.window_s += span_s
             window_s = self.limits.noisy_s / _WINDOWS
             if line.window_s >= window_s and line.samples + line.unreadable >= _LEAST_FRAMES:
@@ -113,11 +131,19 @@ class LineRules(TimedDebouncer):
         self._lines = {name: _Line(*snapshot["lines"].get(name, ())) for name in self._lines}
         self._fixed_at = snapshot["fixed_at"]
 
+    def _flood(self, name: str) -> Finding:
+        budget = self.config.sensors[name].budget_bytes_per_s
+        detail = f"It is flooding: it sends over {budget:.0f} bytes a second, and most are dropped"
+        return Finding("bad", detail, budget, raise_s=0)
+
+    def _recent_refusal(self, name: str, line: _Line, now: float) -> str:
+        return line.refusal if now - line.refused < self._limits_s[name] / 2 else ""
+
     def _silence(self, name: str, line: _Line, quiet_s: float, now: float) -> Finding | None:
         if quiet_s <= self._limits_s[name]:
             return _HEARD if line.working else None
-        refusal = line.refusal if now - line.refused < self._limits_s[name] / 2 else ""
-        if refusal == "frozen" or self._is_position_lost(name, line, now):
+        refusal = self._recent_refusal(name, line, now)
+        if refusal in ("frozen", "repeated") or self._is_position_lost(name, line, now):
             return None  # reported by sensor_frozen or position_lost
         cause = "nothing arrives"
         if refusal:

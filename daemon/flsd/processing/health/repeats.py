@@ -1,7 +1,4 @@
-"""Distinguishes a frozen sensor from one whose readings are really constant.
-
-A calm or a flat sea comes on gradually. A frozen sensor stops abruptly, so it must have been varying.
-"""
+"""The freeze detectors of release 0.1.0, kept for programs that import them. flsd uses `liveness`."""
 
 from dataclasses import dataclass, field
 

@@ -4,8 +4,9 @@ from flsd.config.station import StationConfig
 from flsd.processing.health.lines import LineRules
 from flsd.processing.health.samples import SampleRules
 from flsd.processing.health.station import StationRules
+from flsd.processing.liveness.stage import LivenessStage
 from flsd.processing.stage import Emit, Stage
 
 
-def health_stages(config: StationConfig, emit: Emit) -> list[Stage]:
-    return [rules(config, emit) for rules in (StationRules, LineRules, SampleRules)]
+def health_stages(config: StationConfig, emit: Emit, liveness: LivenessStage | None = None) -> list[Stage]:
+    return [StationRules(config, emit), LineRules(config, emit), SampleRules(config, emit, liveness)]

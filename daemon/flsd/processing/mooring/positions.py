@@ -30,7 +30,7 @@ class PositionStage(Stage):
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
         self._sensors = list(config.sensors)
-        self._receivers = Receivers(config.sensors, _DISAGREE_M, emit)
+        self._receivers = Receivers(config.sensors, _DISAGREE_M, emit, self._is_outside)
         self._fixes = Ring(int(_MAX_RATE_HZ * (config.station.interval_s + 2 * LEAD_S)), 4)
         self.watch = Watch(config.mooring, emit) if config.mooring else None
         self._swing = Swing(config.mooring, self.watch, emit) if config.mooring and self.watch else None
@@ -86,6 +86,10 @@ class PositionStage(Stage):
         if self.watch and self._swing and snapshot["watch"]:
             self.watch.restore(snapshot["watch"])
             self._swing.restore(snapshot["swing"])
+
+    def _is_outside(self, position: Point) -> bool:
+        area = self.watch.area if self.watch else None
+        return area is not None and area.outside_m(offset_m(area.anchor, position)) > 0
 
     def _row(self, fixes: Floats) -> PositionRow:
         # Longitudes are taken relative to one fix, which keeps the mean right across the date line.

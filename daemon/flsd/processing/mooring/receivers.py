@@ -1,10 +1,10 @@
 """Chooses among GNSS receivers, and says when they disagree."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from flsd.core.geodesy import distance_m
+from flsd.core.geodesy import Point, distance_m
 from flsd.model.alerts import CODES, Alert, State
 from flsd.processing.mooring.track import TimedPoint, reachable
 from flsd.processing.stage import Emit
@@ -22,10 +22,18 @@ _AGREE_S = 60.0
 class Receivers:
     """Selects a GNSS receiver: the first in the station file that is giving fixes.
 
-    While they disagree, one that leapt away from the others is used last, and before it one that is frozen.
+    While they disagree, one that leapt away from the others is used last, and before it one that stands
+    still. If that shows nothing, one that is outside the watch area is used first, to raise a breach.
     """
 
-    def __init__(self, sensors: Iterable[str], limit_m: float, emit: Emit) -> None:
+    def __init__(
+        self,
+        sensors: Iterable[str],
+        limit_m: float,
+        emit: Emit,
+        is_outside: Callable[[Point], bool] | None = None,
+    ) -> None:
+        self._is_outside = is_outside
         self._rank = {name: rank for rank, name in enumerate(sensors)}
         self._limit_m = limit_m
         self._emit = emit
@@ -89,8 +97,10 @@ class Receivers:
         self._disagreeing, self._changing_since = set(snapshot[0]), dict(snapshot[1])
         self._leapt, self._apart = set(snapshot[2]), snapshot[3]
 
-    def _sort_key(self, sensor: str) -> tuple[bool, bool, int]:
-        return sensor in self._leapt, self._is_frozen(sensor), self._rank[sensor]
+    def _sort_key(self, sensor: str) -> tuple[bool, bool, bool, int]:
+        # A disagreement that has not lasted yet may be a glitch, or a receiver that will prove to be still.
+        outside = bool(self._disagreeing and self._is_outside and self._is_outside(self._latest[sensor][1:]))
+        return sensor in self._leapt, self._is_frozen(sensor), not outside, self._rank[sensor]
 
     def _is_frozen(self, sensor: str) -> bool:
         heard = self._heard[sensor]
@@ -103,6 +113,7 @@ class Receivers:
         elif time - self._changing_since.setdefault(sensor, time) >= _AGREE_S:
             del self._changing_since[sensor]
             self._disagreeing ^= {sensor}
+            best = best if active else min(best, sensor, first, key=self._sort_key)
             code = "sensors_disagree"
             state: State = "cleared" if active else "raised"
             detail = f"{sensor} and {first} give positions {apart_m:.0f} m apart; {best} is used"

@@ -55,7 +55,8 @@ class MotionStage(Stage):
         self._ahead_s = 0.8 * min(45.0, interval / 2)
         self._histories: dict[str, MotionHistory] = {}
         self._expects_attitude = any(sensor.protocol.attitude for sensor in config.sensors.values())
-        self._seen = self._expects_attitude
+        self.seen = self._expects_attitude
+        """A sensor has given an attitude or a heading, so the platform is known to move."""
         self._has_moved: set[str] = set()
         self._disagree = False
         self.platform = Platform()
@@ -73,11 +74,11 @@ class MotionStage(Stage):
         settings = self._config.motion
         channels = self._channels(start, end)
         self._expects_attitude |= any("roll" in each and "pitch" in each for each in channels.values())
-        self._seen |= self._expects_attitude or any("heading" in each for each in channels.values())
-        moving = self._seen and not settings.fixed
+        self.seen |= self._expects_attitude or any("heading" in each for each in channels.values())
+        moving = self.seen and not settings.fixed
         if not channels:
             self.platform = Platform(moving)
-            return replace(record, motion=MotionRow(flags=("no_data",))) if self._seen else record
+            return replace(record, motion=MotionRow(flags=("no_data",))) if self.seen else record
         grid = grid_between(start, end)
         readings = self._read(channels, grid)
         self._has_moved |= {name for name, each in readings.items() if each.has_moved}
@@ -103,7 +104,7 @@ class MotionStage(Stage):
     def snapshot(self) -> Any:
         return {
             "attitude": self._expects_attitude,
-            "seen": self._seen,
+            "seen": self.seen,
             "moved": sorted(self._has_moved),
             "disagree": self._disagree,
             "sensors": list(self._config.sensors),
@@ -114,7 +115,7 @@ class MotionStage(Stage):
         # If a sensor has been taken out of the station file, the platform may no longer be a moving one.
         if set(snapshot["sensors"]) <= self._config.sensors.keys():
             self._expects_attitude |= snapshot["attitude"]
-            self._seen |= snapshot["seen"]
+            self.seen |= snapshot["seen"]
         self._has_moved = set(snapshot["moved"])
 
     def _channels(self, start: float, end: float) -> dict[str, dict[str, Floats]]:

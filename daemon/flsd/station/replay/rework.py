@@ -125,6 +125,8 @@ def _rework(
             pipeline = processor.pipeline
             pipeline.stages.record_rules.collected_findings = findings
             pipeline.scope = scope
+            pipeline.stages.liveness.recall(revision.frozen)
+            pipeline.stages.motion.seen |= revision.moving
             pipeline.skip_to(low + HISTORY_S + LEAD_S)
             entries = _entries(journal, table, revision.era, low, min(high, revision.until))
             wires = (entry for entry in entries if not _is_file(entry[1]))
