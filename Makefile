@@ -42,6 +42,7 @@ bench: peers
 	$(BIN)/python -m benchmarks.link_bytes
 	$(BIN)/python -m benchmarks.breach
 	$(BIN)/python -m benchmarks.shore_fleet
+	$(BIN)/python -m benchmarks.comparison
 	$(BIN)/python -m benchmarks.pages
 	$(BIN)/python -m benchmarks.assessment
 

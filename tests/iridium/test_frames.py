@@ -24,12 +24,14 @@ from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, Record
 from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.wind import WIND_FLAGS, WindRow
 from flsd.model.status import LinkStatus, SensorStatus, Status
+from flsd.shore.agreement.own_alerts import AGREEMENT_CODES
 from support.builders import fixed_record, precise_alert
 from support.clock import NOON
 from support.iridium import KEY, SIGNER, STATION
 
 KINDS = (*layouts.UPLINK_KINDS, *layouts.DOWNLINK_KINDS)
 NAMES = SensorNames().after(fixed_record())
+STATION_CODES = {name: code for name, code in CODES.items() if name not in AGREEMENT_CODES}
 
 
 def leaves(layout, prefix=""):
@@ -93,7 +95,7 @@ figures = st.none() | st.floats()
 alerts = st.builds(
     Alert,
     time=st.integers(0, 4_000_000_000),
-    code=st.sampled_from([*CODES, "not_yet_known"]),
+    code=st.sampled_from([*STATION_CODES, "not_yet_known"]),
     state=st.sampled_from(["raised", "update", "cleared"]),
     severity=st.sampled_from(["info", "warning", "critical"]),
     subject=st.text(max_size=64),
@@ -232,7 +234,7 @@ def test_the_layouts_know_the_words_of_the_records():
     assert set(fields["clock"].options) == set(CLOCK_QUALITIES)
     assert set(fields["flags"].options) <= set(RECORD_FLAGS)
     assert set(fields["wind.flags"].options) <= set(WIND_FLAGS)
-    assert all(0 < code.number < 64 for code in CODES.values())
+    assert all(0 < code.number < 64 for code in STATION_CODES.values())
 
 
 def test_a_long_result_is_cut_to_two_credits():

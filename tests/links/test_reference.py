@@ -8,6 +8,7 @@ import pytest
 from flsd.links.commands import Command, CommandResult
 from flsd.links.envelope import Ack, Envelope, MessageSigner, Ping, Presence
 from flsd.model.alerts import Alert, Event
+from flsd.model.comparison import Addressing, Answer, AnswerCarrier, KnownOrders, Origin, Query
 from flsd.model.records.codec import columns
 from flsd.model.records.record import Record
 from flsd.model.status import LinkStatus, SensorStatus, Status
@@ -17,9 +18,12 @@ BODIES = {
     "Record": (Record,),
     "Alert": (Alert,),
     "Event": (Event,),
-    "Status": (Presence, Status),
-    "Ping": (Ping,),
-    "Ack": (Ack,),
+    "Status": (Presence, Status, KnownOrders),
+    "Ping": (Ping, AnswerCarrier),
+    "Ack": (Ack, Addressing),
+    "Origin": (Origin,),
+    "Query": (Query,),
+    "Answer": (Answer,),
     "Command": (Command,),
     "Result": (CommandResult,),
 }
@@ -38,7 +42,7 @@ def listed(heading):
 def test_every_field_is_listed_and_none_hides_another(heading):
     rows = (SensorStatus, LinkStatus) if heading == "Status" else ()
     assert listed(heading) == names(*BODIES[heading], *rows)
-    members = [*names(Envelope, *BODIES[heading]), "hmac"]
+    members = [*names(Envelope, *dict.fromkeys([Origin, *BODIES[heading]])), "hmac"]
     assert len(set(members)) == len(members)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from flsd.links.iridium.subjects import abridged
 from flsd.shore.alert_reconciler import AlertReconciler
-from support.builders import alert, status
+from support.builders import ANCHOR, alert, status
 from support.clock import NOON
 from support.mqtt_endpoints import stored
 from support.notifying_shore import notifying_shore
@@ -13,6 +13,7 @@ from support.pages import Webhook
 ADRIFT = "b1: The buoy is outside its watch circle"
 NEAR = "b1: The buoy is near the edge of its watch circle"
 LOST = "b1: No valid position is coming in"
+INSIDE = {"latitude": ANCHOR[0], "longitude": ANCHOR[1]}
 
 
 class Scene:
@@ -27,7 +28,7 @@ class Scene:
     async def report(self, after_s, *alerts, **changes):
         self.shore.clock.skip(after_s)
         now = self.shore.clock.now()
-        facts = {"alerts": alerts, "last_record": now - 600, "fix_time": now - 1, **changes}
+        facts = {"alerts": alerts, "last_record": now - 600, "fix_time": now - 1, **INSIDE, **changes}
         await self.shore.inbox.store_status("b1", status(now, **facts), now)
         await self.watch.check()
         await self.shore.wait()

@@ -11,7 +11,15 @@ from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SCHEMES = (*_PORTS, "iridium")
 _TLS_KEYS = ("ca_file", "certificate_file", "private_key_file")
-_BROKER_KEYS = ("username", "password_file", "password_env", "client_id", "probe_s", *_TLS_KEYS)
+_BROKER_KEYS = (
+    "username",
+    "password_file",
+    "password_env",
+    "client_id",
+    "probe_s",
+    "compare_mb_per_day",
+    *_TLS_KEYS,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +40,9 @@ class LinkSettings:
     client_id: str | None = setting(None, "The MQTT client identifier, for a broker that prescribes one")
     probe_s: float | None = setting(
         None, "On a station, replaces both of `[routing]`'s gaps between probes for this link", low=0.1
+    )
+    compare_mb_per_day: float | None = setting(
+        None, "On a station, the most that shore's comparisons may fetch over this link; 20 by default", low=0
     )
     modem: ModemSettings = inline(ModemSettings)
 

@@ -19,7 +19,7 @@ from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
 
 @dataclass(frozen=True, kw_only=True)
 class ShoreSettings:
-    """The keys of `[shore]`: the data folder and the default limits of silence."""
+    """The keys of `[shore]`: the data folder, the default limits of silence and the pace of comparisons."""
 
     data_dir: Path = setting(Path("shore-data"), "Where the database is kept")
     silent_s: float = setting(
@@ -30,6 +30,9 @@ class ShoreSettings:
     )
     unheard_s: float = setting(
         86400.0, "`station_unheard` if a new station says nothing for this long; 0 for never", low=0
+    )
+    compare_s: float = setting(
+        3600.0, "How often shore compares its data with each station's, over MQTT; 0 for never", low=0
     )
 
 

@@ -61,6 +61,10 @@ class CommandExecutor:
             self.report(result)
             return result
 
+    def latest_id(self, name: str) -> int:
+        """The id of the last command of this kind that has run, or 0."""
+        return self._latest.get(name, 0)
+
     def report(self, result: CommandResult) -> None:
         self.unreported[result.id] = result
         if len(self.unreported) > _REMEMBERED:

@@ -4,16 +4,19 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
+from dataclasses import replace
 
 from flsd.links.ack_tracker import Outgoing
 from flsd.links.command_executor import CommandExecutor
 from flsd.links.commands import Command
 from flsd.links.envelope import MessageSigner, Numbering
 from flsd.links.timing import ShoreTime, real_seconds
+from flsd.model.comparison import ORDERS, Answer, KnownOrders, Origin, Query
 from flsd.model.messages import Kind, MessageId, Outbox
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 
+_RUN = "answered_run"
 _PARKED_S = 3600.0
 _MOST_PARKED = 500
 _RETIRE_GAP_S = 0.2
@@ -43,11 +46,35 @@ class Dispatch:
         self.shore_time = ShoreTime(clock)
         self.executor = CommandExecutor(outbox, self.shore_time.now, execute, wake)
         self._outbox = outbox
+        self._began = clock.monotonic()
+        self._previous_run: int | None = None
+        self._answered = self._run_saved = False
         self._retiring: set[MessageId] = set()
         self._acknowledged = asyncio.Event()
         self._parked: dict[MessageId, float] = {}
         self._commands: dict[int, Command] = {}
         self._commanded = asyncio.Event()
+
+    async def load_previous_run(self) -> None:
+        saved = await self._outbox.load_state(_RUN)
+        if type(saved) is int and saved != self.numbering.epoch:
+            self._previous_run = saved
+
+    def origin(self) -> Origin:
+        return Origin(self.numbering.epoch, self._previous_run, int(self.clock.monotonic() - self._began))
+
+    def known_orders(self) -> KnownOrders:
+        return KnownOrders(tuple(map(self.executor.latest_id, ORDERS)))
+
+    def note_answered(self) -> None:
+        """Schedule this run's number for saving, now that shore knows it."""
+        if not self._answered:
+            self._answered = True
+            self._acknowledged.set()
+
+    async def answer(self, query: Query) -> Answer:
+        answer = await self._outbox.answer(query)
+        return replace(answer, active=self.status().alerts) if answer.alerts else answer
 
     async def waiting(
         self, kind: Kind, limit: int, skip: Collection[MessageId] = (), *, newest: bool = False
@@ -101,3 +128,6 @@ class Dispatch:
         if numbers := set(self._retiring):
             await self._outbox.acknowledge(numbers)
             self._retiring -= numbers
+        if self._answered and not self._run_saved:
+            self._run_saved = True
+            await self._outbox.save_state(_RUN, self.numbering.epoch)

@@ -15,15 +15,18 @@ from flsd.links.commands import Command, CommandResult
 from flsd.links.connection import Connection, connect
 from flsd.links.dial import LinkError
 from flsd.links.dispatch import Dispatch
-from flsd.links.envelope import Ack, BadMessageError, Presence, VerifiedMessage
+from flsd.links.envelope import Ack, BadMessageError, Ping, Presence, VerifiedMessage
+from flsd.links.responder import QueryResponder
 from flsd.links.sender import Pace, Sender
 from flsd.links.timing import real_seconds, retry_pause, wait
+from flsd.model.comparison import Addressing, Answer, AnswerCarrier
 from flsd.model.messages import MessageId
 from flsd.model.status import LinkStatus
 from flsd.runtime.tasks import together
 
 _WAITING = "waiting for shore to answer"
 _SHORE_SILENT = "the broker answers but shore does not"
+_COMPARE_MB_PER_DAY = 20.0
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +68,10 @@ class MqttLink:
         self._client_id = station_client_id(dispatch.signer.station, name, settings)
         self._dispatch = dispatch
         self._roles = duties
+        allowed_mb = settings.compare_mb_per_day
+        self._responder = QueryResponder(
+            dispatch, 1e6 * (_COMPARE_MB_PER_DAY if allowed_mb is None else allowed_mb)
+        )
         self._wake = asyncio.Event()
         self._retry_now = asyncio.Event()
         self._problem = "connecting"
@@ -104,6 +111,7 @@ class MqttLink:
         self._retry_now.set()
 
     async def run(self) -> None:
+        await self._dispatch.load_previous_run()
         failing_since = time.monotonic()
         while True:
             self._retry_now.clear()
@@ -142,7 +150,8 @@ class MqttLink:
             self._problem = f"the broker's ACL refuses {refused[0]}" if refused else _WAITING
             self.sender = sender = Sender(dispatch, self.acks, self.pace, lambda m: self._send(connection, m))
             try:
-                await together(self._send_loop(sender), connection.failure())
+                answering = self._responder.run(lambda answer: self._send_answer(connection, answer))
+                await together(self._send_loop(sender), answering, connection.failure())
             except asyncio.CancelledError:
                 await self._disconnect(sender, connection)
                 raise
@@ -180,9 +189,11 @@ class MqttLink:
     def _send(self, connection: Connection, message: Outgoing, *, online: bool = True) -> None:
         dispatch, topic = self._dispatch, message.topic
         try:
-            bodies = (
-                (Presence(online, self.name), dispatch.status()) if topic == "status" else (message.body,)
-            )
+            bodies = [message.body]
+            if topic == "status":
+                bodies = [Presence(online, self.name), dispatch.status(), dispatch.known_orders()]
+            if topic != "ping":
+                bodies.append(dispatch.origin())
             payload = dispatch.signer.sign(topic, message.id, dispatch.shore_time.now(), *bodies)
         except Exception as error:  # one bad message must not end the connection
             dispatch.park(message, repr(error))
@@ -192,6 +203,14 @@ class MqttLink:
         connection.post(dispatch.signer.topic(topic), payload, retain=topic == "status")
         self.acks.sent(message, time.monotonic())
         self._bytes_sent += len(payload)
+
+    def _send_answer(self, connection: Connection, answer: Answer) -> int:
+        """Publish at QoS 0 and untracked: shore asks again for what is lost. Returns the size."""
+        dispatch, bodies = self._dispatch, (Ping(), AnswerCarrier(answer))
+        payload = dispatch.signer.sign("ping", dispatch.numbering.next(), dispatch.shore_time.now(), *bodies)
+        connection.post(dispatch.signer.topic("ping"), payload, qos=0)
+        self._bytes_sent += len(payload)
+        return len(payload)
 
     def _receive(self, topic: str, payload: bytes) -> None:
         signer = self._dispatch.signer
@@ -206,6 +225,11 @@ class MqttLink:
                 log.warning("link %s dropped a message (%d so far): %s", self.name, self._rejected, error)
 
     def _take_ack(self, verified: VerifiedMessage) -> None:
+        addressing = verified.read(Addressing)
+        if addressing.to_run not in (None, self._dispatch.numbering.epoch):
+            return  # a clone of this disk numbers its messages alike
+        if addressing.query:
+            self._responder.take(addressing.query)
         ack, shore_time = verified.read(Ack), verified.envelope.sent
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)
@@ -227,6 +251,7 @@ class MqttLink:
         if message is None or self.sender is None:
             return None
         self.judged, self._last_ack = True, dispatch.clock.now()
+        dispatch.note_answered()
         if not was_answering and self._seen[2]:
             self.sender.start_over()
         if isinstance(message.body, CommandResult):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 from flsd.model.alerts import Alert, Event
+from flsd.model.comparison import Answer, Query
 from flsd.model.records.record import Record
 
 Kind = Literal["alert", "event", "record"]
@@ -36,6 +37,9 @@ class Outbox(Protocol):
 
     async def acknowledge(self, ids: Collection[MessageId]) -> None:
         """Shore has stored these. Unknown ids are ignored."""
+
+    async def answer(self, query: Query) -> Answer:
+        """Answer shore's query from all that is stored, acknowledged or not."""
 
     def subscribe(self, wake: Callable[[], None]) -> None:
         """Call `wake`, on the event loop, whenever a message is added."""

@@ -21,19 +21,20 @@ from flsd.model.alerts import Alert
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 from flsd.shore import availability_watch, rebuilding, silence
+from flsd.shore.agreement.evidence import shows_ended
+from flsd.shore.agreement.own_alerts import AGREEMENT_CODES
 from flsd.shore.fleet import Report
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications import queue
 from flsd.shore.subjects import with_whole_subject
 from flsd.shore.writer import StoreError
 
-_SHORE_CODES = (silence.SILENT, silence.UNHEARD, rebuilding.CODE, availability_watch.CODE)
+_SHORE_CODES = (silence.SILENT, silence.UNHEARD, rebuilding.CODE, availability_watch.CODE, *AGREEMENT_CODES)
 _POLL_S = 2.0
 _SETTLE_S = 120.0
 """A status may overtake an alert, so the two ends must disagree for this long."""
 _FLOOR_S = 20.0
 """In real seconds, for a fast clock."""
-_FRESH_FIX_S = 120.0
 
 _Alerts = dict[tuple[str, str], Alert]
 
@@ -75,7 +76,9 @@ class AlertReconciler:
             ashore = await self._inbox.writer.run(partial(_active_ashore, station))
         missing = _difference(listed, ashore)
         ended = [
-            alert for alert in _difference(ashore, listed) if self._would_list(station, report.status, alert)
+            alert
+            for alert in _difference(ashore, listed)
+            if await self._has_ended(station, report.status, alert)
         ]
         before = self._mismatched.get(station, {})
         self._mismatched[station] = {alert: before.get(alert, report) for alert in (*missing, *ended)}
@@ -94,15 +97,13 @@ class AlertReconciler:
             whole = with_whole_subject(db, station, alert)
             queue.enter(db, self._config.notify, station, whole, self._clock.now())
 
-    def _would_list(self, station: str, status: Status, alert: Alert) -> bool:
-        """Whether the status would list this alert if it were active.
-
-        It may not during recovery, by satellite (the list may be cut), or for a breach with no recent fix.
-        """
+    async def _has_ended(self, station: str, status: Status, alert: Alert) -> bool:
+        """Whether a status without this alert shows that it is over. By satellite the list may be cut."""
         contact = self._inbox.contacts.get(station)
-        blind = status.anchor and status.time - (status.fix_time or 0) > _FRESH_FIX_S
-        whole = status.last_record is not None and not (contact and contact.satellite)
-        return whole and not (blind and alert.code == "watch_breach")
+        if (contact and contact.satellite) or not shows_ended(status, alert.code):
+            return False
+        clearing = _clearing(alert, status)
+        return await self._inbox.writer.run(lambda db: self._inbox.clearing_guard(db, station, clearing))
 
 
 def _by_condition(alerts: Sequence[Alert]) -> _Alerts:

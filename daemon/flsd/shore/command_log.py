@@ -1,13 +1,18 @@
 """The log of the commands that shore has issued, and their results."""
 
 import json
+import secrets
 from dataclasses import dataclass, replace
 
 from sqlite_utils import Database
 
 from flsd.links.commands import Command, CommandResult
+from flsd.model.comparison import ORDERS
 from flsd.model.records.codec import from_json, to_json
 from flsd.model.records.columns import column
+
+_AUTOMATIC = "automatic-"
+"""Begins the ticket of a command that no person gave."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +37,8 @@ class LoggedCommand:
     sent: float | None
     link: str | None
     result: CommandResult | None
+    automatic: bool = False
+    """Shore issued it by itself, so it may not spend satellite credits."""
 
     def state(self, now: float) -> str:
         """`waiting`, `sent`, `done`, `failed`, `expired` (never sent) or `unanswered` (it may have run)."""
@@ -40,6 +47,10 @@ class LoggedCommand:
         if now > self.command.expires:
             return "expired" if self.sent is None else "unanswered"
         return "waiting" if self.sent is None else "sent"
+
+
+def automatic_order(station: str, command: Command, now: float) -> Order:
+    return Order(_AUTOMATIC + secrets.token_hex(8), station, now, "shore", command)
 
 
 def enter(db: Database, order: Order) -> LoggedCommand:
@@ -55,7 +66,8 @@ def enter(db: Database, order: Order) -> LoggedCommand:
         " VALUES (?, ?, ?, ?, ?, ?, ?)",
         (order.station, command.id, order.ticket, order.issued, order.issuer, command.expires, text),
     )
-    return LoggedCommand(order.station, order.issued, order.issuer, command, None, None, None)
+    by_shore = order.ticket.startswith(_AUTOMATIC)
+    return LoggedCommand(order.station, order.issued, order.issuer, command, None, None, None, by_shore)
 
 
 def note_sent(db: Database, station: str, command_id: int, link: str, time: float) -> None:
@@ -92,15 +104,29 @@ def history(db: Database, station: str, limit: int) -> list[LoggedCommand]:
     return _select(db, "station = ? ORDER BY id DESC LIMIT ?", [station, limit])[::-1]
 
 
+def automatic(db: Database, station: str) -> list[LoggedCommand]:
+    """The commands that shore has issued to a station by itself."""
+    return _select(db, "station = ? AND ticket LIKE ? ORDER BY id", [station, f"{_AUTOMATIC}%"])
+
+
+def orders(db: Database, station: str) -> list[LoggedCommand]:
+    """The station's commands whose effect lasts, oldest first."""
+    named = " OR ".join("instr(command, ?)" for _ in ORDERS)
+    return _select(
+        db, f"station = ? AND ({named}) ORDER BY id", [station, *(f'"name": "{n}"' for n in ORDERS)]
+    )
+
+
 def _select(db: Database, where: str, values: list[object]) -> list[LoggedCommand]:
-    names = "station, issued, issuer, command, sent, link, answered, ok, result"
+    names = "station, issued, issuer, command, sent, link, answered, ok, result, ticket"
     rows = db.execute(f"SELECT {names} FROM commands WHERE {where}", values)
     found = []
-    for station, issued, issuer, text, sent, link, answered, ok, words in rows:
+    for station, issued, issuer, text, sent, link, answered, ok, words, ticket in rows:
         try:
             command = from_json(Command, json.loads(text))
         except ValueError:  # a garbled command must neither be sent nor keep shore from starting
             continue
         result = None if answered is None else CommandResult(command.id, answered, bool(ok), words)
-        found.append(LoggedCommand(station, issued, issuer, command, sent, link, result))
+        by_shore = ticket.startswith(_AUTOMATIC)
+        found.append(LoggedCommand(station, issued, issuer, command, sent, link, result, by_shore))
     return found

@@ -17,7 +17,7 @@ from flsd.model.alerts import Alert, Event
 from flsd.model.records.record import Record
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
-from flsd.shore import command_log, fleet
+from flsd.shore import command_log, fleet, state
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.fleet import Contact, Report
 from flsd.shore.subjects import with_whole_subject
@@ -53,12 +53,14 @@ class Inbox:
         self.suspect = asyncio.Event()
         """Set it when the database could not be read, to have the whole file checked."""
         self.log = ThrottledLog()
+        self.clearing_guard: Callable[[Database, str, Alert], bool] = lambda db, station, alert: True
+        """Whether a clearance may end its incident. Called on the writer's thread."""
         self._store_error = ""
         self._clock = clock
         self._hooks: list[AlertHook] = []
         self._listeners: list[Callable[[str, Item], None]] = []
         self._command_listeners: list[Callable[[str], None]] = []
-        self._waiting: dict[str, dict[int, Command]] = {}
+        self._waiting: dict[str, dict[int, LoggedCommand]] = {}
         self._unsaved: set[str] = set()
 
     @property
@@ -72,7 +74,7 @@ class Inbox:
         self.reports = await self.writer.run(fleet.read_reports)
         now = self._clock.now()
         for entry in await self.writer.run(lambda db: command_log.unanswered(db, now)):
-            self._waiting.setdefault(entry.station, {})[entry.command.id] = entry.command
+            self._waiting.setdefault(entry.station, {})[entry.command.id] = entry
 
     def on_alert(self, hook: AlertHook) -> None:
         """Call `hook(db, station, alert)` on the writer's thread, in the transaction of each new alert."""
@@ -137,7 +139,8 @@ class Inbox:
             return command_log.note_result(db, station, item)
         item = with_whole_subject(db, station, item)
         new = Archive(db).put_alert(station, item)
-        for hook in self._hooks if new else ():
+        effective = new and (item.state != "cleared" or self.clearing_guard(db, station, item))
+        for hook in self._hooks if effective else ():
             hook(db, station, item)
         return new
 
@@ -187,17 +190,20 @@ class Inbox:
         """Number a command, log it, and have the transports deliver it."""
         entry = await self.writer.run(lambda db: command_log.enter(db, order), urgent=True)
         if entry.result is None:
-            self._waiting.setdefault(entry.station, {})[entry.command.id] = entry.command
+            self._waiting.setdefault(entry.station, {})[entry.command.id] = entry
             for listener in self._command_listeners:
                 listener(entry.station)
         return entry
 
-    def waiting_commands(self, station: str) -> list[Command]:
-        """Commands that have neither a result nor expired, oldest first."""
+    def waiting_commands(self, station: str, *, automatic: bool = False) -> list[Command]:
+        """Commands that have neither a result nor expired, oldest first.
+
+        Those that shore issued by itself are included only on request, since they may not go by satellite.
+        """
         waiting, now = self._waiting.get(station, {}), self._clock.now()
-        for command in [command for command in waiting.values() if command.expires < now]:
-            del waiting[command.id]
-        return list(waiting.values())
+        for number in [number for number, entry in waiting.items() if entry.command.expires < now]:
+            del waiting[number]
+        return [entry.command for entry in waiting.values() if automatic or not entry.automatic]
 
     async def command_sent(self, station: str, command: Command, link: str) -> None:
         """Log that a command was handed to a broker or a gateway."""
@@ -206,18 +212,11 @@ class Inbox:
 
     async def load_state(self, key: str) -> Any:
         """A transport's own JSON value that survives restarts, or None."""
-        row = await self.writer.run(
-            lambda db: db.execute("SELECT value FROM shore_state WHERE key = ?", [key]).fetchone(),
-            urgent=True,
-        )
-        return None if row is None else json.loads(row[0])
+        return await self.writer.run(lambda db: state.load(db, key), urgent=True)
 
     async def save_state(self, key: str, value: Any) -> None:
-        row = (key, json.dumps(value))
-        await self.writer.run(
-            lambda db: db.conn.execute("INSERT OR REPLACE INTO shore_state VALUES (?, ?)", row).rowcount,
-            urgent=True,
-        )
+        text = json.dumps(value)  # now, since the caller may go on to change the value
+        await self.writer.run(lambda db: state.save(db, key, json.loads(text)), urgent=True)
 
 
 _COUNTED_AS = {Record: "records", Alert: "alerts", Event: "events", CommandResult: "results"}

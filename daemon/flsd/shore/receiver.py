@@ -8,6 +8,7 @@ import time
 from collections import defaultdict
 from collections.abc import Coroutine
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from typing import Any
 
 from flsd.links.access import BrokerAccess
@@ -26,12 +27,14 @@ from flsd.links.envelope import (
 )
 from flsd.links.timing import real_seconds, retry_pause
 from flsd.model.alerts import Alert, Event
+from flsd.model.comparison import Addressing
 from flsd.model.messages import MessageId
 from flsd.model.records.record import Record
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox, Item
+from flsd.shore.routing import Arrival, MessageRouter
 from flsd.shore.writer import StoreError
 
 # A broker queues for each connection in order of arrival, so alerts have one that no backlog shares.
@@ -53,7 +56,13 @@ class Receiver:
     """Receives the stations' messages from one broker, and sends acknowledgements and commands."""
 
     def __init__(
-        self, name: str, access: BrokerAccess, client_id: str | None, inbox: Inbox, clock: Clock
+        self,
+        name: str,
+        access: BrokerAccess,
+        client_id: str | None,
+        inbox: Inbox,
+        clock: Clock,
+        router: MessageRouter | None = None,
     ) -> None:
         self.name = name
         self.problem = "connecting"
@@ -65,6 +74,7 @@ class Receiver:
         self._client_id = client_id or f"flsd-shore-{secrets.token_hex(3)}"
         self._inbox = inbox
         self._clock = clock
+        self._router = router or MessageRouter(inbox)
         self._signers = {station: MessageSigner(station, key) for station, key in inbox.keys.items()}
         self._topics = {
             signer.topic(topic): (signer, topic)
@@ -75,7 +85,8 @@ class Receiver:
         self._numbering = Numbering()
         self._connection: Connection | None = None
         self._tasks: set[asyncio.Task[None]] = set()
-        self._unacknowledged: dict[str, list[MessageId]] = defaultdict(list)
+        self._unacknowledged: dict[tuple[str, int | None], list[MessageId]] = defaultdict(list)
+        """By station and run."""
         self._present: set[str] = set()
         self._commanded: dict[str, dict[int, float]] = {}
         inbox.on_command(self._send_commands)
@@ -146,15 +157,20 @@ class Receiver:
                 self._post(signer.station, "ack", Ack(refused=(verified.envelope.id,)))
 
     def _take(self, station: str, name: Topic, verified: VerifiedMessage) -> None:
-        number = verified.envelope.id
+        number, sent = verified.envelope.id, verified.envelope.sent
+        # A replayed or retained message has its original time.
+        fresh = abs(self._clock.now() - sent) < real_seconds(self._clock, _FRESH_S, 20) * self._clock.speed
+        arrival = Arrival(station, name, verified, self.name, fresh, partial(self._post, station, "ack"))
+        self._router.note(arrival)
         if name == "ping":
-            self._post(station, "ack", Ack(stored=(number,)))
+            if "answer" not in verified.members:
+                self._post(station, "ack", Ack(stored=(number,)))
             if verified.read(Ping).check:
                 return
         elif name == "status":
             online = verified.read(Presence).online
             if "time" in verified.members:  # a last will holds no status
-                self._start(self._store_status(station, verified, verified.read(Status), online))
+                self._start(self._store_status(arrival, verified.read(Status), online))
             if not online:
                 self._present.discard(station)
                 return
@@ -164,35 +180,32 @@ class Receiver:
             item = verified.read(_ITEMS[name])
             if isinstance(item, Record) and item.duration_s < 1:
                 raise BadMessageError("malformed", "duration_s: an interval lasts at least a second")
-            self._start(self._store(station, number, item))
-        self._note_contact(station, verified.envelope.sent)
-
-    def _note_contact(self, station: str, sent: float) -> None:
-        """Record contact if the message is fresh. A replayed or retained one has its original time."""
-        if abs(self._clock.now() - sent) < real_seconds(self._clock, _FRESH_S, 20) * self._clock.speed:
+            self._start(self._store(arrival, item))
+        if fresh:
             self._inbox.heard(station, self.name, sent)
             self._present.add(station)
             self._send_commands(station)
 
-    async def _store(self, station: str, number: MessageId, item: Item) -> None:
-        await self._inbox.store(station, item, self.name)
-        self._acknowledge(station, number)
+    async def _store(self, arrival: Arrival, item: Item) -> None:
+        await self._router.store(arrival, item)
+        self._acknowledge(arrival)
 
-    async def _store_status(
-        self, station: str, verified: VerifiedMessage, status: Status, online: bool
-    ) -> None:
-        await self._inbox.store_status(station, status, verified.envelope.sent, online=online)
-        self._acknowledge(station, verified.envelope.id)
+    async def _store_status(self, arrival: Arrival, status: Status, online: bool) -> None:
+        await self._router.store_status(arrival, status, online=online)
+        self._acknowledge(arrival)
 
-    def _acknowledge(self, station: str, number: MessageId) -> None:
+    def _acknowledge(self, arrival: Arrival) -> None:
         """Queue an acknowledgement. A station's messages from one transaction share one."""
         if not self._unacknowledged:
             asyncio.get_running_loop().call_soon(self._post_acknowledgements)
-        self._unacknowledged[station].append(number)
+        run = arrival.verified.members.get("run")
+        key = (arrival.station, run if type(run) is int else None)
+        self._unacknowledged[key].append(arrival.verified.envelope.id)
 
     def _post_acknowledgements(self) -> None:
-        for station, numbers in self._unacknowledged.items():
-            self._post(station, "ack", Ack(stored=tuple(numbers)))
+        for (station, run), numbers in self._unacknowledged.items():
+            addressing = () if run is None else (Addressing(run),)
+            self._post(station, "ack", Ack(stored=tuple(numbers)), *addressing)
         self._unacknowledged.clear()
 
     def _send_commands(self, station: str) -> None:
@@ -200,7 +213,7 @@ class Receiver:
             return
         now, gap_s = time.monotonic(), real_seconds(self._clock, _COMMAND_REPEAT_S, 1)
         before, after = self._commanded.pop(station, {}), {}
-        for command in self._inbox.waiting_commands(station):
+        for command in self._inbox.waiting_commands(station, automatic=True):
             after[command.id] = before.get(command.id, -math.inf)
             if now - after[command.id] >= gap_s:
                 after[command.id] = now
@@ -209,11 +222,11 @@ class Receiver:
         if after:
             self._commanded[station] = after
 
-    def _post(self, station: str, name: Topic, body: object) -> None:
+    def _post(self, station: str, name: Topic, *bodies: object) -> None:
         """Publish at QoS 0: whatever is lost is repeated, and each PUBACK costs the station data."""
         if self._connection is not None:
             signer = self._signers[station]
-            payload = signer.sign(name, self._numbering.next(), self._clock.now(), body)
+            payload = signer.sign(name, self._numbering.next(), self._clock.now(), *bodies)
             self._connection.post(signer.topic(name), payload, qos=0)
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:

@@ -6,13 +6,14 @@ from sqlite_utils import Database, Migrations
 
 from flsd.shore.notifications.schema import NOTICES
 from flsd.storage.database import open_database
+from flsd.storage.digests import DIGESTS
 
 MIGRATIONS = Migrations("shore")
 
 
 def open_shore_database(path: Path | None) -> Database:
     """With no path, a temporary one."""
-    return open_database(path, MIGRATIONS, NOTICES)
+    return open_database(path, MIGRATIONS, NOTICES, DIGESTS)
 
 
 @MIGRATIONS()

@@ -15,6 +15,7 @@ from flsd.runtime.clock import Clock, configured_clock
 from flsd.runtime.supervision import Job, keep_running
 from flsd.runtime.systemd import notify, watchdog_interval_s
 from flsd.runtime.tasks import together
+from flsd.shore.agreement.service import AgreementService
 from flsd.shore.alert_reconciler import AlertReconciler
 from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.database_manager import DatabaseManager
@@ -22,6 +23,7 @@ from flsd.shore.inbox import Inbox
 from flsd.shore.notifications.service import NotificationService
 from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.receiver import Receiver
+from flsd.shore.routing import MessageRouter
 from flsd.shore.silence import SilenceWatch
 from flsd.shore.snapshot import SNAPSHOT_FILE, Snapshot
 from flsd.shore.spool import take_orders
@@ -57,8 +59,9 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
     async with contextlib.AsyncExitStack() as stack:
         listener = stack.enter_context(service_socket.claim(config.shore.data_dir, "shore"))
         inbox = await stack.enter_async_context(open_inbox(config, clock))
+        router, agree = await start_agreement(config, inbox, clock)
         receivers = [
-            Receiver(name, accesses[name], link.client_id, inbox, clock)
+            Receiver(name, accesses[name], link.client_id, inbox, clock, router)
             for name, link in config.links.items()
         ]
         silence = SilenceWatch(config, inbox, clock, lambda: [r.name for r in receivers if not r.connected])
@@ -68,7 +71,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
             from flsd.shore.satellite.service import SatelliteService
 
             jobs.append(SatelliteService(config, inbox, clock).run)
-        jobs += [silence.run, *(receiver.run for receiver in receivers)]
+        jobs += [partial(keep_running, agree), silence.run, *(receiver.run for receiver in receivers)]
         snapshot = Snapshot(inbox, receivers, silence.silent)
         try:
             await together(
@@ -83,6 +86,13 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
             with contextlib.suppress(OSError):
                 (config.shore.data_dir / SNAPSHOT_FILE).unlink()
     log.info("shore has stopped")
+
+
+async def start_agreement(config: ShoreConfig, inbox: Inbox, clock: Clock) -> tuple[MessageRouter, Job]:
+    """Build the router and the job that keep shore in agreement with its stations."""
+    service = AgreementService(config, inbox, clock)
+    await service.router.load()
+    return service.router, service.run
 
 
 async def operator_jobs(

@@ -15,10 +15,12 @@ from typing import Any, TypeVar
 from sqlite_utils import Database, Migrations
 
 from flsd.model.alerts import Alert, Event
+from flsd.model.comparison import Answer, Query
 from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.record import OFF_STATION_FLAGS, TABLES, Record, better_clock, with_off_station_flags
+from flsd.storage import digests
 from flsd.storage.archive import Archive
 from flsd.storage.database import DamagedRowError, open_database
 from flsd.storage.misdated import redate_pending_alerts, withdrawn
@@ -81,7 +83,7 @@ class StationDatabase:
     """Blocking access to a station's SQLite file. The service uses it through `StationStore`."""
 
     def __init__(self, path: Path | None, station: str) -> None:
-        self._db = open_database(path, STATION)
+        self._db = open_database(path, STATION, digests.DIGESTS)
         self._sql = self._db.conn
         self._station = station
         self.archive = Archive(self._db)
@@ -162,6 +164,14 @@ class StationDatabase:
                 " WHERE station = ? AND start >= ? AND start < ? ORDER BY start",
                 (self._station, start, end),
             ).rowcount
+
+    def refresh_digest(self) -> bool:
+        """Recompute the digest of one day that has changed. Returns False if there was none."""
+        return digests.refresh_one(self._db, self._station)
+
+    @_parsing()
+    def answer(self, query: Query) -> Answer:
+        return digests.answer(self._db, self._station, query)
 
     @_parsing()
     def state(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from flsd.model.comparison import Answer, Query
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.storage.database import STATION_DATABASE, is_corruption, is_unlinked, primary_code
 from flsd.storage.disk_thread import DiskThread
@@ -165,6 +166,13 @@ class StationStore:
         count = await self._on_disk(lambda disk: disk.resend(start, end))
         self._wake()
         return count
+
+    async def answer(self, query: Query) -> Answer:
+        """Answer shore's query. Digests are refreshed a day at a time, so that no write waits long."""
+        while not self.problem and await self._on_disk(StationDatabase.refresh_digest):
+            pass
+        found = None if self.problem else await self._on_disk(lambda disk: disk.answer(query))
+        return found or Answer(query.number, busy="its database cannot be written")
 
     def _wake(self) -> None:
         for wake in self._listeners:

@@ -1,0 +1,1 @@
+"""Keeps shore in agreement with each station: its data, its orders, and who is sending."""
