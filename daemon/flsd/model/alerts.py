@@ -78,6 +78,7 @@ CODES = {
     "power_cycle_failed": Code(29, "warning", "A hung sensor did not come back after its power cycles"),
     "station_unheard": Code(30, "warning", "Shore has never heard the station"),
     "shore_rebuilt": Code(31, "warning", "Shore's database was damaged, and has been rebuilt"),
+    "mounting_mismatch": Code(32, "warning", "The data fits another mounting than the station file's"),
     "records_lost": Code(64, "warning", "Records are missing ashore, and the station cannot supply them"),
     "records_differ": Code(65, "warning", "Shore and the station held different values for the same records"),
     "station_duplicated": Code(66, "critical", "Two buoys are sending with one id and key"),

@@ -15,6 +15,7 @@ from flsd.processing.liveness.stage import LivenessStage
 from flsd.processing.measurements import Measurements
 from flsd.processing.mooring.positions import PositionStage
 from flsd.processing.motion.stage import MotionStage
+from flsd.processing.mounting.stage import MountingStage
 from flsd.processing.scanning.stages import scanning_stages
 from flsd.processing.stage import Emit, Refusals, Stage
 from flsd.processing.wind.stages import wind_stages
@@ -41,6 +42,8 @@ class Stages:
         ]
         self.motion = next(stage for stage in self._all if isinstance(stage, MotionStage))
         self.lines = next(stage for stage in self._all if isinstance(stage, LineRules))
+        mounting = next(stage for stage in self._all if isinstance(stage, MountingStage))
+        self.record_rules.mounting_findings = mounting.findings
         self._by_sample_type: dict[type, list[Stage]] = defaultdict(list)
         for stage in self._all:
             for kind in stage.kinds:

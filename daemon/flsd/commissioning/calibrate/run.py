@@ -1,6 +1,6 @@
 """Replays the data, applies the values that fit, and replays it again until nothing is left to change."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from math import inf
@@ -13,8 +13,10 @@ from flsd.model.records.wind import WindRow
 from flsd.processing.mounting.lidar import LidarObservation
 from flsd.processing.mounting.proposal import Changes
 from flsd.processing.mounting.stage import Observation, observer
+from flsd.station.replay.captures import replay_captures
 from flsd.station.replay.reading import Capture
-from flsd.station.replay.run import replayed
+from flsd.station.replay.reprocess import reprocess
+from flsd.storage.journal.segments import FOLDER, list_segments
 
 _MOST_REPLAYS = 4
 
@@ -65,7 +67,6 @@ def _trial(config: StationConfig, captures: Sequence[Capture], start: float, end
     seen: dict[tuple[float, bool, str], Observation] = {}
 
     def collect(stretch: Record, observation: Observation) -> None:
-        # An interval that is worked out again for a late file replaces its first version.
         if start <= stretch.start and stretch.end <= end:
             is_lidar = isinstance(observation, LidarObservation)
             seen[stretch.start, is_lidar, observation.sensor] = observation
@@ -73,13 +74,26 @@ def _trial(config: StationConfig, captures: Sequence[Capture], start: float, end
     own = deepcopy(list(captures))  # A replay keeps its counts in them.
     token = observer.set(collect)
     try:
-        with replayed(config, own) as archive:
-            wind = {
-                (record.start, row.sensor, row.height_m): row
-                for record in archive.records(config.station.id)
-                if start <= record.start and record.end <= end
-                for row in record.wind
-            }
+        wind = {
+            (record.start, row.sensor, row.height_m): row
+            for record in _records(config, own, start, end)
+            if start <= record.start and record.end <= end
+            for row in record.wind
+        }
     finally:
         observer.reset(token)
     return Trial(MountingFindings((key[0], seen[key]) for key in sorted(seen)), wind, own)
+
+
+def _records(config: StationConfig, captures: list[Capture], start: float, end: float) -> Iterator[Record]:
+    """At least those of the period. Of a journal, which may hold years, only that much is worked through."""
+    if not captures:
+        journal = config.station.data_dir / FOLDER
+        first = min(segment.start for segment in list_segments(journal)) - config.station.interval_s
+        yield from reprocess(config, journal, max(start, first), end, read_only=True)
+        return
+    for change in replay_captures(config, captures):
+        for record in (item for item in change.items if isinstance(item, Record)):
+            yield record
+            if record.end >= end:
+                return

@@ -29,6 +29,7 @@ def rules_for(limits: HealthSettings) -> dict[str, Rule]:
         "low_cnr": Rule(limits.cnr_s, limits.cnr_s / 2),
         "wind_implausible": Rule(limits.implausible_s, limits.implausible_s),
         "wind_mismatch": Rule(limits.mismatch_s, limits.mismatch_s / 2),
+        "mounting_mismatch": Rule(limits.implausible_s, limits.implausible_s),
         "tilt": Rule(limits.tilt_s, limits.tilt_s),
         "capsize": Rule(limits.capsize_s, 60, in_maintenance=True),
         "battery_low": Rule(limits.battery_s, 15 * limits.battery_s, in_maintenance=True),

@@ -14,7 +14,7 @@ from flsd_drivers.samples import Floats
 
 _FLOOR = np.array([0.2, 0.2, 0.3, 0.03, 0.03, 0.05, 0.3, 0.3, 0.3, 0.3])
 """Standard errors that no length of data removes: the motion sensor's own, and what the model leaves out."""
-_FLOOR_WITHOUT_SURGE = np.array([2.0, 2, 2, 0.3, 0.3, 5, 2, 2, 2, 2])
+_FLOOR_WITHOUT_SURGE = np.array([2.0, 2, 1, 0.4, 0.4, 5, 2, 2, 2, 2])
 _SUSPECT, _MOVED = 6.0, 28.0
 """Something was moved if the chi-squared of the latest stretches against those before them is over `_MOVED`,
 beyond `_SUSPECT` for each: a cumulative sum test (Page 1954)."""

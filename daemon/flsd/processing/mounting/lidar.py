@@ -63,10 +63,12 @@ class LidarMountingCheck:
         self._failed_searches = 0
         self._ti_cost = 0.0
         self._faults: set[str] = set()
-        self._has_cost_ti = False
-        """Keeps the alert active through a calm, in which a wrong arm costs nothing."""
+        self._was_faulty = False
+        """Keeps the alert active while a wrong arm costs little, or a deviation curve crosses zero."""
 
-    def observe(self, stretch: Stretch, offset_s: float, duration_s: float) -> LidarObservation:
+    def observe(
+        self, stretch: Stretch, offset_s: float, duration_s: float, *, judges_compass: bool
+    ) -> LidarObservation:
         """Take a stretch whose stamps have had `offset_s` taken off."""
         signs, fit = self._fit(stretch, offset_s)
         if fit is None or not (fit.explains and fit.shows):
@@ -83,8 +85,17 @@ class LidarMountingCheck:
         heading = motion.trace.heading[::100]
         headings = compass_reading(heading[np.isfinite(heading)], stretch.compass)
         self._faults = faults(self.evidence, self._ti_cost, headings, self._faults)
-        self._has_cost_ti = "ti" in self._faults or (self._has_cost_ti and bool(change.any()))
+        if not judges_compass:
+            self._faults.discard("deviation")
+        if not (change.any() or (judges_compass and self._has_deviation)):
+            self._was_faulty = False
+        self._was_faulty |= bool(self._faults & {"ti", "deviation"})
         return LidarObservation(self.installation, signs, fit, has_surge, headings)
+
+    @property
+    def _has_deviation(self) -> bool:
+        evidence = self.evidence
+        return bool((abs(evidence.change) > SURE * evidence.sigma)[DEVIATION].any())
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -99,7 +110,7 @@ class LidarMountingCheck:
     def finding(self) -> Finding:
         evidence, compass = self.evidence, self.installation.compass
         if not self._faults:
-            is_known = evidence.sigma[ANGLES].max() <= UNKNOWN_DEG and not self._has_cost_ti
+            is_known = evidence.sigma[ANGLES].max() <= UNKNOWN_DEG and not self._was_faulty
             return Finding("good" if is_known else "between", "The beams now fit the station file's mounting")
         changes = lidar_changes(self.installation, evidence)
         if "deviation" in self._faults:
@@ -114,11 +125,11 @@ class LidarMountingCheck:
         return Finding("bad", detail, value, raise_s=0.0 if evidence.stretches >= 3 else None)
 
     def snapshot(self) -> list[Any]:
-        state = self._offset_s, self._failed_searches, self._ti_cost, self._has_cost_ti
+        state = self._offset_s, self._failed_searches, self._ti_cost, self._was_faulty
         return [self.evidence.to_list(), sorted(self._faults), *state]
 
     def restore(self, saved: list[Any]) -> None:
-        evidence, found, self._offset_s, self._failed_searches, self._ti_cost, self._has_cost_ti = saved
+        evidence, found, self._offset_s, self._failed_searches, self._ti_cost, self._was_faulty = saved
         self.evidence = MountingEvidence.from_list(self.installation.surveyed, evidence)
         self._faults = set(found)
 

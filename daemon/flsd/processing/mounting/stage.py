@@ -167,7 +167,11 @@ class MountingStage(Stage):
         if "stamps_coarse" in beams.flags:
             return LidarObservation(installation, why_not="the lidar's stamps are too coarse")
         compass = self._mountings[self._compass]
-        seen = check.observe(Stretch(beams, motion_with, compass), offset_s, stretch.duration_s)
+        # A second heading shows a deviation better than the beams do.
+        alone = self._compass not in self._judged
+        seen = check.observe(
+            Stretch(beams, motion_with, compass), offset_s, stretch.duration_s, judges_compass=alone
+        )
         if seen.fit:
             self._judged.add(name)
         return seen
