@@ -191,6 +191,7 @@ def test_air_with_no_turbulence_or_only_noise_gives_no_false_figure(beams):
             changed(beams, lambda b, radial, noise=noise: steady(b, radial) + rng.normal(0, noise, 10))
         )
         assert all(row.ti_cup_flag or row.ti_cup < 0.01 for row in found)
+    assert "uncertain" in reasons(found)
 
 
 def test_a_moving_lidar_that_is_not_compensated_has_none(tmp_path):

@@ -135,7 +135,7 @@ def observe(
     bands = (
         _band_variances(time / duration_s, slot, bearing, pattern.elevation, course, gust, edges) / cycles**2
     )
-    speed = np.hypot(wind[:, 0], wind[:, 1])
+    speed = np.maximum(np.hypot(wind[:, 0], wind[:, 1]), 0.1)  # A wind that turns right round has no mean.
     own_radial = np.where(valid, own.radial_speed[used][:, heights], np.nan)
     steps_m, differences, counts = _differences(height_m, slot, own.direction[used], own_radial, gate_m)
     # A difference lasts while about two gate lengths of air go by, and the two steps share their gates.
