@@ -49,6 +49,8 @@ bench: peers
 accuracy: peers
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.accuracy.seeds
+	$(BIN)/python -m benchmarks.accuracy.imperfections
+	$(BIN)/python -m benchmarks.accuracy.sound
 	$(BIN)/python -m benchmarks.accuracy.mounting
 	$(BIN)/python -m benchmarks.accuracy.cup
 	$(BIN)/python -m benchmarks.scanning_accuracy

@@ -28,7 +28,6 @@ _INVALIDATES = {
     "no_ti": "speed_std",
     "motion_dominated": "speed_std",
     "tilt_apparent": "speed_std",
-    "motion_fitted": "speed_std",
     "stamps_coarse": "speed_std",
     "direction_ambiguous": "direction",
     "yaw_mismatch": "direction",
