@@ -18,7 +18,7 @@ from flsd.shore import state
 from flsd.shore.agreement import copies
 from flsd.shore.agreement.evidence import shows_ended
 from flsd.shore.agreement.orders import OrderRestorer, outside_ordered_circle
-from flsd.shore.agreement.senders import Run, Senders
+from flsd.shore.agreement.senders import Senders, StationRun
 from flsd.shore.inbox import Inbox, Item
 from flsd.shore.routing import Arrival, MessageRouter
 from flsd.storage.archive import Archive
@@ -77,7 +77,7 @@ class SenderRouter(MessageRouter):
             await self._inbox.writer.run(write)
             self._unsaved -= snapshots.keys()
 
-    def on_probation(self, station: str, run: Run) -> bool:
+    def on_probation(self, station: str, run: StationRun) -> bool:
         """Whether a run is too new to be compared as the station: the one before may yet speak again."""
         return not run.sender and run.id in self._probation[station]
 
@@ -162,12 +162,12 @@ class SenderRouter(MessageRouter):
         if run and online and arrival.fresh and not self.senders[station].duplicated:
             await self._orders.check(station, status, sent, arrival.verified.read(KnownOrders).orders)
 
-    def _run_of(self, arrival: Arrival) -> Run | None:
+    def _run_of(self, arrival: Arrival) -> StationRun | None:
         """The known run that sent a message. The first release's outbox messages name none."""
         number = arrival.verified.members.get("run", arrival.verified.envelope.epoch)
         return self.senders[arrival.station].runs.get(number) if isinstance(number, int) else None
 
-    def _set_critical(self, station: str, run: Run, conditions: set[str]) -> None:
+    def _set_critical(self, station: str, run: StationRun, conditions: set[str]) -> None:
         if sorted(conditions) != run.critical:
             run.critical = sorted(conditions)
             self._unsaved.add(station)

@@ -16,7 +16,7 @@ _REMEMBERED = 16
 
 
 @dataclass(slots=True)
-class Run:
+class StationRun:
     """One run of the station service, from a start to a stop. Times are on shore's clock."""
 
     id: int
@@ -38,35 +38,35 @@ class Senders:
 
     def __init__(self, station: str) -> None:
         self.station = station
-        self.runs: dict[int, Run] = {}
+        self.runs: dict[int, StationRun] = {}
 
     @property
     def duplicated(self) -> bool:
         return any(run.sender for run in self.runs.values())
 
-    def latest(self) -> dict[str, Run]:
+    def latest(self) -> dict[str, StationRun]:
         """The most recently heard run of each sender."""
         return {run.sender: run for run in sorted(self.runs.values(), key=lambda run: run.alive)}
 
-    def archive_name(self, run: Run | None) -> str:
+    def archive_name(self, run: StationRun | None) -> str:
         """The name under which a run's records and events are stored."""
         return f"{self.station}~{run.sender}" if run and run.sender else self.station
 
-    def identify(self, origin: Origin, now: float, *, compares: bool) -> Run:
+    def identify(self, origin: Origin, now: float, *, compares: bool) -> StationRun:
         """The run that sent a message. A new one continues the sender of its previous run, or the first."""
         if origin.run not in self.runs:
             for each in self.runs.values():  # if shore's clock was set back, that is no overlap
                 each.alive = min(each.alive, now - origin.run_s) if each.alive > now + 1 else each.alive
             previous = self.runs.get(-1 if origin.previous_run is None else origin.previous_run)
             previous = previous or self.latest().get("")
-            run = Run(origin.run, now - origin.run_s * _CLOCK_RATE, compares=compares)
+            run = StationRun(origin.run, now - origin.run_s * _CLOCK_RATE, compares=compares)
             if previous:
                 run.sender, run.critical = previous.sender, list(previous.critical)
             self._forget_one()
             self.runs[run.id] = run
         return self.runs[origin.run]
 
-    def note_alive(self, run: Run, time: float) -> Run | None:
+    def note_alive(self, run: StationRun, time: float) -> StationRun | None:
         """Note that a run was alive at `time`. Returns the run that this shows to be another sender."""
         run.alive = max(run.alive, time)
         for other in self.runs.values():
@@ -77,7 +77,7 @@ class Senders:
                 return newcomer
         return None
 
-    def keep_only(self, run: Run) -> None:
+    def keep_only(self, run: StationRun) -> None:
         """Make a run the station's only sender."""
         run.sender, self.runs = "", {run.id: run}
 
@@ -85,7 +85,7 @@ class Senders:
         return [asdict(run) for run in self.runs.values()]
 
     def restore(self, snapshot: list[dict[str, Any]]) -> None:
-        self.runs = {each["id"]: Run(**each) for each in snapshot}
+        self.runs = {each["id"]: StationRun(**each) for each in snapshot}
 
     def _forget_one(self) -> None:
         if len(self.runs) >= _REMEMBERED:

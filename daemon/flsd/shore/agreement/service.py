@@ -19,7 +19,7 @@ from flsd.shore.agreement.copies import other_name
 from flsd.shore.agreement.holes import HoleWatch
 from flsd.shore.agreement.own_alerts import DIFFER, DUPLICATE, OwnAlerts
 from flsd.shore.agreement.router import SenderRouter
-from flsd.shore.agreement.senders import OVERLAP_S, Run, Senders
+from flsd.shore.agreement.senders import OVERLAP_S, Senders, StationRun
 from flsd.shore.inbox import Inbox
 from flsd.shore.writer import StoreError
 
@@ -60,7 +60,7 @@ class AgreementService:
         self._soon_s = min(real_seconds(clock, _SOON_S, 2), self._period_s)
         self._schedules: dict[tuple[str, int], _Schedule] = {}
         self._running: dict[tuple[str, str], asyncio.Task[None]] = {}
-        self._due: list[tuple[_Schedule, str, Run]] = []
+        self._due: list[tuple[_Schedule, str, StationRun]] = []
         self._turns: dict[str, int] = defaultdict(partial(secrets.randbits, 16))
         self._began = clock.now()
 
@@ -141,7 +141,7 @@ class AgreementService:
         if not task.cancelled():
             self._start_next()
 
-    async def _take_turn(self, station: str, run: Run, schedule: _Schedule) -> None:
+    async def _take_turn(self, station: str, run: StationRun, schedule: _Schedule) -> None:
         gap_s = min(self._soon_s * 2 ** min(schedule.failures, 16), self._period_s)
         try:
             async with asyncio.timeout(_TURN_S):
@@ -158,7 +158,7 @@ class AgreementService:
             gap_s = self._period_s
         schedule.due = time.monotonic() + gap_s
 
-    async def _agree(self, station: str, run: Run) -> bool:
+    async def _agree(self, station: str, run: StationRun) -> bool:
         if self.router.on_probation(station, run):
             return False
         name = self.router.senders[station].archive_name(run)
@@ -190,7 +190,7 @@ class AgreementService:
             )
             await self._alerts.raise_alert(station, DIFFER, detail)
 
-    async def _ask(self, station: str, run: Run, sender: str, query: Query) -> Answer:
+    async def _ask(self, station: str, run: StationRun, sender: str, query: Query) -> Answer:
         query = replace(query, number=secrets.randbits(32))
         if (reply := self.router.replies.get((station, sender))) is None:
             raise NoAnswerError("it is out of contact")
