@@ -22,7 +22,7 @@ def test_the_index_gives_each_code_its_severity():
     for cells in re.findall(r"^\| \[.*?\|(.*?)\|(.*?)\|$", RUNBOOK, re.MULTILINE):
         for severity, cell in zip(("critical", "warning"), cells, strict=True):
             listed |= dict.fromkeys(re.findall(r"`(\w+)`", cell), severity)
-    assert listed == {name: code.severity for name, code in CODES.items()}
+    assert listed == {name: code.severity for name, code in CODES.items() if name != "link_test"}
 
 
 def test_the_keys_exist_and_the_example_loads():

@@ -31,7 +31,9 @@ from support.iridium import KEY, SIGNER, STATION
 
 KINDS = (*layouts.UPLINK_KINDS, *layouts.DOWNLINK_KINDS)
 NAMES = SensorNames().after(fixed_record())
-STATION_CODES = {name: code for name, code in CODES.items() if name not in AGREEMENT_CODES}
+STATION_CODES = {
+    name: code for name, code in CODES.items() if name not in (*AGREEMENT_CODES, "link_test_overdue")
+}
 
 
 def leaves(layout, prefix=""):

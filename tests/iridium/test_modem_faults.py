@@ -12,6 +12,7 @@ from flsd.shore.command_log import Order
 from flsd_sim.iridium import modem as simulator
 from flsd_sim.iridium.modem import IMEI, Modem
 from flsd_sim.iridium.network import Downlink, Network
+from flsd_sim.iridium.radio import Conditions
 from support.builders import precise_alert
 from support.iridium import STATION, satellite_system
 from support.waiting import until
@@ -53,10 +54,9 @@ async def test_a_message_that_cannot_be_read_is_cleared(monkeypatch):
 async def test_a_failed_download_is_tried_again_three_times(tmp_path, failures, obeyed):
     async with satellite_system(tmp_path) as system:
         await order_status(system)
-        system.modem.radio.blocked = True  # so that only the second ring is heard
-        await system.run(30)
-        system.radio.blocked, system.radio.failing_fetches = False, failures
-        await system.run(240)
+        system.radio.conditions = Conditions(session_s=(25, 25))  # so that no second ring does the retrying
+        system.radio.failing_fetches = failures
+        await system.run(300)
         assert len(system.obeyed) == obeyed
         assert sum(not session.sent for session in system.radio.sessions) == 4
 

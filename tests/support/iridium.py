@@ -122,9 +122,9 @@ class SatelliteSystem:
         self.station, self.shore = AsyncExitStack(), AsyncExitStack()
         self.inbox = None
 
-    async def start_station(self, **keys):
+    async def start_station(self, test_s=0, **keys):
         await self.station.aclose()
-        settings = LinkSettings(url=f"iridium:{self.modem.path}", modem=ModemSettings(**keys))
+        settings = LinkSettings(url=f"iridium:{self.modem.path}", test_s=test_s, modem=ModemSettings(**keys))
         callbacks = (lambda: self.status, lambda: self.wide_link_up, self._obey)
         self.link = SatelliteLink("sat", settings, STATION, KEY, self.outbox, self._link_clock, *callbacks)
         await self.station.enter_async_context(in_background(self.link.run()))
@@ -163,11 +163,11 @@ class SatelliteSystem:
             await until(self._at_rest)
             await self.clock.advance(0)
 
-    async def run(self, seconds, until=lambda: False):
+    async def run(self, seconds, until=lambda: False, step_s=2):
         end = self.clock.monotonic() + seconds
         await self._rest()
         while self.clock.monotonic() < end and not until():
-            await self.clock.advance(min(2, end - self.clock.monotonic()))
+            await self.clock.advance(min(step_s, end - self.clock.monotonic()))
             await self._rest()
 
 

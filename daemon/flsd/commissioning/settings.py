@@ -35,7 +35,7 @@ def _read_shore_secrets(config: ShoreConfig) -> None:
     open_channels(config)
     if gateway := config.iridium:
         with config_errors(config.path):
-            for key in ("rockblock_secret", "rockblock_password"):
+            for key in ("rockblock_secret", "rockblock_password", "cloudloop_secret", "cloudloop_token"):
                 read_secret(f"iridium.{key}", getattr(gateway, f"{key}_file"), getattr(gateway, f"{key}_env"))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration, format_time, parse_time
 from flsd.model.records.codec import from_json
-from flsd.model.status import SENSOR_STATES, Status
+from flsd.model.status import SENSOR_STATES, LinkProof, Status
 
 
 def status_text(snapshot: dict[str, Any]) -> str:
@@ -69,7 +69,15 @@ def _station(name: str, status: Status) -> Iterator[str]:
         )
         credits = link.credits_today is not None and f"{link.credits_today} credits today"
         acknowledged = link.last_ack and f"acknowledged {format_ago(link.last_ack, now)}"
-        yield _line("link", f"{link.name} ({link.kind}) {state}", acknowledged, credits, link.problem)
+        test = link.test and _test(link.test, link.proven, now)
+        yield _line("link", f"{link.name} ({link.kind}) {state}", acknowledged, test, credits, link.problem)
+
+
+def _test(state: str, proven: float | None, now: float) -> str:
+    if state == "proven":
+        return f"proven {format_ago(proven, now)}"
+    words = state if state == "untested" else f"test {state.upper()}"
+    return f"{words}, last proven {format_ago(proven, now)}" if proven else words
 
 
 def _shore(snapshot: dict[str, Any]) -> Iterator[str]:
@@ -87,5 +95,9 @@ def _shore(snapshot: dict[str, Any]) -> Iterator[str]:
         over = f" over {station['link']}" if station["link"] else ""
         yield ""
         yield f"{name}: {'SILENT, ' * station['silent']}heard {format_ago(heard, now)}{over}"
+        for proof in (from_json(LinkProof, each) for each in station.get("proofs", ())):
+            never = proof.state == "untested" and proof.proven is None
+            words = "never tested" if never else _test(proof.state, proof.proven, now)
+            yield _line("alert path", f"{proof.link} {words}", proof.via and f"by {proof.via}")
         if station["status"]:
             yield from _station("  its last status", from_json(Status, station["status"]))

@@ -10,6 +10,7 @@ from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SCHEMES = (*_PORTS, "iridium")
+_LEAST_TEST_S = 600
 _TLS_KEYS = ("ca_file", "certificate_file", "private_key_file")
 _BROKER_KEYS = (
     "username",
@@ -44,6 +45,9 @@ class LinkSettings:
     compare_mb_per_day: float | None = setting(
         None, "On a station, the most that shore's comparisons may fetch over this link; 20 by default", low=0
     )
+    test_s: float = setting(
+        86400.0, "On a station, the time between test alerts over this link; 0 for none", low=0, high=604800
+    )
     modem: ModemSettings = inline(ModemSettings)
 
     @property
@@ -77,6 +81,8 @@ class LinkSettings:
             if not advice.endswith("?"):
                 advice = 'write "mqtts://HOST:8883", "mqtt://HOST:1883" or "iridium:/dev/ttyUSB0"'
             raise SettingError("url", f"{self.scheme[:40]!r} is not a kind of link; {advice}")
+        if 0 < self.test_s < _LEAST_TEST_S:
+            raise SettingError("test_s", f"is in seconds; give at least {_LEAST_TEST_S}, or 0 for no tests")
         if self.kind == "iridium":
             self._check_modem()
         else:

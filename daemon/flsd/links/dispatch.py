@@ -10,6 +10,7 @@ from flsd.links.ack_tracker import Outgoing
 from flsd.links.command_executor import CommandExecutor
 from flsd.links.commands import Command
 from flsd.links.envelope import MessageSigner, Numbering
+from flsd.links.iridium.persisted_state import StateStore
 from flsd.links.timing import ShoreTime, real_seconds
 from flsd.model.comparison import ORDERS, Answer, KnownOrders, Origin, Query
 from flsd.model.messages import Kind, MessageId, Outbox
@@ -39,6 +40,8 @@ class Dispatch:
     ) -> None:
         self.signer = seal
         self.clock = clock
+        self.state: StateStore = outbox
+        """Where a link keeps what must survive restarts."""
         self.status = status
         self.wake = wake
         """Wakes every link to check what it should send."""

@@ -16,9 +16,11 @@ from flsd.links.connection import Connection, connect
 from flsd.links.dial import LinkError
 from flsd.links.dispatch import Dispatch
 from flsd.links.envelope import Ack, BadMessageError, Ping, Presence, VerifiedMessage
+from flsd.links.proof import LinkTester
 from flsd.links.responder import QueryResponder
 from flsd.links.sender import Pace, Sender
 from flsd.links.timing import real_seconds, retry_pause, wait
+from flsd.model.alerts import LINK_TEST, Alert
 from flsd.model.comparison import Addressing, Answer, AnswerCarrier
 from flsd.model.messages import MessageId
 from flsd.model.status import LinkStatus
@@ -27,6 +29,9 @@ from flsd.runtime.tasks import together
 _WAITING = "waiting for shore to answer"
 _SHORE_SILENT = "the broker answers but shore does not"
 _COMPARE_MB_PER_DAY = 20.0
+_FIRST_TEST_S = 60
+"""After a start, waiting alerts go first, and GNSS sets the clock."""
+_TEST_POLL_S = 300
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +84,11 @@ class MqttLink:
         self._last_ack: float | None = None
         self._last_hello = -math.inf
         self._bytes_sent = 0
+        self._tester = LinkTester(name, settings.test_s, dispatch.state, clock)
+        self._test_poll_s = real_seconds(clock, _TEST_POLL_S, 3)
+        self._test_from = clock.monotonic() + _FIRST_TEST_S
+        self._test_sent = -math.inf
+        self._test_acknowledged = False
 
     @property
     def problem(self) -> str:
@@ -92,7 +102,7 @@ class MqttLink:
     def link_status(self) -> LinkStatus:
         up = self.acks.up
         active = up and all(self._roles(self))
-        return LinkStatus(
+        status = LinkStatus(
             name=self.name,
             kind="mqtt",
             up=up,
@@ -102,6 +112,7 @@ class MqttLink:
             problem=self.problem,
             rejected=self._rejected,
         )
+        return self._tester.described(status)
 
     def wake(self) -> None:
         self._wake.set()
@@ -111,6 +122,8 @@ class MqttLink:
         self._retry_now.set()
 
     async def run(self) -> None:
+        await self._tester.load()
+        await self._tester.use_path(str(self._access.broker))
         await self._dispatch.load_previous_run()
         failing_since = time.monotonic()
         while True:
@@ -128,6 +141,8 @@ class MqttLink:
             self.acks.disconnected()
             self.judged = True
             self._report_change()
+            self._test_sent = -math.inf
+            await self._run_test()
             await wait(self._retry_now, retry_pause(self._dispatch.clock, time.monotonic() - failing_since))
 
     async def _session(self) -> None:
@@ -166,8 +181,24 @@ class MqttLink:
                 if self._problem == _WAITING:
                     self._problem = _SHORE_SILENT
             self._report_change()
+            await self._run_test()
             due = await sender.send_due(*self._roles(self))
-            await wait(self._wake, min(due - time.monotonic(), self.pace.standby_probe_s))
+            await wait(self._wake, min(due - time.monotonic(), self.pace.standby_probe_s, self._test_poll_s))
+
+    async def _run_test(self) -> None:
+        """Send the test alert if it is due. Left unacknowledged, it takes the link down as any alert does."""
+        if self._test_acknowledged:
+            self._test_acknowledged, self._test_sent = False, -math.inf
+            await self._tester.note_passed()
+            if self.sender:
+                self.sender.added()  # so that a status soon says so
+        if self._tester.due_in_s() or self._dispatch.clock.monotonic() < self._test_from:
+            return
+        await self._tester.note_trying()
+        now = time.monotonic()
+        if self.sender and self.acks.up and now - self._test_sent >= self._test_poll_s:
+            self._test_sent = now
+            self.sender.send_test(self._tester.alert())
 
     async def _disconnect(self, sender: Sender, connection: Connection) -> None:
         await sender.send_due(*self._roles(self))
@@ -234,7 +265,9 @@ class MqttLink:
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)
         for number in stored:
-            self._answered(number, shore_time)
+            message = self._answered(number, shore_time)
+            if message and isinstance(message.body, Alert) and message.body.code == LINK_TEST:
+                self._test_acknowledged = True
         for pair in ack.refused:
             if message := self._answered(MessageId(*pair), shore_time):
                 self._dispatch.park(message, "shore cannot read it; see shore's log")

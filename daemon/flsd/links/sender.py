@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from flsd.links.ack_tracker import MAX_WINDOW, AckTracker, Outgoing
 from flsd.links.dispatch import Dispatch
 from flsd.links.envelope import Ping
+from flsd.model.alerts import Alert
 from flsd.model.messages import MessageId
 from flsd.model.records.record import Record
 
@@ -58,6 +59,10 @@ class Sender:
 
     def ask_probe(self) -> None:
         self._probe_asked = True
+
+    def send_test(self, alert: Alert) -> None:
+        """Send an alert that is for this link alone, and so is not in the outbox."""
+        self._send(Outgoing("alert", self._dispatch.numbering.next(), alert))
 
     def start_over(self) -> None:
         """Reset the repeat timers, because shore is back and lacks all unacknowledged messages."""

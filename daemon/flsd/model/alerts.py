@@ -82,7 +82,12 @@ CODES = {
     "records_lost": Code(64, "warning", "Records are missing ashore, and the station cannot supply them"),
     "records_differ": Code(65, "warning", "Shore and the station held different values for the same records"),
     "station_duplicated": Code(66, "critical", "Two buoys are sending with one id and key"),
+    "link_test": Code(33, "info", "A scheduled test of a link"),
+    "link_test_overdue": Code(67, "warning", "A link's scheduled test has not reached shore"),
 }
+
+LINK_TEST = "link_test"
+"""The code of a test alert. Its subject is the link, and its value the seconds between tests."""
 
 BY_SATELLITE = " (by satellite)"
 """Ends the detail of an alert's coarser copy, which the full one replaces."""

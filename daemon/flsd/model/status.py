@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from flsd.model.alerts import Alert
 from flsd.model.records.columns import column
 
+PROOF_GRACE_S = 5400
+"""A link's test is overdue this long after it was due."""
+
 
 @dataclass(frozen=True, slots=True)
 class SensorStatus:
@@ -48,6 +51,20 @@ class LinkStatus:
     credits_month: int | None = column("Satellite credits spent this UTC month")
     problem: str = column("Why it is down", default="")
     rejected: int = column("Forged or malformed messages dropped since the start", default=0)
+    test: str = column("`untested`, `proven`, `failed` or `overdue`; empty if not reported", default="")
+    proven: float | None = column("When shore last acknowledged a test alert over it", time=True)
+    test_s: float | None = column("Time between its tests; 0 if they are off", digits=0)
+
+
+@dataclass(frozen=True, slots=True)
+class LinkProof:
+    """When one of a station's links last carried a test alert."""
+
+    link: str = column("The link's name in the station file", required=True)
+    state: str = column("`untested`, `proven`, `failed` or `overdue`", default="untested")
+    proven: float | None = column("When the last test reached this shore, or was acknowledged", time=True)
+    via: str = column("Shore's link or gateway that brought it", default="")
+    every_s: float | None = column("Time between tests; 0 if none is expected", digits=0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,7 +20,7 @@ from flsd.links.timing import real_seconds
 from flsd.model.alerts import Alert
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
-from flsd.shore import availability_watch, rebuilding, silence
+from flsd.shore import availability_watch, proof_watch, rebuilding, silence
 from flsd.shore.agreement.evidence import shows_ended
 from flsd.shore.agreement.own_alerts import AGREEMENT_CODES
 from flsd.shore.fleet import Report
@@ -29,7 +29,14 @@ from flsd.shore.notifications import queue
 from flsd.shore.subjects import with_whole_subject
 from flsd.shore.writer import StoreError
 
-_SHORE_CODES = (silence.SILENT, silence.UNHEARD, rebuilding.CODE, availability_watch.CODE, *AGREEMENT_CODES)
+_SHORE_CODES = (
+    silence.SILENT,
+    silence.UNHEARD,
+    rebuilding.CODE,
+    availability_watch.CODE,
+    proof_watch.CODE,
+    *AGREEMENT_CODES,
+)
 _POLL_S = 2.0
 _SETTLE_S = 120.0
 """A status may overtake an alert, so the two ends must disagree for this long."""

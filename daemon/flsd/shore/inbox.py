@@ -13,11 +13,11 @@ from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.links.commands import Command, CommandResult
 from flsd.links.iridium.subjects import abridged
-from flsd.model.alerts import Alert, Event
+from flsd.model.alerts import LINK_TEST, Alert, Event
 from flsd.model.records.record import Record
-from flsd.model.status import Status
+from flsd.model.status import LinkProof, Status
 from flsd.runtime.clock import Clock
-from flsd.shore import command_log, fleet, state
+from flsd.shore import command_log, fleet, link_tests, state
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.fleet import Contact, Report
 from flsd.shore.subjects import with_whole_subject
@@ -44,6 +44,8 @@ class Inbox:
         self.keys = {name: read_key(station.key_file) for name, station in config.stations.items()}
         self.contacts: dict[str, Contact] = {}
         self.reports: dict[str, Report] = {}
+        self.proofs: dict[str, tuple[LinkProof, ...]] = {}
+        """By station: when each of its links was last proven to this shore. `ProofWatch` keeps it."""
         self.counts: Counter[str] = Counter()
         """Since the start: what was stored, by kind; `repeated`; `store_failed`."""
         self.rejected: Counter[tuple[str, Reason]] = Counter()
@@ -91,7 +93,7 @@ class Inbox:
     async def store(self, station: str, item: Item, link: str) -> bool:
         """Store an item, and return whether it was new. Either way it may now be acknowledged."""
         urgent = isinstance(item, Alert | CommandResult)
-        storing = self.writer.run(lambda db: self._put(db, station, item), urgent=urgent)
+        storing = self.writer.run(lambda db: self._put(db, station, item, link), urgent=urgent)
         if isinstance(item, Alert):
             give_up = partial(self._note_failure, station, item, link, "the disk does not answer")
             timer = asyncio.get_running_loop().call_later(HUNG_S, give_up)
@@ -105,7 +107,9 @@ class Inbox:
             self._note_alert(station, item, stored=True)
         if isinstance(item, CommandResult):
             self._waiting.get(station, {}).pop(item.id, None)
-        self.counts[_COUNTED_AS[type(item)] if new else "repeated"] += 1
+        is_test = isinstance(item, Alert) and item.code == LINK_TEST
+        kind = "link_tests" if is_test else _COUNTED_AS[type(item)]
+        self.counts[kind if new else "repeated"] += 1
         if new:
             self._store_error = ""
             self.log.arrived(station, link, item)
@@ -130,13 +134,15 @@ class Inbox:
         elif alert.severity == "critical" or key in self.unstored:
             self.unstored[key] = alert
 
-    def _put(self, db: Database, station: str, item: Item) -> bool:
+    def _put(self, db: Database, station: str, item: Item, link: str) -> bool:
         if isinstance(item, Record):
             return Archive(db).put_record(station, item)
         if isinstance(item, Event):
             return Archive(db).put_event(station, item)
         if isinstance(item, CommandResult):
             return command_log.note_result(db, station, item)
+        if item.code == LINK_TEST:
+            return link_tests.put(db, station, item, link, self._clock.now())
         item = with_whole_subject(db, station, item)
         new = Archive(db).put_alert(station, item)
         effective = new and (item.state != "cleared" or self.clearing_guard(db, station, item))

@@ -49,3 +49,18 @@ def m001_stations_and_commands(db: Database) -> None:
         CREATE INDEX commands_unanswered ON commands (expires) WHERE answered IS NULL;
         CREATE TABLE shore_state (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
     """)
+
+
+@MIGRATIONS()
+def m002_link_tests(db: Database) -> None:
+    db.executescript("""
+        CREATE TABLE link_tests (
+            station TEXT NOT NULL,
+            link TEXT NOT NULL,
+            time REAL NOT NULL,
+            received REAL NOT NULL,
+            via TEXT NOT NULL,
+            every_s REAL NOT NULL,
+            UNIQUE (station, link, time)
+        ) STRICT;
+    """)

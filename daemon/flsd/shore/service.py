@@ -21,6 +21,7 @@ from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.database_manager import DatabaseManager
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications.service import NotificationService
+from flsd.shore.proof_watch import ProofWatch
 from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.receiver import Receiver
 from flsd.shore.routing import MessageRouter
@@ -106,6 +107,7 @@ async def operator_jobs(
     watch = AvailabilityWatch(config.shore.data_dir / SHORE_DATABASE, cache, inbox, clock)
     rebuilder, reconciler = DatabaseRebuilder(config, inbox, clock), AlertReconciler(config, inbox, clock)
     jobs: list[Job] = [notifications.run, watch.run, rebuilder.run, reconciler.run]
+    jobs.append(ProofWatch(config, inbox, clock).run)
     if config.web is not None:
         from flsd.shore.web import ShoreSite
         from flsd.web.server import Pages

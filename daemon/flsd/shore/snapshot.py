@@ -59,5 +59,6 @@ class Snapshot:
             "silent": station in self._silent,
             "online": report.online if report else None,
             "commands_waiting": len(self._inbox.waiting_commands(station)),
+            "proofs": [to_json(each) for each in self._inbox.proofs.get(station, ())],
             "status": self._statuses[station][1] if report else None,
         }

@@ -44,9 +44,10 @@ class ShoreSite:
     def live(self, station: str) -> LiveStation:
         contact, report = self._inbox.contacts.get(station), self._inbox.reports.get(station)
         heard, link = (contact.heard, contact.link) if contact else (None, "")
+        proofs = self._inbox.proofs.get(station, ())
         if report is None:
-            return LiveStation(station, heard=heard, link=link)
-        return LiveStation(station, report.status, report.sent, report.online, heard, link)
+            return LiveStation(station, heard=heard, link=link, proofs=proofs)
+        return LiveStation(station, report.status, report.sent, report.online, heard, link, proofs=proofs)
 
     def health(self) -> ShoreHealth:
         return ShoreHealth(

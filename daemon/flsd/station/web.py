@@ -16,7 +16,7 @@ from flsd.config.web import WebSettings
 from flsd.incidents.store import Incident, in_order
 from flsd.model.alerts import Alert
 from flsd.model.records.codec import from_json, to_json
-from flsd.model.status import Status
+from flsd.model.status import LinkProof, Status
 from flsd.runtime.clock import Clock
 from flsd.storage.data_folder import write_atomically
 from flsd.storage.database import STATION_DATABASE
@@ -60,7 +60,8 @@ class _StationSite:
 
     def live(self, station: str) -> LiveStation:
         status = self._status()
-        return LiveStation(station, status, status.time, heard=status.time)
+        proofs = tuple(LinkProof(each.name, each.test, each.proven, "", each.test_s) for each in status.links)
+        return LiveStation(station, status, status.time, heard=status.time, proofs=proofs)
 
     def health(self) -> ShoreHealth:
         return ShoreHealth()

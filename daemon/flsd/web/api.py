@@ -20,6 +20,7 @@ def station(view: View) -> dict[str, Any]:
     return {
         **to_json(view.glance),
         "status": status and to_json(status),
+        "proofs": [to_json(each) for each in view.live.proofs],
         "record": record and to_json(record),
     }
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from flsd.model.status import Status
+from flsd.model.status import LinkProof, Status
 from flsd.web.site import LiveStation, ShoreHealth
 from flsd.web.summary import StationSummary
 
@@ -54,6 +54,14 @@ def _part(label: str, field: str) -> Callable[[MetricInputs], Samples]:
     )
 
 
+def _proof(value: Callable[[LinkProof], float | None]) -> Callable[[MetricInputs], Samples]:
+    return lambda facts: (
+        ({"station": live.station, "link": proof.link}, value(proof))
+        for live in facts.fleet
+        for proof in live.proofs
+    )
+
+
 def _delivery(field: str) -> Callable[[MetricInputs], Samples]:
     return lambda facts: (
         ({"recipient": each.recipient}, getattr(each, field)) for each in facts.workings.deliveries
@@ -82,6 +90,12 @@ METRICS = (
     Metric("flsd_sensor_accepted_total", "Frames taken", _part("sensor", "accepted")),
     Metric("flsd_sensor_rejected_total", "Frames refused", _part("sensor", "rejected")),
     Metric("flsd_link_up", "Whether shore acknowledges over a link", _part("link", "up")),
+    Metric(
+        "flsd_link_proven",
+        "Whether its test is passed and not overdue",
+        _proof(lambda p: p.state == "proven"),
+    ),
+    Metric("flsd_link_proven_timestamp_seconds", "When its last test came", _proof(lambda p: p.proven)),
     Metric("flsd_link_sent_bytes_total", "Payload sent over a link", _part("link", "bytes_sent")),
     Metric("flsd_link_month_credits", "Satellite credits spent this month", _part("link", "credits_month")),
     Metric(

@@ -10,7 +10,7 @@ from sqlite_utils import Database
 from flsd.availability.cache import AvailabilityCache
 from flsd.incidents.store import Incident
 from flsd.model.records.columns import column
-from flsd.model.status import DeliveryStatus, Status
+from flsd.model.status import DeliveryStatus, LinkProof, Status
 from flsd.runtime.clock import Clock
 from flsd.web.spans import TimeSpan
 
@@ -26,6 +26,7 @@ class LiveStation:
     online: bool = True
     heard: float | None = None
     link: str = ""
+    proofs: Sequence[LinkProof] = ()
 
     def when(self, time: float | None) -> float | None:
         """A time in the status, moved to the service's clock, since the station's may be wrong."""

@@ -1,6 +1,7 @@
 """The satellite credit budget: what was spent this UTC day and month, and the rate that remains."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -34,6 +35,8 @@ class Budget:
     """Prices sessions, and counts their cost against the daily and monthly limits."""
 
     def __init__(self, settings: ModemSettings, outbox: Outbox, key: str) -> None:
+        self.reserved: Callable[[float], int] = lambda end: 0
+        """The credits that records must leave for link tests until a time."""
         self._settings = settings
         self._spending = PersistedState(outbox, f"{key}.budget", Spending())
         self._left_behind = PersistedState(outbox, f"{key}.budget_before_step", Spending())
@@ -87,13 +90,20 @@ class Budget:
         time = last if 0 < last - now < _DAY_S else now
         await self._spending.set(Spending(time, max(0, day), max(0, month)))
 
+    def affords(self, now: float, credits: int) -> bool:
+        return all(left >= credits for left, _ in self._left(now))
+
+    def _left(self, now: float) -> list[tuple[int, float]]:
+        """The credits that remain of the day and of the month, and the end of each."""
+        spent = self.spent(now)
+        return [
+            (self._settings.daily_credits - spent.day, _day_end(now)),
+            (self._settings.monthly_credits - spent.month, _month_end(now)),
+        ]
+
     def spacing_s(self, now: float, credits: int) -> float:
         """The time between sessions of this price at which both budgets last; infinite if one is spent."""
         if not credits:
             return 0.0
-        spent = self.spent(now)
-        periods = (
-            (self._settings.daily_credits - spent.day, _day_end(now)),
-            (self._settings.monthly_credits - spent.month, _month_end(now)),
-        )
+        periods = [(left - self.reserved(end), end) for left, end in self._left(now)]
         return max((end - now) / (left // credits) if left >= credits else math.inf for left, end in periods)

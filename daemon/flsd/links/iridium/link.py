@@ -17,8 +17,10 @@ from flsd.links.iridium.frames import UP, FrameSigner, fitting
 from flsd.links.iridium.modem import Modem, ModemError, SessionReport, open_modem
 from flsd.links.iridium.outcomes import NO_NETWORK, Result, SessionOutcome, outcome_of
 from flsd.links.iridium.outgoing import OutgoingFrame, Priority
+from flsd.links.iridium.proof_queue import ProofQueue
 from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import pack_result, pack_status
+from flsd.links.proof import LinkTester
 from flsd.links.timing import ShoreTime
 from flsd.model.messages import Outbox
 from flsd.model.status import LinkStatus, Status
@@ -68,6 +70,8 @@ class SatelliteLink:
         self._budget = Budget(settings.modem, outbox, state)
         self._alerts = AlertQueue(settings.modem, self._signer, outbox, clock, state)
         self._records = RecordQueue(settings.modem, self._signer, outbox, clock, state, self._budget, status)
+        self._tester = LinkTester(name, settings.test_s, outbox, clock)
+        self._proofs = ProofQueue(self._tester, self._signer, outbox, clock, state, self._budget)
         self._backoff = Backoff(clock)
         self._woken = asyncio.Event()
         self._commands: asyncio.Queue[tuple[Command, float]] = asyncio.Queue()
@@ -84,10 +88,12 @@ class SatelliteLink:
         problem = self._port_problem or self._backoff.problem
         if not problem and self._alerts.unanswered:
             problem = "shore does not acknowledge alerts"
-        return LinkStatus(
+        if not problem and self._tester.failed:
+            problem = "shore has not acknowledged the test alert"
+        status = LinkStatus(
             name=self._name,
             kind="iridium",
-            up=not problem,
+            up=not problem and self._has_worked(),
             active=not self._port_problem and not self._wide_link_up(),
             last_ack=self._last_ack,
             bytes_sent=self._bytes_sent,
@@ -95,10 +101,16 @@ class SatelliteLink:
             credits_month=spent.month,
             problem=problem,
         )
+        return self._tester.described(status)
+
+    def _has_worked(self) -> bool:
+        """Whether shore has answered. With tests off, a message that the gateway took must do."""
+        sent = self._bytes_sent > 0 and not self._tester.every_s
+        return sent or self._last_ack is not None or self._tester.state == "proven"
 
     async def run(self) -> None:
         """Serve until cancelled, whatever happens to the modem."""
-        for part in (self._budget, self._alerts, self._records):
+        for part in (self._budget, self._alerts, self._records, self._tester, self._proofs):
             await part.load()
         self._outbox.subscribe(self._woken.set)
         self._schedule_heartbeat(_FIRST_HEARTBEAT_S)
@@ -110,6 +122,11 @@ class SatelliteLink:
             try:
                 async with open_modem(port, settings, self._clock, self._woken.set) as modem:
                     imei = await modem.set_up()
+                    await self._tester.use_path(imei)
+                    registered = await modem.is_registered()
+                    self._proofs.must_register = (
+                        self._tester.state != "proven" if registered is None else not registered
+                    )
                     await self._receive(await modem.read_message())  # an interrupted run may have left one
                     log.info("%s: modem %s answers on %s", self._name, imei, port)
                     self._port_problem = ""
@@ -156,6 +173,8 @@ class SatelliteLink:
             return alerts
         if self._mail_waiting:
             return _FETCH
+        if test := await self._proofs.next_frame():
+            return test
         if self._wide_link_up():
             return None
         return await self._records.next_frame(heartbeat_due=self._clock.monotonic() >= self._heartbeat_at)
@@ -188,6 +207,7 @@ class SatelliteLink:
         await self._budget.settle(began, price, self._clock.now(), cost)
         await self._record_outcome(outgoing, outcome)
         if outcome.result == "sent":
+            self._proofs.must_register = False
             self._note_mailbox(report)
             await self._alerts.mailbox_checked()
             await modem.load(b"")  # or the next session would send it, and bill it, again
@@ -227,6 +247,7 @@ class SatelliteLink:
             return
         self._last_ack = self._clock.now()
         await self._alerts.acknowledge(receipts)
+        await self._proofs.acknowledge(receipts)
         for command in commands:
             if not isinstance(command, Unreadable):
                 self._commands.put_nowait((command, self._mailbox_emptied))

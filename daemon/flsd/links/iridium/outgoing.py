@@ -15,6 +15,7 @@ class Priority(IntEnum):
     REPLY = auto()
     FETCH = auto()
     STALE_UPDATE = auto()
+    TEST = auto()
     RECORD = auto()
     HEARTBEAT = auto()
 
