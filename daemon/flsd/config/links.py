@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 from urllib.parse import urlsplit
 
+from flsd.config.brokers import BrokerLimits, limits_of
 from flsd.config.iridium import Endpoint, ModemSettings
 from flsd.config.schema import suggestion
 from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
@@ -17,6 +19,8 @@ _BROKER_KEYS = (
     "password_file",
     "password_env",
     "client_id",
+    "bulk_client_id",
+    "check_client_id",
     "probe_s",
     "compare_mb_per_day",
     *_TLS_KEYS,
@@ -38,7 +42,19 @@ class LinkSettings:
     private_key_file: Path | None = setting(
         None, "Its private key (PEM, no passphrase), unless the certificate's file holds it"
     )
-    client_id: str | None = setting(None, "The MQTT client identifier, for a broker that prescribes one")
+    client_id: str | None = setting(
+        None,
+        "The MQTT client identifier, for a broker that prescribes one. "
+        "Shore connects twice, and adds `-u` and `-b` to it unless `bulk_client_id` is given",
+    )
+    bulk_client_id: str | None = setting(None, "On shore, the identifier of the connection for records")
+    check_client_id: str | None = setting(
+        None, "The identifier that `flsd check` uses; by default `client_id` with `-check` and more added"
+    )
+    limits: Literal["auto", "aws", "none"] = setting(
+        "auto",
+        "Keep within a managed broker's quotas: `aws` for AWS IoT Core; `auto` goes by the host's name",
+    )
     probe_s: float | None = setting(
         None, "On a station, replaces both of `[routing]`'s gaps between probes for this link", low=0.1
     )
@@ -67,6 +83,10 @@ class LinkSettings:
     def broker(self) -> Endpoint:
         parts = urlsplit(self.url)
         return Endpoint(parts.hostname or "", _PORTS[self.scheme] if parts.port is None else parts.port)
+
+    @property
+    def broker_limits(self) -> BrokerLimits | None:
+        return limits_of(self.broker.host, self.limits)
 
     @property
     def modem_port(self) -> str:
@@ -114,6 +134,11 @@ class LinkSettings:
                 raise SettingError(key, "is for a modem, and this is an MQTT link")
 
     def _check_account(self) -> None:
+        if self.bulk_client_id and not self.client_id:
+            raise SettingError("client_id", "missing; bulk_client_id needs it")
+        for key, others in (("bulk", [self.client_id]), ("check", [self.client_id, self.bulk_client_id])):
+            if (name := getattr(self, f"{key}_client_id")) and name in others:
+                raise SettingError(f"{key}_client_id", "must be its own; a broker drops the older of two")
         if self.password_file and self.password_env:
             raise SettingError("password_env", "give this or password_file, not both")
         if (self.password_file or self.password_env) and not self.username:

@@ -4,11 +4,15 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from flsd.config.brokers import BrokerLimits
 from flsd.config.files import config_errors, read_text
 from flsd.config.iridium import Endpoint
 from flsd.config.links import LinkSettings
 from flsd.config.schema import KeyProblemError
 from flsd.config.secrets import read_secret
+from flsd.links.pacer import Pacer
+
+MESSAGE_SHARE = 0.45
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +23,13 @@ class BrokerAccess:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    limits: BrokerLimits | None = None
+    attempts: Pacer = field(default_factory=Pacer, compare=False, repr=False)
+    """Spaces this link's attempts to connect."""
+
+    def message_pacer(self) -> Pacer:
+        """Paces one direction of a connection, leaving the other its share of the broker's limit."""
+        return Pacer(1 / (MESSAGE_SHARE * self.limits.messages_per_s) if self.limits else 0.0)
 
 
 def read_access(name: str, link: LinkSettings, settings_file: Path) -> BrokerAccess:
@@ -26,7 +37,10 @@ def read_access(name: str, link: LinkSettings, settings_file: Path) -> BrokerAcc
     key = f"links.{name}"
     with config_errors(settings_file):
         password = read_secret(f"{key}.password", link.password_file, link.password_env)
-        return BrokerAccess(link.broker, link.username, password, _tls(key, link) if link.tls else None)
+        tls = _tls(key, link) if link.tls else None
+    limits = link.broker_limits
+    attempts = Pacer(1.1 * limits.connect_gap_s if limits else 0.0)
+    return BrokerAccess(link.broker, link.username, password, tls, limits, attempts)
 
 
 def _tls(key: str, link: LinkSettings) -> ssl.SSLContext:

@@ -14,10 +14,14 @@ from paho.mqtt.client import MQTTMessage
 
 from flsd.links.access import BrokerAccess
 from flsd.links.dial import LinkError, dial
+from flsd.links.pacer import Pacer
+from flsd.runtime.tasks import together
 
 Receiver = Callable[[str, bytes], None]
 
-_TOPICS_AT_ONCE = 100
+_TOPICS_AT_ONCE = 8
+"""AWS IoT Core and Azure hang up on a SUBSCRIBE with more."""
+_REQUESTS_AT_ONCE = 6
 _DISCONNECT_TIMEOUT_S = 2.0
 
 log = logging.getLogger(__name__)
@@ -61,7 +65,9 @@ class _Client(aiomqtt.Client):
 class Connection:
     """An open MQTT session: subscribes, publishes and reports its own failure."""
 
-    def __init__(self, client: aiomqtt.Client, timeout_s: float) -> None:
+    def __init__(self, client: aiomqtt.Client, timeout_s: float, access: BrokerAccess | None = None) -> None:
+        self._limits = access.limits if access else None
+        self._pacer = access.message_pacer() if access else Pacer()
         self._client = client
         self._timeout_s = timeout_s
         self._posts: set[asyncio.Task[None]] = set()
@@ -72,18 +78,38 @@ class Connection:
     async def subscribe(self, topics: Sequence[str], qos: int) -> list[str]:
         """Subscribe, and return the topics that the broker says it refuses. Raises LinkError."""
         refused = []
-        for first in range(0, len(topics), _TOPICS_AT_ONCE):
-            part = topics[first : first + _TOPICS_AT_ONCE]
+
+        async def request(part: Sequence[str]) -> None:
+            codes = await self._client.subscribe([(topic, qos) for topic in part])
+            refused.extend(topic for topic, code in zip(part, codes, strict=False) if code not in (0, 1, 2))
+
+        async def request_all(parts: Sequence[Sequence[str]]) -> None:
+            await asyncio.gather(*map(request, parts))
+
+        parts = [topics[first : first + _TOPICS_AT_ONCE] for first in range(0, len(topics), _TOPICS_AT_ONCE)]
+        for first in range(0, len(parts), _REQUESTS_AT_ONCE):
             try:
                 async with asyncio.timeout(self._timeout_s):
-                    codes = await self._client.subscribe([(topic, qos) for topic in part])
-            except (aiomqtt.MqttError, TimeoutError):
-                raise LinkError(self._problem or "the broker does not answer a subscription") from None
-            refused += [topic for topic, code in zip(part, codes, strict=False) if code not in (0, 1, 2)]
+                    await together(request_all(parts[first : first + _REQUESTS_AT_ONCE]), self.failure())
+            except (aiomqtt.MqttError, TimeoutError, LinkError):
+                problem = self._problem or "the broker does not answer a subscription"
+                if first:
+                    problem += (
+                        f" after {first * _TOPICS_AT_ONCE} subscriptions; a managed broker may allow a "
+                        'connection only 50: set limits = "aws"'
+                    )
+                raise LinkError(problem) from None
         return refused
 
     def post(self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False) -> None:
-        """Publish in order, without waiting. A broker that does not take it fails the connection."""
+        """Publish in order, without waiting. A broker that does not take it fails the connection.
+
+        Raises ValueError for a message that is larger than the broker allows.
+        """
+        if (limits := self._limits) and len(payload) > limits.payload_bytes:
+            raise ValueError(
+                f"it has {len(payload)} bytes, and {limits.service} allows {limits.payload_bytes}"
+            )
         task = asyncio.create_task(self._publish(topic, payload, qos, retain))
         self._posts.add(task)
         task.add_done_callback(self._posts.discard)
@@ -107,6 +133,7 @@ class Connection:
             task.cancel()
 
     async def _publish(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
+        await self._pacer.turn()
         try:
             async with asyncio.timeout(self._timeout_s):
                 await self._client.publish(topic, payload, qos, retain)
@@ -136,6 +163,11 @@ async def connect(
     will: tuple[str, bytes] | None = None,
 ) -> AsyncIterator[Connection]:
     """Open a clean session, whose messages go to `receive(topic, payload)`. Raises LinkError."""
+    if limits := access.limits:
+        keepalive_s = min(keepalive_s, limits.longest_keepalive_s)
+        if len(client_id.encode()) > limits.client_id_bytes:
+            raise LinkError(f"{limits.service} allows a client_id only {limits.client_id_bytes} bytes")
+    await access.attempts.turn()
     client = _Client(
         *access.broker,
         username=access.username,
@@ -150,7 +182,7 @@ async def connect(
     sock = await dial(access, timeout_s)
     try:
         await _await_connack(client.begin(sock, receive), access, timeout_s)
-        connection = Connection(client, timeout_s)
+        connection = Connection(client, timeout_s, access)
         try:
             yield connection
         finally:

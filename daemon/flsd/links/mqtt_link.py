@@ -226,12 +226,12 @@ class MqttLink:
             if topic != "ping":
                 bodies.append(dispatch.origin())
             payload = dispatch.signer.sign(topic, message.id, dispatch.shore_time.now(), *bodies)
+            connection.post(dispatch.signer.topic(topic), payload, retain=topic == "status")
         except Exception as error:  # one bad message must not end the connection
             dispatch.park(message, repr(error))
             if topic != "status":
                 self._wake.set()
             return
-        connection.post(dispatch.signer.topic(topic), payload, retain=topic == "status")
         self.acks.sent(message, time.monotonic())
         self._bytes_sent += len(payload)
 

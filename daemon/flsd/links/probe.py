@@ -10,10 +10,11 @@ from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.core.errors import BadInputError
-from flsd.links.access import BrokerAccess, read_access
+from flsd.links.access import MESSAGE_SHARE, BrokerAccess, read_access
 from flsd.links.connection import connect
 from flsd.links.dial import LinkError
 from flsd.links.envelope import Ack, BadMessageError, MessageSigner, Numbering, Ping
+from flsd.links.lanes import LANES, lane_filters
 from flsd.links.mqtt_link import station_client_id
 from flsd.links.timing import wait
 from flsd.runtime.clock import Clock
@@ -21,6 +22,8 @@ from flsd.runtime.tasks import together
 
 _TIMEOUT_S = 5.0
 _CLOCK_TOLERANCE_S = 60.0
+_MESSAGE_EVERY_S = 20
+"""A station's probes, statuses and records together, at the default settings."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,10 +44,11 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
     try:
         access = read_access(name, settings, config.path)
         if isinstance(config, ShoreConfig):
-            return await _from_shore(access, f"{settings.client_id or 'flsd-shore'}-check", config)
+            client_id = f"{settings.client_id or 'flsd-shore'}-check{secrets.token_hex(2)}"
+            return await _from_shore(access, settings.check_client_id or client_id, config)
         assert config.station.key_file is not None
         signer = MessageSigner(config.station.id, read_key(config.station.key_file))
-        client_id = f"{station_client_id(signer.station, name, settings)}-check"
+        client_id = settings.check_client_id or f"{station_client_id(signer.station, name, settings)}-check"
         timeout_s = max(_TIMEOUT_S, config.routing.ack_timeout_s / 3)
         return await _from_station(access, client_id, signer, clock, timeout_s)
     except (LinkError, BadInputError) as error:
@@ -52,20 +56,28 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
 
 
 def _reached(access: BrokerAccess) -> str:
-    return f"the broker at {access.broker} answers" + (" over TLS" if access.tls else "")
+    service = f" ({access.limits.service})" if access.limits else ""
+    return f"the broker at {access.broker}{service} answers" + (" over TLS" if access.tls else "")
 
 
 async def _from_shore(access: BrokerAccess, client_id: str, config: ShoreConfig) -> ProbeResult:
-    client_id += secrets.token_hex(2)
-    async with connect(
-        access, client_id, lambda *_: None, timeout_s=_TIMEOUT_S, keepalive_s=60
-    ) as connection:
-        refused = await connection.subscribe(
-            [MessageSigner(name, b"").topic("alert") for name in config.stations], 0
-        )
-        await connection.leave()
-    if refused:
-        return ProbeResult(False, f"{_reached(access)}, but its ACL refuses {refused[0]}")
+    """Subscribe exactly as shore does, so that a limit or an ACL that would stop it shows here."""
+    if limits := access.limits:
+        most = round(MESSAGE_SHARE * limits.messages_per_s * _MESSAGE_EVERY_S)
+        if len(config.stations) > most:
+            return ProbeResult(
+                False,
+                f"{limits.service} allows a connection {limits.messages_per_s} messages a second, which "
+                f"serves {most} stations, and the file has {len(config.stations)}; use more shores",
+            )
+    for lane in LANES:
+        async with connect(
+            access, client_id, lambda *_: None, timeout_s=_TIMEOUT_S, keepalive_s=60
+        ) as connection:
+            refused = await connection.subscribe(lane_filters(lane, config.stations, limits), 0)
+            await connection.leave()
+        if refused:
+            return ProbeResult(False, f"{_reached(access)}, but its ACL refuses {refused[0]}")
     return ProbeResult(True, _reached(access))
 
 

@@ -25,6 +25,7 @@ from flsd.links.envelope import (
     Topic,
     VerifiedMessage,
 )
+from flsd.links.lanes import LANES, lane_filters
 from flsd.links.timing import real_seconds, retry_pause
 from flsd.model.alerts import Alert, Event
 from flsd.model.comparison import Addressing
@@ -37,11 +38,6 @@ from flsd.shore.inbox import Inbox, Item
 from flsd.shore.routing import Arrival, MessageRouter
 from flsd.shore.writer import StoreError
 
-# A broker queues for each connection in order of arrival, so alerts have one that no backlog shares.
-_LANES: dict[str, tuple[Topic, ...]] = {
-    "urgent": ("alert", "result", "ping"),
-    "bulk": ("record", "event", "status"),
-}
 _ITEMS: dict[Topic, type[Item]] = {"alert": Alert, "result": CommandResult, "record": Record, "event": Event}
 _TIMEOUT_S = 10.0
 _KEEPALIVE_S = 15
@@ -63,6 +59,8 @@ class Receiver:
         inbox: Inbox,
         clock: Clock,
         router: MessageRouter | None = None,
+        *,
+        bulk_client_id: str | None = None,
     ) -> None:
         self.name = name
         self.problem = "connecting"
@@ -71,7 +69,12 @@ class Receiver:
         self.tried = asyncio.Event()
         """Set once the first attempt to connect has ended, either way."""
         self._access = access
-        self._client_id = client_id or f"flsd-shore-{secrets.token_hex(3)}"
+        stem = client_id or f"flsd-shore-{secrets.token_hex(3)}"
+        self._client_ids = {
+            "urgent": stem if bulk_client_id else f"{stem}-u",
+            "bulk": bulk_client_id or f"{stem}-b",
+        }
+        self._bulk_pacer = access.message_pacer()
         self._inbox = inbox
         self._clock = clock
         self._router = router or MessageRouter(inbox)
@@ -79,7 +82,7 @@ class Receiver:
         self._topics = {
             signer.topic(topic): (signer, topic)
             for signer in self._signers.values()
-            for topics in _LANES.values()
+            for topics in LANES.values()
             for topic in topics
         }
         self._numbering = Numbering()
@@ -116,17 +119,17 @@ class Receiver:
     async def _session(self) -> None:
         async with AsyncExitStack() as stack:
             lanes, refused = [], []
-            for lane, names in _LANES.items():
+            for lane in LANES:
                 connection = await stack.enter_async_context(
                     connect(
                         self._access,
-                        f"{self._client_id}-{lane[0]}",
+                        self._client_ids[lane],
                         self._receive,
                         timeout_s=real_seconds(self._clock, _TIMEOUT_S, 3),
                         keepalive_s=_KEEPALIVE_S,
                     )
                 )
-                topics = [topic for topic, (_, name) in self._topics.items() if name in names]
+                topics = lane_filters(lane, self._signers, self._access.limits)
                 refused += await connection.subscribe(topics, qos=1)
                 lanes.append(connection)
             self._connection = lanes[0]
@@ -174,7 +177,7 @@ class Receiver:
             if not online:
                 self._present.discard(station)
                 return
-        elif name in _LANES["bulk"] and len(self._tasks) >= _MOST_UNSTORED:
+        elif name in LANES["bulk"] and len(self._tasks) >= _MOST_UNSTORED:
             self._inbox.reject(self.name, "overload", "the database is behind; stations will send it again")
         else:
             item = verified.read(_ITEMS[name])
@@ -188,6 +191,8 @@ class Receiver:
 
     async def _store(self, arrival: Arrival, item: Item) -> None:
         await self._router.store(arrival, item)
+        if isinstance(item, Record | Event):
+            await self._bulk_pacer.turn()  # a station sends its backlog as fast as it is acknowledged
         self._acknowledge(arrival)
 
     async def _store_status(self, arrival: Arrival, status: Status, online: bool) -> None:

@@ -62,7 +62,9 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
         inbox = await stack.enter_async_context(open_inbox(config, clock))
         router, agree = await start_agreement(config, inbox, clock)
         receivers = [
-            Receiver(name, accesses[name], link.client_id, inbox, clock, router)
+            Receiver(
+                name, accesses[name], link.client_id, inbox, clock, router, bulk_client_id=link.bulk_client_id
+            )
             for name, link in config.links.items()
         ]
         silence = SilenceWatch(config, inbox, clock, lambda: [r.name for r in receivers if not r.connected])
