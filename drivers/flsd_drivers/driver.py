@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from flsd_drivers.dialogue import Script
 from flsd_drivers.samples import Sample
 
 __all__ = ["Decoder", "Driver", "NoOptions", "Tally"]
@@ -69,3 +70,9 @@ class Driver:
     """Used when a serial source names no rate."""
     silence_s: float = 60.0
     """A working instrument is never quiet for this long."""
+    startup: Script | None = None
+    """The commands that start the instrument, sent only with `configure = true`. None may save to flash."""
+    poll: Script | None = None
+    """The commands that ask for one reading, sent every `poll_s` if the station file gives that."""
+    poll_s: float | None = None
+    """For an instrument that never talks unasked: how often it is polled if the file does not say."""

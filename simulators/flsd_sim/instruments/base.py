@@ -5,6 +5,7 @@ a line in `models.MODELS`. The rig then puts it on any output, gives it faults a
 """
 
 import math
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -80,6 +81,9 @@ class Fitting:
         high=30,
     )
     gyros: bool = setting(True, "If false, a motion sensor gives no rates, and none steady its tilt")
+    silent: bool | None = setting(
+        None, "It sends nothing until it is started, after each power cut too; the default is the model's"
+    )
     unit: int = setting(1, "A Modbus device's address", low=1, high=247)
     bus: str | None = setting(None, "Another Modbus instrument, whose wire this one shares")
     powered_by: str | None = setting(None, "A `modbus-epever` whose load coil switches this instrument")
@@ -98,7 +102,8 @@ class Frame(NamedTuple):
 class Instrument(ABC):
     """A simulated instrument, which gives the frames that it sends in a stretch of time.
 
-    It keeps no state of its own, so any stretch of time can be asked for, in any order.
+    `frames` depends on no state, so any stretch of time can be asked for, in any order. On a wire they are
+    sent only while `streaming`, which `answer` may change.
     """
 
     driver: str
@@ -112,6 +117,10 @@ class Instrument(ABC):
     """Each frame is one complete file, named `file_name(frame.due)`."""
     fitting_type: ClassVar[type[Fitting]] = Fitting
     """A subclass, for a model that takes further keys."""
+    starts_silent: ClassVar[bool] = False
+    """After power-up it sends nothing until a command starts it."""
+    command_pattern: ClassVar[bytes] = rb"[^\r\n]*[\r\n]"
+    """A regular expression for one whole command. Override `hear` where none will do."""
 
     def __init__(self, name: str, fitting: Fitting, world: World) -> None:
         self.name, self.fitting, self.world = name, fitting, world
@@ -119,10 +128,32 @@ class Instrument(ABC):
         self.rate_hz = fitting.rate_hz or self.usual_rate_hz
         self.faults = Faults()
         self.random = Noise(world.seed, name)
+        silent = self.starts_silent if fitting.silent is None else fitting.silent
+        self.silent = silent and fitting.output != "files" and not fitting.capture
+        self.streaming = not self.silent
+        self._heard = b""
 
     @abstractmethod
     def frames(self, start: float, end: float) -> list[Frame]:
         """Everything that falls due from `start` up to, but not at, `end`, in order."""
+
+    def hear(self, data: bytes, time: float) -> list[Frame]:
+        """Take bytes from the station, cut anywhere. Returns its replies."""
+        self._heard = (self._heard + data)[-4096:]
+        replies = []
+        while command := re.search(self.command_pattern, self._heard, re.DOTALL):
+            self._heard = self._heard[command.end() :]
+            if reply := self.answer(command[0], time):
+                replies.append(Frame(time, reply))
+        return replies
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        """Obey one command, as by setting `streaming`. Returns the reply, if it has one."""
+        return b""
+
+    def forget(self) -> None:
+        """The power was cut: lose whatever it was told."""
+        self.streaming, self._heard = not self.silent, b""
 
     def header(self) -> bytes:
         """What opens each of its files, and each new connection."""
@@ -134,7 +165,7 @@ class Instrument(ABC):
 
     def station_keys(self) -> dict[str, Any]:
         """Its table in the station file, apart from `driver` and `source`."""
-        keys: dict[str, Any] = {}
+        keys: dict[str, Any] = {"configure": True} if self.silent else {}
         if any(self.fitting.position_m):
             keys["position_m"] = self.fitting.position_m
         if self.fitting.yaw_deg:

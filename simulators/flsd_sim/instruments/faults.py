@@ -33,6 +33,10 @@ class Spells:
         """The start of the period that holds the time, if one does."""
         return next((start for start, end in self._periods if start <= time < end), None)
 
+    def began(self, after: float, until: float) -> bool:
+        """Whether a period started in this time."""
+        return any(after < start <= until for start, _ in self._periods)
+
     def hold(self, times: Floats) -> Floats:
         """The times, with each one inside a period put back to that period's start."""
         for start, end in self._periods:

@@ -1,5 +1,6 @@
 """One cable: frames queue for it, and leave no faster than its baud rate."""
 
+import heapq
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -20,7 +21,12 @@ class Wire:
     def __init__(self, output: Output, instruments: Sequence[Instrument]) -> None:
         self.output, self.instruments = output, instruments
         self.bytes_per_s = output.instrument.baud / BITS_PER_BYTE if output.paced else math.inf
-        self._queue: deque[Frame] = deque(maxlen=_MAX_QUEUED)
+        self._queue: deque[tuple[Frame, Instrument]] = deque(maxlen=_MAX_QUEUED)
+        self._replies: list[Frame] = []
+        """A heap. Frames are queued ahead of time, and a reply does not wait behind them."""
+        self._heard = b""
+        self._pumped_to = -math.inf
+        output.receive = self._receive
         self._sending = b""
         self._free_at = -math.inf
         """When the last byte that was sent had left."""
@@ -43,6 +49,8 @@ class Wire:
     def clear(self) -> None:
         """Time zero has moved, so the times of whatever is waiting mean nothing."""
         self._queue.clear()
+        self._replies.clear()
+        self._pumped_to = -math.inf
         self._sending, self._free_at = b"", -math.inf
 
     def load(self, start: float, end: float) -> None:
@@ -52,12 +60,13 @@ class Wire:
 
     def send(self, instrument: Instrument, frames: list[Frame]) -> None:
         if frames:
-            self._queue.extend(over_the_line(instrument, frames))
+            self._queue.extend((frame, instrument) for frame in over_the_line(instrument, frames))
 
     def pump(self, time: float) -> None:
         """Write every byte that has crossed the line by now."""
         plugged = not all(instrument.faults.unplugged(time) for instrument in self.instruments)
         heard = self.output.service(time, plugged)
+        self._listen(time)
         data = bytearray()
         pace = math.inf if self.output.instrument.faults.flood_bytes_per_s(time) else self.bytes_per_s
         while self._sending or self._take(time):
@@ -75,10 +84,32 @@ class Wire:
         if heard:
             self.output.write(bytes(data))
 
+    def _receive(self, data: bytes) -> None:
+        self._heard = (self._heard + data)[-_MAX_QUEUED:]
+
+    def _listen(self, time: float) -> None:
+        """Every instrument on the line that has power hears what the station has sent."""
+        heard, self._heard = self._heard, b""
+        for each in self.instruments:
+            if each.faults.unpowered.began(self._pumped_to, time):
+                each.forget()
+            if heard and not (each.faults.unpowered(time) or each.faults.unplugged(time)):
+                for reply in over_the_line(each, each.hear(heard, time)):
+                    heapq.heappush(self._replies, reply)
+        self._pumped_to = time
+
+    def _next(self, time: float) -> Frame | None:
+        while self._queue and not self._queue[0][1].streaming and self._queue[0][0].due <= time:
+            self._queue.popleft()
+        frame_due = self._queue[0][0].due if self._queue else math.inf
+        if self._replies and self._replies[0].due <= min(time, frame_due):
+            return heapq.heappop(self._replies)
+        return self._queue.popleft()[0] if frame_due <= time else None
+
     def _take(self, time: float) -> bool:
-        if not self._queue or self._queue[0].due > time:
+        if (frame := self._next(time)) is None:
             return False
-        due, self._sending = self._queue.popleft()
+        due, self._sending = frame
         self._free_at = max(self._free_at, due)
         self.output.begin_frame(due)
         if self.output.wants_header:
