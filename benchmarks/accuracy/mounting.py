@@ -137,7 +137,7 @@ def print_recovery(folder: Path, runs: int, seed: int) -> None:
         errors, sigmas, outcomes = [], [], []
         for run in range(1000 * seed + 100 * number, 1000 * seed + 100 * number + runs):
             rng = np.random.default_rng([run, 1])
-            true = rng.uniform([-6, -6, -180, -1.5, -1.5, -4], [6, 6, 180, 1.5, 1.5, -1]).tolist()
+            true = rng.uniform([-6, -6, -180, -1.5, -1.5, -4], [6, 6, 180, 1.5, 1.5, -1]).round(1).tolist()
             unsurveyed = {"yaw_deg": 0, "position_m": (0, 0, 0)}
             keys = {"tilt_deg": true[:2], "yaw_deg": true[2], "position_m": true[3:], "station": unsurveyed}
             outcomes.append(outcome := _simulated(folder, hull, Fault("", keys), 3, run))

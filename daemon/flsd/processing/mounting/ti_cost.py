@@ -18,7 +18,10 @@ def ti_cost(stretch: Stretch, surveyed: Floats, change: Floats, lag_s: float) ->
     if every is None or motion is None or (beams := usable(every, motion, lag_s)) is None:
         return 0.0
     hull = motion.during(beams, lag_s)
-    right, wrong = (Prediction(beams, hull, each) for each in (surveyed + change, surveyed))
+    right = Prediction(beams, hull, surveyed + change)
+    # The station's own clock offset takes up part of a wrong arm.
+    tried = (Prediction(beams, each, surveyed) for each in (hull, motion.during(beams, 0.0)))
+    wrong = min(tried, key=lambda each: np.nan_to_num(np.var(each.residual - right.residual), nan=np.inf))
     # Both become beams of a level lidar at rest, which differ only by the motion that is left in.
     mount = rotation(*(surveyed + change)[ANGLES])
     level = np.full((len(series.time), 3), np.nan)
