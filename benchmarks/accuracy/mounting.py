@@ -238,7 +238,7 @@ def _timed(stage: type[MountingStage | Stages], times: list[float]) -> Any:
 def main() -> None:
     parts = ("recovery", "faults", "real", "cost")
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy.mounting", description=__doc__)
-    parser.add_argument("--runs", type=int, default=8, help="seas for each hull (default 8)")
+    parser.add_argument("--runs", type=int, default=6, help="seas for each hull (default 6)")
     parser.add_argument("--seed", type=int, default=77)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = parser.parse_args()

@@ -27,6 +27,7 @@ from flsd_sim.world.world import World
 from support.assessment import weather
 from support.command import FLSD, flsd, read_csv, running
 from support.manual import PAGES, arguments, blocks, commands_in, parse
+from support.mounting import SURVEY, captured, fittings, write_journal
 from support.pages import Webhook
 from support.waiting import wait_for
 
@@ -48,6 +49,7 @@ PARSED_ONLY = {
 STEPS = {
     "scanning": r"docs/scanning.md: ",
     "campaign": r".*: flsd (verify|fill|report|mooring|export .*--format) ?",
+    "calibrate": r".*: flsd calibrate ",
     "init": r".*: flsd init ",
     "shore": r".*: flsd shore ",
     "check": r".*: flsd check ",
@@ -141,6 +143,18 @@ def test_the_scanning_lidar(tmp_path, monkeypatch):
     assert tomllib.loads(Path("station.toml").read_text())["sensors"]["lidar"]["yaw_deg"] == pytest.approx(
         7, abs=0.1
     )
+
+
+def test_the_mounting(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    world, turned = World(start=parse_time("2027-03-01T06:00")), {"yaw_deg": 15}
+    files = captured(tmp_path, world, 660, turned).files
+    files["lidar"].rename("day.rtd")
+    files["imu"].rename("day.bin")
+    write_journal(tmp_path / "data/journal", world, 660, fittings(turned))
+    Path("station.toml").write_text(f'[station]\nid = "buoy-1"\n{SURVEY}')
+    for line in commands_of("calibrate"):
+        assert tomllib.loads(run(line))["sensors"]["lidar"]["yaw_deg"] == pytest.approx(15, abs=3)
 
 
 SCENARIO = f"""

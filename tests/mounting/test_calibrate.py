@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from flsd.core.times import format_time
+from flsd_drivers.sources.chunk import Chunk
 from flsd_sim.instruments.base import Fitting
 from flsd_sim.station_file import merged, to_toml
 from flsd_sim.world.conditions import Site, Weather
@@ -120,3 +121,16 @@ async def test_a_station_alerts_at_the_third_interval_across_a_restart(tmp_path)
     assert alert.value == pytest.approx(8, abs=2) and f"yaw_deg = {alert.value:g}" in alert.detail
     assert all("yaw_mismatch" in record.wind[0].flags for record in buoy.stored("records")[:4])
     buoy.assert_replay_agrees()
+
+
+async def test_files_that_come_late_raise_the_alert_too(tmp_path):
+    world, fitted = World(seed=9), fittings({"yaw_deg": 20})
+    buoy = RestartableStation(tmp_path, 600, SURVEY, start=world.start)
+    file = b"".join(entry.chunk.data for _, entry in entries(world, 0, 1800, {"lidar": fitted.pop("lidar")}))
+    async with buoy.started():
+        for time, entry in entries(world, 0, 1900, fitted):
+            buoy.time = max(time, buoy.time)
+            buoy.recorder.add(entry)
+        await buoy.deliver("lidar", Chunk(file, stream="late.rtd"))
+    (alert,) = (alert for alert in buoy.stored("alerts") if alert.code == "mounting_mismatch")
+    assert alert.value == pytest.approx(20, abs=2) and "in late data" in alert.detail
