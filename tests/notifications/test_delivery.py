@@ -47,9 +47,9 @@ async def test_a_drift_notification_by_mail(tmp_path):
         "40°58.446'N 124°35.406'W",
         "366 m from the anchor",
         "1.0 kn (0.51 m/s), course 000°",
-        "In 1 h (13:00): 40°59.447'N 124°35.406'W",
-        "In 3 h (15:00): 41°01.448'N 124°35.406'W",
-        "In 6 h (18:00): 41°04.450'N 124°35.406'W",
+        "In 1 h (13:00): 40°59.447'N 124°35.406'W, within 0.8 km",
+        "In 3 h (15:00): 41°01.448'N 124°35.406'W, within 4.6 km",
+        "In 6 h (18:00): 41°04.450'N 124°35.406'W, within 14.1 km",
         "https://buoys.example.org/stations/buoy-1",
     ]
 

@@ -187,7 +187,7 @@ async def test_the_profile_has_a_column_for_ti_cup_only_if_the_lidar_gives_one(s
 
 async def test_the_plan_is_to_scale_with_north_up(shore):
     await shore.store(status(NOON - 60), alert(NOON - 1))
-    page = await shore.get(HOME)
+    page = (await shore.get(HOME)).partition("Drift forecast")[0]
     circles = re.findall(r'<circle class="[^"]*" cx="(.*?)" cy="(.*?)" r="(.*?)"', page)
     (x, y, radius), (buoy_x, buoy_y, _) = ([float(n) for n in each] for each in circles)
     assert (buoy_x, (y - buoy_y) / radius) == (x, pytest.approx(366.5 / 250, abs=0.01))

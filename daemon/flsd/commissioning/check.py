@@ -8,6 +8,7 @@ from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.listening import listen
 from flsd.commissioning.masts import unheard_instruments
 from flsd.commissioning.settings import clashes, places, read_secrets
+from flsd.commissioning.site_files import check_site_files
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.probe import probe_link
@@ -22,6 +23,7 @@ def inspect(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
     if isinstance(config, ShoreConfig):
         counts = f"{_count(len(config.stations), 'station')}, {_count(len(config.links), 'link')}"
         yield CheckFinding("ok", config.path.name, f"a valid shore file: {counts}")
+        yield from check_site_files(config)
         return
     counts = f"{_count(len(config.sensors), 'sensor')}, {_count(len(config.links), 'link')}"
     yield CheckFinding("ok", config.path.name, f"a valid station file for {config.station.id}: {counts}")

@@ -42,15 +42,15 @@ _ADVICE = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MAX_BYTES, too_large: str = "which no settings file is") -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, or else in the Western Windows code page."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise BadInputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise BadInputError(f"{path}: larger than {MAX_BYTES >> 20} MiB, which no settings file is")
+    if len(data) > most_bytes:
+        raise BadInputError(f"{path}: larger than {most_bytes >> 20} MiB, {too_large}")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -31,6 +31,15 @@ class ShoreSettings:
     unheard_s: float = setting(
         86400.0, "`station_unheard` if a new station says nothing for this long; 0 for never", low=0
     )
+    site_file: Path | None = setting(
+        None, "GeoJSON of what a buoy adrift could meet: turbines, cables, coast"
+    )
+    tidal_speed: float | None = setting(
+        None,
+        "Peak tidal stream in m/s, which widens a drift forecast; else 0.5 or the buoy's speed",
+        low=0,
+        high=10,
+    )
     compare_s: float = setting(
         3600.0, "How often shore compares its data with each station's, over MQTT; 0 for never", low=0
     )
@@ -50,6 +59,8 @@ class RemoteStation:
         parse=parse_start,
     )
     modem: StationModem = inline(StationModem)
+    site_file: Path | None = setting(None, "Replaces `shore.site_file` for this station")
+    tidal_speed: float | None = setting(None, "Replaces `shore.tidal_speed` likewise", low=0, high=10)
 
 
 @dataclass(frozen=True, kw_only=True)

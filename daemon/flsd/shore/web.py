@@ -36,6 +36,7 @@ class ShoreSite:
         self.clock = clock
         self.database = config.shore.data_dir / SHORE_DATABASE
         self.board = board
+        self.forecaster = notices.forecaster
         self.stations: Sequence[str] = list(config.stations)
         self._inbox = inbox
         self._notifications = notices

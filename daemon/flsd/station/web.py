@@ -13,6 +13,7 @@ from flsd.availability.cache import AvailabilityCache
 from flsd.config.availability import AvailabilitySettings
 from flsd.config.station import StationConfig
 from flsd.config.web import WebSettings
+from flsd.incidents.drift.forecast import Forecaster
 from flsd.incidents.store import Incident, in_order
 from flsd.model.alerts import Alert
 from flsd.model.records.codec import from_json, to_json
@@ -49,6 +50,7 @@ class _StationSite:
         self.database = config.station.data_dir / STATION_DATABASE
         self.stations: Sequence[str] = [config.station.id]
         self.board = AvailabilityCache(AvailabilitySettings(), {config.station.id: None})
+        self.forecaster = Forecaster()
         self._status = status
         self._file = config.station.data_dir / _ACKNOWLEDGED_FILE
         self._disk = DiskThread("acknowledged")

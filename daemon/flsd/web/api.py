@@ -56,11 +56,16 @@ def availability(view: View) -> dict[str, Any]:
     return {"availability": current and asdict(current, dict_factory=_with_times)}
 
 
+def forecast(view: View) -> dict[str, Any]:
+    found = view.forecast()
+    return {"forecast": found and to_json(found)}
+
+
 def _with_times(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     return {name: format_time(each) if name in ("start", "end", "until") else each for name, each in fields}
 
 
 TOPICS: dict[str, Callable[[View], dict[str, Any]]] = {
     "": station,
-    **{topic.__name__: topic for topic in (records, wind, alerts, events, availability)},
+    **{topic.__name__: topic for topic in (records, wind, alerts, events, forecast, availability)},
 }

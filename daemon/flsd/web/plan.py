@@ -1,4 +1,4 @@
-"""The plan of a mooring, north up: the watch area, the track, and where a drifting buoy is heading."""
+"""The plan of a mooring, north up: the watch area, the track, the site and any drift forecast."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 from flsd.core.axes import round_step
 from flsd.core.geodesy import Point, offset_m
+from flsd.incidents.drift.forecast import DriftForecast, ForecastCircle
+from flsd.incidents.drift.site_map import SiteMap
 from flsd.model.status import Status
+from flsd.web.plan_features import DrawnFeature, draw_features
 
 WIDTH, HEIGHT = 440, 340
 _MARGIN = 30
@@ -26,12 +29,20 @@ class Plan:
     heading_to: Point | None
     scale: float
     scale_label: str
+    features: tuple[DrawnFeature, ...] = ()
+    circles: tuple[tuple[Point, float, ForecastCircle], ...] = ()
+    """The centre and radius of each circle of a forecast."""
 
 
 def draw_plan(
-    status: Status | None, track: Sequence[Point], buoy: Point | None, course: float | None
+    status: Status | None,
+    track: Sequence[Point],
+    buoy: Point | None,
+    course: float | None,
+    site: SiteMap | None = None,
+    forecast: DriftForecast | None = None,
 ) -> Plan | None:
-    """None if no position is known."""
+    """None if no position is known. The picture holds the whole of any forecast."""
     anchor = next(iter(_points([status.anchor])), None) if status else None
     if (origin := anchor or buoy or next(iter(track), None)) is None:
         return None
@@ -39,7 +50,11 @@ def draw_plan(
     corners = [offset_m(origin, each) for each in _points(status.polygon if status else ())]
     way = [offset_m(origin, each) for each in _points([*track, *([buoy] if buoy else [])])]
     reach_m = radius_m or _LEAST_M / 2
-    north, east = zip(*way, *corners, (-reach_m, -reach_m), (reach_m, reach_m), strict=True)
+    circles = [
+        (offset_m(origin, (c.latitude, c.longitude)), c) for c in (forecast.circles if forecast else ())
+    ]
+    bounds = [(n + side, e + side) for (n, e), each in circles for side in (-each.radius_m, each.radius_m)]
+    north, east = zip(*way, *corners, *bounds, (-reach_m, -reach_m), (reach_m, reach_m), strict=True)
     margin = _MARGIN + _ARROW / 2 * (course is not None)
     per_m = min(
         (HEIGHT - 2 * margin) / (max(north) - min(north)), (WIDTH - 2 * margin) / (max(east) - min(east))
@@ -58,6 +73,7 @@ def draw_plan(
         angle = math.radians(course)
         ahead = round(here[0] + _ARROW * math.sin(angle), 1), round(here[1] - _ARROW * math.cos(angle), 1)
     scale_m = round_step(WIDTH / 10 / per_m)
+    on_track = {each.feature for each in forecast.hazards if each.expected is not None} if forecast else set()
     return Plan(
         place((0, 0)) if anchor else None,
         round(radius_m * per_m, 1) if radius_m else None,
@@ -67,6 +83,8 @@ def draw_plan(
         ahead,
         round(scale_m * per_m, 1),
         f"{scale_m:g} m" if scale_m < 1000 else f"{scale_m / 1000:g} km",
+        draw_features(site, origin, place((0, 0)), per_m, (WIDTH, HEIGHT), on_track) if site else (),
+        tuple((place(centre), round(each.radius_m * per_m, 1), each) for centre, each in circles),
     )
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration
-from flsd.incidents.meaning import DRIFT_CODES, KNOT, drift_ahead, meaning
+from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
+from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
 from flsd.web import charts, plan
 from flsd.web.spans import SPANS
 from flsd.web.tabs import TABS, unit_of
@@ -43,7 +44,9 @@ def _environment() -> "Environment":
     )
     environment.globals.update(
         position=format_position,
-        drift_ahead=drift_ahead,
+        circle_place=circle_place,
+        circle_time=circle_time,
+        hazard_lines=hazard_lines,
         unit_of=unit_of,
         DRIFT_CODES=DRIFT_CODES,
         KNOT=KNOT,

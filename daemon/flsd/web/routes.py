@@ -209,6 +209,7 @@ class Routes:
             "now": site.clock.now(),
             "hurried": site.clock.speed > 1,
             "health": site.health(),
+            "forecaster": site.forecaster,
             "problem": problem,
             "token": self._access.form_token,
             "user": self._access.user(request),

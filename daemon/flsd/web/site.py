@@ -8,6 +8,7 @@ from typing import Protocol
 from sqlite_utils import Database
 
 from flsd.availability.cache import AvailabilityCache
+from flsd.incidents.drift.forecast import Forecaster
 from flsd.incidents.store import Incident
 from flsd.model.records.columns import column
 from flsd.model.status import DeliveryStatus, LinkProof, Status
@@ -62,6 +63,7 @@ class PageSource(Protocol):
     clock: Clock
     database: Path
     board: AvailabilityCache
+    forecaster: Forecaster
     stations: Sequence[str]
 
     def live(self, station: str) -> LiveStation: ...

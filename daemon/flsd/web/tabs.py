@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from flsd.incidents.drift.forecast import DriftForecast
 from flsd.incidents.meaning import DRIFT_CODES
 from flsd.model.records.record import Record
 from flsd.model.records.waves import SPECTRUM_EDGES_HZ
@@ -61,6 +62,10 @@ class View:
     def newest(self, table: str, where: str = "1") -> Record | None:
         return history.newest(self.db, table, self.live.station, self.span.end, where)
 
+    def forecast(self) -> DriftForecast | None:
+        found = (self.site.forecaster.forecast(each, self.now) for each in self.glance.incidents)
+        return next(filter(None, found), None)
+
 
 def unit_of(name: str) -> str:
     return UNITS.get(name.rpartition("_")[2], "")
@@ -95,7 +100,16 @@ def overview(view: View) -> dict[str, Any]:
         chosen, speeds = found
         plot = Plot(f"Wind speed at {chosen.height_m:g} m", "m/s", _SPEED.labels)
         charts.insert(0, time_chart(plot, speeds, span))
-    return {"plan": draw_plan(view.live.status, track, buoy if current else None, course), "charts": charts}
+    site, forecast = view.site.forecaster.site(station), view.forecast()
+    drawing = (view.live.status, track, buoy if current else None)
+    return {
+        "plan": draw_plan(*drawing, course, site),
+        "forecast_plan": draw_plan(*drawing, None, site, forecast)
+        if current and forecast and forecast.circles
+        else None,
+        "site_problem": site.mismatch(buoy) if site and buoy else "",
+        "charts": charts,
+    }
 
 
 def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:

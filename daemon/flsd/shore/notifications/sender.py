@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from flsd.config.notify import RecipientSettings
+from flsd.incidents.drift.forecast import Forecaster
 from flsd.incidents.store import Incident
 from flsd.links.timing import real_seconds, wait
 from flsd.model.status import DeliveryStatus
@@ -40,6 +41,7 @@ class NotificationSender:
         inbox: Inbox,
         clock: Clock,
         public_url: str | None,
+        forecaster: Forecaster | None = None,
     ) -> None:
         self.delivery = DeliveryStatus(name)
         self.wake = asyncio.Event()
@@ -49,6 +51,7 @@ class NotificationSender:
         self._inbox = inbox
         self._clock = clock
         self._public_url = public_url
+        self._forecaster = forecaster
         self._recent: deque[float] = deque([-math.inf] * _BURST, _BURST)
         self._next_store_warning = -math.inf
         self._store_failures = 0
@@ -107,7 +110,9 @@ class NotificationSender:
 
     async def _deliver(self, notifications: Sequence[Notification]) -> None:
         name, settings, writer = self._name, self._settings, self._inbox.writer
-        arrived = await self._send(compose(notifications, self._clock.now(), self._public_url))
+        arrived = await self._send(
+            compose(notifications, self._clock.now(), self._public_url, self._forecaster)
+        )
         now = self._clock.now()
         if arrived and not _is_adrift(notifications[0]):
             self._recent.append(self._clock.monotonic())
@@ -151,7 +156,7 @@ class NotificationSender:
             station, now = key[0], self._clock.now()
             if self._settings.wants(station, alert) and self._clock.monotonic() >= self._next_unstored[key]:
                 notification = Notification(Incident(0, station, alert, now, opened=now), 0)
-                arrived = await self._send(compose([notification], now, None))
+                arrived = await self._send(compose([notification], now, None, self._forecaster))
                 pause_s = _STORE_WARNING_S if arrived else _STORE_RETRY_S
                 self._next_unstored[key] = self._clock.monotonic() + pause_s
 

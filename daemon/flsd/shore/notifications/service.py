@@ -8,6 +8,7 @@ from sqlite_utils import Database
 
 from flsd.config.shore import ShoreConfig
 from flsd.incidents import acknowledging
+from flsd.incidents.drift.forecast import load_forecaster
 from flsd.incidents.store import Incident
 from flsd.model.alerts import Alert
 from flsd.runtime.clock import Clock
@@ -37,8 +38,11 @@ class NotificationService:
         public_url = config.web.public_url if config.web else None
         addressees = open_addresses(config)
         self._recipients = {each.name: each.settings for each in addressees}
+        self.forecaster = load_forecaster(config)
         self.senders = [
-            NotificationSender(each.name, each.settings, each.channel, inbox, clock, public_url)
+            NotificationSender(
+                each.name, each.settings, each.channel, inbox, clock, public_url, self.forecaster
+            )
             for each in addressees
         ]
         inbox.on_alert(self._enter)

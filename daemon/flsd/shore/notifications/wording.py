@@ -7,7 +7,9 @@ from typing import Literal
 
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_duration
-from flsd.incidents.meaning import DRIFT_CODES, KNOT, drift_ahead, meaning
+from flsd.incidents.drift.forecast import DriftForecast, Forecaster
+from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
+from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
 from flsd.model.alerts import Alert
 from flsd.shore.notifications.queue import Notification
 from flsd.shore.throttled_log import one_line
@@ -33,15 +35,16 @@ def clock_time(time: float) -> str:
     return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def compose(notices: Sequence[Notification], now: float, public_url: str | None) -> NotificationText:
+def compose(
+    notices: Sequence[Notification], now: float, public_url: str | None, forecaster: Forecaster | None = None
+) -> NotificationText:
     """Write one notification in full, or a line for each of several. The first is the most urgent."""
     incident = notices[0].incident
     tone: Tone = "success" if incident.alert.state == "cleared" else _TONES[incident.alert.severity]
     if len(notices) == 1:
         link = [f"{public_url}/stations/{incident.station}"] if public_url else []
-        return NotificationText(
-            _headline(notices[0]), "\n".join([*_body_lines(notices[0], now), *link]), tone
-        )
+        body = _body_lines(notices[0], now, (forecaster or Forecaster()).forecast(incident, now))
+        return NotificationText(_headline(notices[0]), "\n".join([*body, *link]), tone)
     lines = [_headline(notification) for notification in notices[:_DIGEST_LINES]]
     if len(notices) > _DIGEST_LINES:
         lines.append(f"and {len(notices) - _DIGEST_LINES} more")
@@ -60,7 +63,7 @@ def _headline(notification: Notification) -> str:
     return _text(f"{label} {notification.incident.station}: {meaning(alert)}{subject}")
 
 
-def _body_lines(notification: Notification, now: float) -> Iterator[str]:
+def _body_lines(notification: Notification, now: float, forecast: DriftForecast | None) -> Iterator[str]:
     incident, alert = notification.incident, notification.incident.alert
     age = f" ({format_duration(now - incident.time)} ago)" if now - incident.time >= 120 else ""
     yield f"{incident.station}, {clock_time(incident.time)}{age}"
@@ -73,7 +76,10 @@ def _body_lines(notification: Notification, now: float) -> Iterator[str]:
     if measured:
         yield f"{alert.distance_m:.0f} m from the anchor"
     if measured and alert.state != "cleared":
-        yield from _drift(alert, incident.time)
+        yield _motion(alert)
+    if forecast:
+        yield from map(_text, hazard_lines(forecast, now))
+        yield from (f"{circle_time(forecast, each, now)}: {circle_place(each)}" for each in forecast.circles)
     if incident.misdated:
         yield "The station's clock is wrong; the time is that of arrival."
     if incident.raised is not None and alert.state != "raised" and not incident.misdated:
@@ -84,11 +90,7 @@ def _body_lines(notification: Notification, now: float) -> Iterator[str]:
         yield f"Nobody has acknowledged it in {format_duration(now - incident.opened)}."
 
 
-def _drift(alert: Alert, time: float) -> Iterator[str]:
+def _motion(alert: Alert) -> str:
     if alert.speed is None or alert.course is None:
-        yield "Speed and course are not known yet"
-        return
-    yield f"{alert.speed / KNOT:.1f} kn ({alert.speed:.2f} m/s), course {round(alert.course) % 360:03d}°"
-    for hours, point in drift_ahead(alert):
-        moment = datetime.fromtimestamp(time + 3600 * hours, UTC)
-        yield f"In {hours} h ({moment:%H:%M}): {format_position(*point)}"
+        return "Speed and course are not known yet"
+    return f"{alert.speed / KNOT:.1f} kn ({alert.speed:.2f} m/s), course {round(alert.course) % 360:03d}°"
