@@ -184,7 +184,7 @@ async def _soak(folder: Path, days: float, speed: float, seed: int) -> bool:
 
 def _judge_delivery(buoy: Any, shore: Any, count: int) -> bool:
     made, ashore = buoy.stored("records"), shore.stored("records")
-    alerts = [each for each in shore.stored("alerts") if not each.code.startswith("station_")]
+    alerts = [each for each in shore.stored("alerts") if not each.code.startswith(("station_", "link_test_"))]
     with contextlib.closing(sqlite3.connect(f"file:{shore.database}?mode=ro", uri=True)) as db:
         (rows,) = db.execute("SELECT count(*) FROM wind").fetchone()
     print(

@@ -82,6 +82,7 @@ class SatelliteLink:
         self._port_problem = "the modem has not answered yet"
         self._last_ack: float | None = None
         self._bytes_sent = 0
+        self._reached_gateway = False
 
     def link_status(self) -> LinkStatus:
         spent = self._budget.spent(self._clock.now())
@@ -104,9 +105,9 @@ class SatelliteLink:
         return self._tester.described(status)
 
     def _has_worked(self) -> bool:
-        """Whether shore has answered. With tests off, a message that the gateway took must do."""
-        sent = self._bytes_sent > 0 and not self._tester.every_s
-        return sent or self._last_ack is not None or self._tester.state == "proven"
+        """Whether shore has answered. With tests off, a completed session must do."""
+        reached = self._reached_gateway and not self._tester.every_s
+        return reached or self._last_ack is not None or self._tester.state == "proven"
 
     async def run(self) -> None:
         """Serve until cancelled, whatever happens to the modem."""
@@ -207,7 +208,7 @@ class SatelliteLink:
         await self._budget.settle(began, price, self._clock.now(), cost)
         await self._record_outcome(outgoing, outcome)
         if outcome.result == "sent":
-            self._proofs.must_register = False
+            self._reached_gateway, self._proofs.must_register = True, False
             self._note_mailbox(report)
             await self._alerts.mailbox_checked()
             await modem.load(b"")  # or the next session would send it, and bill it, again
