@@ -1,6 +1,6 @@
 """Counts every flag and alert of buoys that have nothing wrong with them.
 
-python -m benchmarks.accuracy.sound [--hours N] [--seed N]
+python -m benchmarks.accuracy.sound [--hours N] [--seed N] [--first SEA]
 """
 
 import argparse
@@ -34,11 +34,11 @@ def _fittings(rng: np.random.Generator, number: int) -> dict[str, Fitting]:
     return fittings | ({"compass": Fitting(model="nmea-compass")} if number % 2 else {})
 
 
-def print_warnings(folder: Path, hours: int, seed: int) -> None:
+def print_warnings(folder: Path, hours: int, seed: int, first: int = 0) -> None:
     counts: Counter[str] = Counter()
     seas: defaultdict[str, set[int]] = defaultdict(set)
     intervals = 0
-    for number in range(hours // _HOURS_EACH):
+    for number in range(first, first + hours // _HOURS_EACH):
         world, rng = drawn_world(seed, number), np.random.default_rng([seed, number, 1])
         duration_s = 3600 * _HOURS_EACH
         turned = {
@@ -80,9 +80,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy.sound", description=__doc__)
     parser.add_argument("--hours", type=int, default=100)
     parser.add_argument("--seed", type=int, default=7200)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first sea, to repeat one")
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        print_warnings(Path(scratch), arguments.hours, arguments.seed)
+        print_warnings(Path(scratch), arguments.hours, arguments.seed, arguments.first)
 
 
 if __name__ == "__main__":
