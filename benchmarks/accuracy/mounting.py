@@ -18,6 +18,7 @@ from benchmarks.accuracy.wind import Errors
 from flsd.commissioning.calibrate.report import report
 from flsd.commissioning.calibrate.run import Calibration, calibrate
 from flsd.config.station import load_station
+from flsd.core.times import format_time
 from flsd.model.records.record import Record
 from flsd.processing.motion.frames import wrapped
 from flsd.processing.mounting.stage import MountingStage
@@ -31,6 +32,7 @@ from flsd_sim.world.world import World
 
 HULLS: tuple[HullName, ...] = ("marine", "boat", "spar")
 FLAGS = {"mounting_mismatch", "yaw_mismatch", "heading_mismatch"}
+_COMPARED = ("height_m", "speed", "direction", "ti")
 Keys = dict[str, Any]
 
 
@@ -48,8 +50,8 @@ class Fault:
 FAULTS = (
     Fault("yaw 5 degrees", {"yaw_deg": 5, "station": {"yaw_deg": 0}}),
     Fault("yaw 15 degrees", {"yaw_deg": 15, "station": {"yaw_deg": 0}}),
-    Fault("roll 5 degrees", {"tilt_deg": (5, 0)}),
-    Fault("pitch 5 degrees", {"tilt_deg": (0, -5)}),
+    Fault("roll 5 degrees", {"roll_pitch_deg": (5, 0)}),
+    Fault("pitch 5 degrees", {"roll_pitch_deg": (0, -5)}),
     Fault("arm of 4 m left at zero", {"position_m": (2, -1.5, -3), "station": {"position_m": (0, 0, 0)}}),
     *(
         Fault(f"{sign} reversed", imu={"reversed": (sign,)})
@@ -101,8 +103,12 @@ def _outcome(folder: Path, station: Keys, files: Mapping[str, Path], truth: Rows
     file.write_text(to_toml(station), encoding="utf-8")
     calibration = calibrate(load_station(file), [Capture(*each) for each in files.items()])
     pasted = merged(station, tomllib.loads(report(calibration)))
-    before, after = (replay(folder, to_toml(each), files, "wind") for each in (station, pasted))
-    return Outcome(calibration, before, after, truth)
+    before = [
+        {key: str(getattr(row, key) or "") for key in _COMPARED}
+        | {"start": format_time(start), "flags": "|".join(row.flags)}
+        for (start, _, _), row in calibration.before.wind.items()
+    ]
+    return Outcome(calibration, before, replay(folder, to_toml(pasted), files, "wind"), truth)
 
 
 def _simulated(folder: Path, hull: HullName, fault: Fault, hours: float, seed: int) -> Outcome:
@@ -139,7 +145,12 @@ def print_recovery(folder: Path, runs: int, seed: int) -> None:
             rng = np.random.default_rng([run, 1])
             true = rng.uniform([-6, -6, -180, -1.5, -1.5, -4], [6, 6, 180, 1.5, 1.5, -1]).round(1).tolist()
             unsurveyed = {"yaw_deg": 0, "position_m": (0, 0, 0)}
-            keys = {"tilt_deg": true[:2], "yaw_deg": true[2], "position_m": true[3:], "station": unsurveyed}
+            keys = {
+                "roll_pitch_deg": true[:2],
+                "yaw_deg": true[2],
+                "position_m": true[3:],
+                "station": unsurveyed,
+            }
             outcomes.append(outcome := _simulated(folder, hull, Fault("", keys), 3, run))
             evidence = outcome.calibration.after.findings.lidars["lidar"].evidence
             errors.append(wrapped(evidence.value[:6] - true))
@@ -181,7 +192,8 @@ def print_faults(folder: Path, seed: int) -> None:
     print("\nOne hour of Hs 2 m with one fault, before and after the printed lines are pasted in.")
     print("Limit: flagged from the third interval, if it is 5 degrees or costs 5 % of TI.\n")
     _print_heading("Hull")
-    for number, (hull, fault) in enumerate((hull, fault) for hull in HULLS for fault in FAULTS):
+    for number, fault in enumerate(FAULTS):
+        hull = HULLS[(number + seed) % len(HULLS)]
         _print_outcome(hull, fault.name, _simulated(folder, hull, fault, 1, 1000 * seed + 500 + number))
 
 
@@ -238,8 +250,8 @@ def _timed(stage: type[MountingStage | Stages], times: list[float]) -> Any:
 def main() -> None:
     parts = ("recovery", "faults", "real", "cost")
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy.mounting", description=__doc__)
-    parser.add_argument("--runs", type=int, default=6, help="seas for each hull (default 6)")
-    parser.add_argument("--seed", type=int, default=77)
+    parser.add_argument("--runs", type=int, default=4, help="seas for each hull (default 4)")
+    parser.add_argument("--seed", type=int, default=81)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:

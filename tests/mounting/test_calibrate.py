@@ -45,7 +45,7 @@ def assert_replay_is_true(made):
 
 
 def test_the_printed_lines_end_several_faults_at_once(tmp_path):
-    lidar = {"yaw_deg": 15, "tilt_deg": (0, 5), "station": {"yaw_deg": 0, "position_m": (0, 0, 0)}}
+    lidar = {"yaw_deg": 15, "roll_pitch_deg": (0, 5), "station": {"yaw_deg": 0, "position_m": (0, 0, 0)}}
     made = captured(tmp_path, World(seed=6), 1800, lidar, {"reversed": ("heave",)})
     lines, printed = calibrated(made.station_file, *made.replay_arguments[1:])
     assert lines["imu"] == {"reversed": ["heave"]}

@@ -58,7 +58,7 @@ def test_angles_and_arm_that_scipy_made_are_recovered():
         ({}, set()),
         ({"yaw_deg": 2}, set()),
         ({"yaw_deg": 5}, {"mounting_mismatch", "yaw_mismatch"}),
-        ({"tilt_deg": (3.5, -3.5)}, {"mounting_mismatch"}),
+        ({"roll_pitch_deg": (3.5, -3.5)}, {"mounting_mismatch"}),
         ({"position_m": (3, 1.5, -5)}, {"mounting_mismatch"}),
     ],
 )

@@ -36,7 +36,7 @@ class Fitting:
         (0.0, 0.0, 0.0), "Forward, starboard and down from the motion sensor", low=-200, high=200
     )
     yaw_deg: float = setting(0.0, "Its forward mark from the bow", low=-360, high=360)
-    tilt_deg: tuple[float, float] = setting(
+    roll_pitch_deg: tuple[float, float] = setting(
         (0.0, 0.0),
         "A profiling lidar's roll and pitch on the hull, which no station file is told",
         low=-45,

@@ -62,7 +62,7 @@ class Profiler(Instrument):
         """
         # The lidar at rest, which gives the truth, is level and has no flaws.
         flawed = platform == self.world.pose
-        roll, pitch = np.radians(self.fitting.tilt_deg) * flawed
+        roll, pitch = np.radians(self.fitting.roll_pitch_deg) * flawed
         spin, sign = (
             -1 if flawed and name in self.fitting.reversed else 1 for name in ("azimuth", "radial_speed")
         )

@@ -151,15 +151,18 @@ class LidarMountingCheck:
 def faults(evidence: MountingEvidence, cost: float, headings: Floats, active: set[str]) -> set[str]:
     """Which limits the station file's mounting is beyond. An `active` one has a lower limit."""
 
-    def limit_deg(fault: str) -> float:
-        return CLEARS_DEG if fault in active else FLAGGED_DEG
+    def limit_deg(fault: str, sigma: float = 0.0) -> float:
+        """Lower while the estimate is rough, since the truth may then be 5 degrees all the same."""
+        limit = max(min(FLAGGED_DEG, 5 - 2.5 * sigma), CLEARS_DEG)
+        return limit - (FLAGGED_DEG - CLEARS_DEG) * (fault in active)
 
     change = sure_change(evidence)
+    changed_sigma = evidence.sigma[ANGLES][change[ANGLES] != 0].max(initial=0.0)
     deviation, sigma = deviation_at(evidence, headings)
     due = {
         "reversed": bool(evidence.signs),
-        "yaw": abs(change[YAW]) >= limit_deg("yaw"),
-        "angles": np.linalg.norm(change[ANGLES]) >= limit_deg("angles"),
+        "yaw": abs(change[YAW]) >= limit_deg("yaw", evidence.sigma[YAW]),
+        "angles": np.linalg.norm(change[ANGLES]) >= limit_deg("angles", changed_sigma),
         "ti": cost >= (CLEARS_TI if "ti" in active else FLAGGED_TI),
         "deviation": deviation >= max(limit_deg("deviation"), SURE * sigma),
     }

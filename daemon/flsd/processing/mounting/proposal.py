@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def deviation_change(sensor: str, mounting: Mounting, change: Floats) -> Changes
     return {(sensor, "deviation_deg"): tuple(rounded(each, 1) for each in mounting.deviation_deg + change)}
 
 
-def rounded(value: float, digits: int) -> float:
+def rounded(value: SupportsFloat, digits: int) -> float:
     return round(float(value), digits) + 0.0  # no negative zero
 
 
