@@ -77,7 +77,7 @@ class Connection:
 
     async def subscribe(self, topics: Sequence[str], qos: int) -> list[str]:
         """Subscribe, and return the topics that the broker says it refuses. Raises LinkError."""
-        refused = []
+        refused: list[str] = []
 
         async def request(part: Sequence[str]) -> None:
             codes = await self._client.subscribe([(topic, qos) for topic in part])
