@@ -53,6 +53,7 @@ class Faults:
         self.hung = Spells()
         """It sends its last frames again and again, with their stamps."""
         self.loop_frames = Track(1)
+        self.heading_stuck = Spells()
         self.idle = Spells()
         """It sends sound frames that hold no reading."""
         self.not_valid = Spells()

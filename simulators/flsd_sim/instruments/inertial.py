@@ -39,6 +39,14 @@ class MotionSensor(Sampler):
 
 
 def measure_attitude(sensor: Instrument, times: Floats) -> Attitude:
+    attitude = _measure(sensor, times)
+    if (stuck := sensor.faults.heading_stuck(times)).any():
+        starts, which = np.unique(sensor.faults.heading_stuck.hold(times[stuck]), return_inverse=True)
+        attitude.angles[stuck, 2] = _measure(sensor, starts).angles[which, 2]
+    return attitude
+
+
+def _measure(sensor: Instrument, times: Floats) -> Attitude:
     fitting, sensed = sensor.fitting, sensor.sensed(times)
     values = _exact(sensor, sensed)
     if fitting.tilt_follows_gravity_s is not None:

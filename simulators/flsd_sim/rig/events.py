@@ -12,6 +12,7 @@ FaultName = Literal[
     "line_noise",
     "freeze",
     "hang",
+    "stuck_heading",
     "no_samples",
     "not_valid",
     "flood",

@@ -84,6 +84,12 @@ FAULTS: dict[FaultName, Fault] = {
         "sensor",
         {"frames": 1},
     ),
+    "stuck_heading": Fault(
+        "A motion sensor's heading stays as it is, while its other readings go on",
+        lambda b: b.sensor.heading_stuck.begin(b.at),
+        lambda b: b.sensor.heading_stuck.end(b.at),
+        "sensor",
+    ),
     "no_samples": Fault(
         "Frames keep coming, but hold no reading",
         lambda b: b.sensor.idle.begin(b.at),
