@@ -170,3 +170,10 @@ def test_a_lidar_that_is_knocked_five_degrees_is_followed_within_three_intervals
 def test_a_bad_key_is_refused(line, message):
     with pytest.raises(BadInputError, match=message):
         station(SURVEY + line)
+
+
+@pytest.mark.slow
+def test_a_still_hull_that_yaws_with_the_clock_unknown_is_not_flagged(tmp_path):
+    world = World(Weather(wind_speed=21, hs_m=0.6), Site(hull="spar"), seed=2)
+    _, records = simulated(tmp_path, 4, {"clock_offset_s": -3, "heights_m": range(40, 240, 20)}, world=world)
+    assert not any(map(flags_of, records))

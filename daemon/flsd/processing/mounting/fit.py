@@ -31,6 +31,8 @@ _OUTLIER = 4.0
 _MOST_STEPS = 8
 _SHOWN = 25.0
 """How far a half turn of the lidar must raise chi-squared for the beams to say anything of its angles."""
+_WAVES_SEEN, _WAVES_SEEN_IF_STEEP, _STEEP_DEG = 5.0, 15.0, 15.0
+"""Standard errors by which the wave motion must show in the beams."""
 _GAIN_ERROR, _GAIN_SIGMAS = 0.5, 4.5
 
 
@@ -128,6 +130,9 @@ def fit_mounting(
         return None
     opposite = Prediction(beams, hull, at + 180 * (np.arange(UNKNOWNS) == YAW))
     shows = (whitener(opposite.residual[:, None]) ** 2).sum() - gram[0, 0] > _SHOWN
+    # In a near calm with the clock unknown, any steep tilt fits the misplaced yaw of the hull better.
+    is_steep = np.hypot(*value[:YAW]) > _STEEP_DEG
+    shows &= _waves_seen(white) > (_WAVES_SEEN_IF_STEEP if is_steep else _WAVES_SEEN)
     explains = _gains_are_one(normal, score)
     return MountingFit(value, information, weighted, lag_s, whitener.cost, len(white), bool(shows), explains)
 
@@ -139,6 +144,12 @@ def _without_nuisance(normal: Floats, score: Floats) -> tuple[Floats, Floats, Fl
     taken = normal[own, other] @ solved
     information = normal[own, own] - taken[:, 1:]
     return (information + information.T) / 2, score[own] - taken[:, 0], solved[0]
+
+
+def _waves_seen(white: Floats) -> float:
+    """How clearly the beams hold the tilt, surge, sway and heave. The residual leads, and the motions end."""
+    waves = white[:, [-6, -5, -3, -2, -1]].sum(axis=1)
+    return float((white[:, 0] + waves) @ waves / (np.linalg.norm(waves) + 1e-9))
 
 
 def _gains_are_one(normal: Floats, score: Floats) -> bool:
