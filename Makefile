@@ -55,6 +55,7 @@ accuracy: peers
 	$(BIN)/python -m benchmarks.accuracy.cup
 	$(BIN)/python -m benchmarks.scanning_accuracy
 	$(BIN)/python -m benchmarks.dual_deviation
+	$(BIN)/python -m benchmarks.drift
 
 soak: $(VENV)/has-dev
 	$(BIN)/python -m benchmarks.power_cuts

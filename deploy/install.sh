@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs, upgrades or rolls back flsd on Debian or Raspberry Pi OS. Running it again changes nothing.
+# Installs, upgrades or rolls back flsd on 64-bit Debian or Raspberry Pi OS. Running it again changes nothing.
 set -euo pipefail
 umask 022
 
@@ -76,6 +76,9 @@ below_prefix() { sed -E "s#/(opt|etc|var/lib)/flsd#$prefix&#g" "$1"; }
 find_wheels() {
     "$python" -c 'import sys, venv; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
         fail "$python is not Python 3.11 or later; name another with --python"
+    # Python is asked, because 32-bit Raspberry Pi OS runs on a 64-bit kernel and uname says aarch64.
+    "$python" -c 'import sys; sys.exit(sys.maxsize < 2**32)' ||
+        fail "$python is 32-bit, and flsd needs a 64-bit system such as 64-bit Raspberry Pi OS"
     if [ -z "$wheels" ] && [ -f "$tree/pyproject.toml" ]; then
         scratch=$(mktemp -d)
         wheels=$scratch/wheels

@@ -90,6 +90,12 @@ def install(folder, *args, status=0, **environment):
     return result.stdout + result.stderr
 
 
+def test_a_32_bit_system_is_told_that_it_needs_64(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys\nsys.maxsize = 2**31 - 1\n")
+    output = install(tmp_path, "--wheels", tmp_path, status=1, PYTHONPATH=str(tmp_path))
+    assert "is 32-bit, and flsd needs a 64-bit system" in output
+
+
 def snapshot(folder):
     return {
         path: path.lstat().st_mtime_ns for path in folder.rglob("*") if path.is_symlink() or path.is_file()

@@ -73,7 +73,7 @@ def draw_plan(
         angle = math.radians(course)
         ahead = round(here[0] + _ARROW * math.sin(angle), 1), round(here[1] - _ARROW * math.cos(angle), 1)
     scale_m = round_step(WIDTH / 10 / per_m)
-    on_track = {each.feature for each in forecast.hazards if each.expected is not None} if forecast else set()
+    on_track = [each.feature for each in forecast.hazards if each.expected is not None] if forecast else []
     return Plan(
         place((0, 0)) if anchor else None,
         round(radius_m * per_m, 1) if radius_m else None,

@@ -1,6 +1,6 @@
 """Draws a site's features on a plan. Detail finer than the picture's units is dropped."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ class DrawnFeature:
 
 
 def draw_features(
-    site: SiteMap, origin: Point, at: Point, per_m: float, size: Point, on_track: Collection[int]
+    site: SiteMap, origin: Point, at: Point, per_m: float, size: Point, on_track: Sequence[int]
 ) -> tuple[DrawnFeature, ...]:
     """The features in a picture of `size` that has `origin` at `at`. Those on the track come first."""
     middle, corner = complex(*size) / 2, abs(complex(*size)) / 2
@@ -35,7 +35,8 @@ def draw_features(
     order = np.argsort(np.abs(towards), kind="stable")
     seen = order[np.abs(towards[order]) <= corner]
     features, nearest = np.unique(segments.feature[seen], return_index=True)
-    ranked = sorted(zip(features.tolist(), nearest, strict=True), key=lambda f: (f[0] not in on_track, f[1]))
+    turn = {feature: place - len(on_track) for place, feature in enumerate(on_track)}
+    ranked = sorted(zip(features.tolist(), nearest, strict=True), key=lambda f: turn.get(f[0], f[1]))
     visible = segments.only(np.sort(seen))
     start, end = (np.round(complex(*at) - 1j * per_m * each) for each in (visible.start, visible.end))
     drawn = []
