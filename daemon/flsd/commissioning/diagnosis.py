@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from flsd.commissioning.exchanges import advice, failed_commands, transcript
 from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.plausibility import Doubt, doubts
 from flsd.commissioning.probe_capture import ProbeCapture
@@ -25,7 +26,7 @@ _HARMLESS = ("no_fix", "noise", "status", "frozen")
 
 def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFinding:
     subject = f"sensors.{name}"
-    details = (*sample_values(heard), *_rejects(heard))
+    details = (*sample_values(heard), *_rejects(heard), *transcript(heard))
     if not (heard.byte_count or heard.problem or heard.file) and heard.seconds < (
         wait_s := _required_wait_s(heard)
     ):
@@ -33,10 +34,13 @@ def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFind
             f"nothing heard in {format_duration(heard.seconds)}, but it may report only every "
             f"{format_duration(wait_s / _PERIODS_TO_WAIT)}; to prove it, give --seconds {wait_s:.0f}"
         )
-        return CheckFinding("warn", subject, text)
+        return CheckFinding("warn", subject, text, details)
     if not heard.counts:
         return CheckFinding("FAIL", subject, _why_nothing(heard), details)
-    found = sorted([*_faults(heard), *doubts(heard, config)], key=lambda doubt: doubt[0] != "FAIL")
+    found = sorted(
+        [*_faults(heard), *failed_commands(heard), *doubts(heard, config)],
+        key=lambda doubt: doubt[0] != "FAIL",
+    )
     if not found:
         return CheckFinding("ok", subject, _rate(heard), details)
     (verdict, text), *others = found
@@ -84,6 +88,8 @@ def _faults(heard: ProbeCapture) -> Iterator[Doubt]:
             f"its stamps are {format_duration(heard.ahead_s)} ahead of this computer's clock, "
             "and a station refuses stamps from the future; check both clocks, and its time zone",
         )
+    if heard.values and (unheard := [name for name in heard.settings.directions if name not in heard.values]):
+        yield "warn", f"directions names {', '.join(unheard)}, which it did not give; check the spelling"
     if tally.rejected["no_fix"] and "fix" not in heard.counts:
         yield "FAIL", _NO_FIX
     if tally.rejected["frozen"] > _FRAMES_CUT_BY_JOINING and heard.counts["fix"] <= 1:
@@ -91,8 +97,8 @@ def _faults(heard: ProbeCapture) -> Iterator[Doubt]:
     damaged = sum(count for reason, count in tally.rejected.items() if reason not in _HARMLESS)
     share = damaged / max(1, damaged + tally.accepted)
     if damaged > _FRAMES_CUT_BY_JOINING and share > NOISY_SHARE:
-        advice = "" if heard.file else "; check the cable, its screen and the line settings"
-        yield "FAIL" if share > BROKEN_SHARE else "warn", f"{share:.0%} of its frames are rejected{advice}"
+        remedy = "" if heard.file else "; check the cable, its screen and the line settings"
+        yield "FAIL" if share > BROKEN_SHARE else "warn", f"{share:.0%} of its frames are rejected{remedy}"
 
 
 def _why_nothing(heard: ProbeCapture) -> str:
@@ -105,6 +111,7 @@ def _why_nothing(heard: ProbeCapture) -> str:
     wires = ", and that its TX goes to our RX" if heard.settings.source.startswith("serial:") else ""
     slow = heard.settings.longest_silence_s > 6 * heard.seconds
     hint = "; if it speaks seldom, raise --seconds" if slow else ""
+    hint += advice(heard)
     return f"nothing heard in {format_duration(heard.seconds)}; check its power and cable{wires}{hint}"
 
 

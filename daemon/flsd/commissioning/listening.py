@@ -54,13 +54,13 @@ async def _listen_to_wires(
     specs = []
     for name, each in heard.items():
         sensor = each.settings
-        specs.append(
-            FeedSpec(name, sensor.source, folder, sensor.protocol, sensor.options, sensor.longest_silence_s)
-        )
+        details = (sensor.protocol, sensor.options, sensor.longest_silence_s)
+        specs.append(FeedSpec(name, sensor.source, folder, *details, dialogue=sensor.dialogue))
     feeds = Feeds(specs, deliver, clock)
     with suppress(TimeoutError):
         await asyncio.wait_for(feeds.run(), seconds)
     for name, status in feeds.status().items():
+        heard[name].exchanges = feeds.exchanges(name)
         heard[name].seconds = seconds * clock.speed
         heard[name].problem = status.problem or (
             "" if status.connected else "no answer yet; listen for longer"

@@ -8,6 +8,7 @@ from flsd.processing.pipeline import ON_LIDAR_CLOCK
 from flsd_drivers.driver import Decoder, Tally
 from flsd_drivers.samples import Measurement, MotionBlock, Sample
 from flsd_drivers.sources.chunk import Chunk
+from flsd_drivers.sources.feed import Exchange
 
 KEPT_BYTES = 65536
 KEPT_SAMPLES = 500
@@ -35,6 +36,7 @@ class ProbeCapture:
     """How far the stamp of a file's last sample lies in the future. Stamps from a wire are put right."""
     other_baud: str = ""
     """What another baud rate gave, if one made sense."""
+    exchanges: list[Exchange] = field(default_factory=list)
     _decoders: list[Decoder] = field(default_factory=list)
 
     @property

@@ -40,9 +40,9 @@ def _read_shore_secrets(config: ShoreConfig) -> None:
 
 
 def clashes(config: StationConfig) -> Iterator[CheckFinding]:
-    """Report ports that have more than one user. Only Modbus devices may share a bus."""
-    owners: dict[object, tuple[str, WireAddress | None, bool]] = {
-        _port(config, link.modem_port): (f"links.{name}", None, False)
+    """Report ports that have more than one user. Modbus devices may share one, and so may polled ones."""
+    owners: dict[object, tuple[str, WireAddress | None, str]] = {
+        _port(config, link.modem_port): (f"links.{name}", None, "")
         for name, link in config.links.items()
         if link.kind == "iridium"
     }
@@ -54,11 +54,15 @@ def clashes(config: StationConfig) -> Iterator[CheckFinding]:
             port = address
         else:
             continue
-        key, polled = f"sensors.{name}", sensor.driver == MODBUS
+        key = f"sensors.{name}"
+        polled = MODBUS if sensor.driver == MODBUS else "polled" if sensor.polled_s else ""
         owner, first_address, bus = owners.setdefault(port, (key, address, polled))
-        if owner != key and not (bus and polled):
+        if owner != key and not (polled and bus == polled):
             yield CheckFinding(
-                "FAIL", key, f"{owner} uses {address} too; only Modbus devices can share a port"
+                "FAIL",
+                key,
+                f"{owner} uses {address} too; only Modbus devices can share a port, "
+                "or sensors that are all polled with poll_s",
             )
         elif address != first_address:
             yield CheckFinding(

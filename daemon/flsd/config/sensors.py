@@ -20,8 +20,13 @@ from flsd.config.schema import (
 )
 from flsd_drivers.driver import Driver
 from flsd_drivers.registry import DriverError, driver_names, load_driver
-from flsd_drivers.settings import REQUIRED, inline, setting
-from flsd_drivers.sources.address import check_source
+from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
+from flsd_drivers.sources.address import MODBUS, check_source
+from flsd_drivers.sources.dialogue_settings import DialogueSettings
+
+_POLLS_TO_SILENCE = 3.5
+_NEWER_KEYS = ("directions", *keys_of(DialogueSettings))
+"""A driver that has an option of one of these names keeps it, as Modbus does `poll_s`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +48,10 @@ class SensorSettings:
         "Files have none",
         low=100,
     )
+    directions: tuple[str, ...] = setting(
+        (), "Measurements that are angles, averaged on the circle; names that end in `direction` always are"
+    )
+    dialogue: DialogueSettings = inline(DialogueSettings)
     mounting: Mounting = inline(Mounting)
     siting: Siting = inline(Siting)
     protocol: Driver
@@ -51,7 +60,12 @@ class SensorSettings:
 
     @property
     def longest_silence_s(self) -> float:
-        return self.silence_s or self.protocol.silence_s
+        return self.silence_s or max(self.protocol.silence_s, _POLLS_TO_SILENCE * (self.polled_s or 0))
+
+    @property
+    def polled_s(self) -> float | None:
+        """Seconds between its polls, if it is polled. A Modbus device's are among its driver's options."""
+        return self.dialogue.period_s(self.protocol)
 
     @property
     def budget_bytes_per_s(self) -> float:
@@ -63,15 +77,31 @@ def build_sensor(table: Any, key: str, folder: Path) -> SensorSettings:
     protocol = _protocol(as_table(table, key), key)
     refuse_unknown(table, [*keys_of(SensorSettings), *keys_of(protocol.options)], key)
     options: Any = build(protocol.options, part_for(protocol.options, table), key, folder)
-    sensor = build(
-        SensorSettings, part_for(SensorSettings, table), key, folder, protocol=protocol, options=options
-    )
+    taken = keys_of(protocol.options).keys() & _NEWER_KEYS
+    common = {name: value for name, value in part_for(SensorSettings, table).items() if name not in taken}
+    sensor = build(SensorSettings, common, key, folder, protocol=protocol, options=options)
     if sensor.source:
         try:
             check_source(sensor.source, protocol)
         except ValueError as error:
             raise KeyProblemError(join(key, "source"), str(error)) from None
+    try:
+        _check_dialogue(sensor)
+    except SettingError as error:
+        raise KeyProblemError(join(key, error.key), str(error)) from None
     return sensor
+
+
+def _check_dialogue(sensor: SensorSettings) -> None:
+    keys = sensor.dialogue
+    given = [name for name in ("configure", "send_on_open", "poll", "poll_s") if getattr(keys, name)]
+    if given and sensor.protocol.name.endswith(MODBUS):
+        raise SettingError(given[0], "a Modbus device is sent only Modbus requests; remove this key")
+    keys.check(sensor.protocol)
+    if given and sensor.source and not sensor.source.strip().lower().startswith(("serial", "tcp", "gpsd")):
+        raise SettingError(given[0], 'nothing can be sent to this source; use "serial:" or "tcp://"')
+    if sensor.silence_s and sensor.silence_s <= (sensor.polled_s or 0):
+        raise SettingError("silence_s", f"must be longer than the {sensor.polled_s:g} s between polls")
 
 
 def _protocol(table: dict[str, Any], key: str) -> Driver:

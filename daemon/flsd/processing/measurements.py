@@ -11,6 +11,7 @@ from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.record import Record
 from flsd.processing.stage import Stage
 from flsd.processing.wind.statistics import direction_std
+from flsd_drivers.fields import MAX_DIRECTION
 from flsd_drivers.samples import Floats, Measurement
 
 MAX_NAMES = 512
@@ -20,19 +21,19 @@ MAX_RATE_HZ = 100
 _TURNED_BY_HEADING = ("wind_speed", "wind_direction")
 
 
-def summarise(sensor: str, name: str, values: Floats) -> MeasurementRow:
-    """The statistics of one series. A name that ends in `direction` gets circular statistics."""
-    values = values[np.isfinite(values)]
+def summarise(sensor: str, name: str, values: Floats, *, direction: bool = False) -> MeasurementRow:
+    """The statistics of one series. A direction, or a name that ends in that, gets circular statistics."""
+    values = values[np.abs(values) <= MAX_DIRECTION if direction else np.isfinite(values)]
     count = len(values)
     if count == 0:
         return MeasurementRow(sensor, name)
-    if not name.endswith("direction"):
+    if not (direction or name.endswith("direction")):
         std = float(values.std(ddof=1)) if count > 1 else None
         return MeasurementRow(sensor, name, values.mean(), values.min(), values.max(), std, count)
     mean = complex(np.exp(1j * np.radians(values)).mean())
     spread = float(direction_std(abs(mean)))
-    direction = round(math.degrees(math.atan2(mean.imag, mean.real)), 4) % 360
-    return MeasurementRow(sensor, name, direction, None, None, spread if count > 1 else None, count)
+    degrees = round(math.degrees(math.atan2(mean.imag, mean.real)), 4) % 360
+    return MeasurementRow(sensor, name, degrees, None, None, spread if count > 1 else None, count)
 
 
 class Measurements(Stage):
@@ -44,6 +45,7 @@ class Measurements(Stage):
     def __init__(self, config: StationConfig) -> None:
         self._interval_s = config.station.interval_s
         self._order = {name: place for place, name in enumerate(config.sensors)}
+        self._directions = {(name, each) for name, s in config.sensors.items() for each in s.directions}
         self._open: dict[float, dict[tuple[str, str], array[float]]] = {}
 
     def accept(self, sensor: str, sample: Measurement) -> None:
@@ -63,5 +65,5 @@ class Measurements(Stage):
         series = self._open.get(record.start, {})
         self._open = {start: each for start, each in self._open.items() if start > record.start}
         keys = sorted(series, key=lambda key: (self._order[key[0]], key[1]))
-        rows = (summarise(*key, np.array(series[key])) for key in keys)
+        rows = (summarise(*key, np.array(series[key]), direction=key in self._directions) for key in keys)
         return replace(record, measurements=(*record.measurements, *rows))

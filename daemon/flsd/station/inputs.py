@@ -58,5 +58,7 @@ class Inputs:
             sensor = self._config.sensors[name]
             own = marks_for(name, marks, self._config.sensors)
             details = (sensor.protocol, sensor.options, sensor.longest_silence_s, own)
-            specs.append(FeedSpec(name, sensor.source, self._config.folder, *details))
+            specs.append(
+                FeedSpec(name, sensor.source, self._config.folder, *details, dialogue=sensor.dialogue)
+            )
         return Feeds(specs, self._deliver, self._clock)

@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeVar
 
 from flsd_drivers.driver import Driver
 from flsd_drivers.sources.chunk import Chunk
+from flsd_drivers.sources.dialogue_settings import DialogueSettings
 
 log = logging.getLogger("flsd_drivers.sources")
 
@@ -49,11 +50,22 @@ class FeedSpec:
     silence_s: float
     marks: Mapping[str, str] = field(default_factory=dict)
     """The last `Chunk.mark` that was kept of each stream."""
+    dialogue: DialogueSettings = field(default_factory=DialogueSettings)
 
 
 @dataclass(frozen=True, slots=True)
 class FeedStatus:
     connected: bool = False
+    problem: str = ""
+
+
+@dataclass(slots=True)
+class Exchange:
+    """A command that was sent, and the start of what came back."""
+
+    sent: bytes
+    answer: bytes = b""
+    break_s: float = 0.0
     problem: str = ""
 
 
@@ -68,6 +80,12 @@ class Condition:
         self.name = name
         self.status = FeedStatus()
         self._logged: set[str] = set()
+        self.exchanges: list[Exchange] = []
+        """The first of them, for `flsd check`."""
+
+    def note(self, exchange: Exchange) -> None:
+        if len(self.exchanges) < 200:
+            self.exchanges.append(exchange)
 
     def opened(self) -> None:
         """The source is open. That it works is known only once it delivers."""

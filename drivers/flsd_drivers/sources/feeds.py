@@ -9,6 +9,7 @@ from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import (
     Condition,
     Deliver,
+    Exchange,
     FeedClock,
     FeedSpec,
     FeedStatus,
@@ -22,6 +23,7 @@ from flsd_drivers.sources.stream import StreamSource
 
 if TYPE_CHECKING:
     from flsd_drivers.sources.modbus_bus import Bus
+    from flsd_drivers.sources.talking import TalkingSource
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 3.0
@@ -36,6 +38,8 @@ class Feeds:
         self._conditions: dict[str, Condition] = {}
         self._sources: dict[str, Source] = {}
         self._buses: dict[str, Bus] = {}
+        self._talking: dict[str, TalkingSource] = {}
+        self._polled_lines: dict[str, TalkingSource] = {}
         self._refused: set[str] = set()
         for spec in specs:
             condition = self._conditions[spec.name] = Condition(spec.name)
@@ -47,6 +51,8 @@ class Feeds:
                 self._sources[spec.name] = FilesSource(spec, address, self._deliver, clock, condition)
             elif spec.driver.name == MODBUS:
                 self._sources[spec.name] = self._join_bus(spec, address, condition)
+            elif spec.dialogue.has_startup() or spec.dialogue.period_s(spec.driver):
+                self._sources[spec.name] = self._talking[spec.name] = self._talk_to(spec, address, condition)
             else:
                 self._sources[spec.name] = StreamSource(spec, address, self._deliver, clock, condition)
 
@@ -60,11 +66,17 @@ class Feeds:
 
     def restart(self, name: str) -> None:
         """Reopen one sensor's source, if it is among these."""
-        if name in self._sources:
+        if name in self._talking:
+            self._talking[name].restart_sensor(name)
+        elif name in self._sources:
             self._sources[name].restart()
 
     def status(self) -> dict[str, FeedStatus]:
         return {name: condition.status for name, condition in self._conditions.items()}
+
+    def exchanges(self, name: str) -> list[Exchange]:
+        """The first commands that were sent to a sensor, with their answers."""
+        return self._conditions[name].exchanges
 
     async def write_coil(self, sensor: str, address: int, on: bool) -> None:
         """Set a coil of a Modbus sensor's device. Raises OSError unless the device confirms it."""
@@ -81,6 +93,19 @@ class Feeds:
         bus = self._buses[str(address)]
         bus.add(spec, condition)
         return bus
+
+    def _talk_to(self, spec: FeedSpec, address: WireAddress, condition: Condition) -> "TalkingSource":
+        """Polled instruments with the same source share it."""
+        from flsd_drivers.sources.talking import TalkingSource
+
+        polled = spec.dialogue.period_s(spec.driver)
+        if polled and (line := self._polled_lines.get(str(address))):
+            line.add(spec, condition)
+            return line
+        line = TalkingSource(spec, address, self._deliver, self._clock, condition)
+        if polled:
+            self._polled_lines[str(address)] = line
+        return line
 
     async def _deliver(self, name: str, chunk: Chunk) -> None:
         try:

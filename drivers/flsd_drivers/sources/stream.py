@@ -17,36 +17,50 @@ class StreamSource:
         self._address = address
         self._deliver = deliver
         self._clock = clock
-        self._condition = condition
+        self._conditions = [condition]
         self._wire: Wire | None = None
         self._waiting_since: float | None = None
         """None while a chunk is being delivered: a slow consumer is not a silent sensor."""
-        self._silence = f"{address}: nothing heard for {spec.silence_s:g} s"
         self._silent = False
 
     async def run(self) -> None:
         wire = self._wire = await open_wire(self._address, self._spec.folder)
-        if self._silent:
-            self._condition.failed(self._silence, connected=True)
-        else:
-            self._condition.opened()
+        for condition in self._conditions:
+            if self._silent:
+                condition.failed(self._silence, connected=True)
+            else:
+                condition.opened()
         watch = asyncio.create_task(self._watch(wire))
-        first = True
-        gathering = self._gathering()
         try:
-            while True:
-                self._waiting_since = self._clock.monotonic()
-                data = await wire.read()
-                self._waiting_since, self._silent = None, False
-                self._condition.working()
-                await self._deliver(self._spec.name, Chunk(data, first=first))
-                first = False
-                if gathering and (pause_s := gathering.pause_after(data, self._clock.monotonic())):
-                    await wire.gather(pause_s / self._clock.speed)
+            await self._read(wire)
         finally:
             self._wire = None
             watch.cancel()
             await wire.close()
+
+    async def _read(self, wire: Wire) -> None:
+        first = True
+        gathering = self._gathering()
+        while True:
+            self._waiting_since = self._clock.monotonic()
+            data = await wire.read()
+            self._waiting_since, self._silent = None, False
+            await self._take(data, first)
+            first = False
+            pause_s = gathering.pause_after(data, self._clock.monotonic()) if gathering else 0.0
+            if pause_s and self._may_pause():
+                await wire.gather(pause_s / self._clock.speed)
+
+    async def _take(self, data: bytes, first: bool) -> None:
+        self._conditions[0].working()
+        await self._deliver(self._spec.name, Chunk(data, first=first))
+
+    def _may_pause(self) -> bool:
+        return True
+
+    @property
+    def _silence(self) -> str:
+        return f"{self._address}: nothing heard for {self._spec.silence_s:g} s"
 
     def restart(self) -> None:
         if self._wire:

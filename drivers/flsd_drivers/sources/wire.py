@@ -6,8 +6,10 @@ import ipaddress
 import os
 import socket
 import termios
+import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from flsd_drivers.sources.address import NetworkAddress, SerialAddress, WireAddress
 from flsd_drivers.sources.feed import SourceError, in_thread
@@ -16,6 +18,8 @@ CONNECT_TIMEOUT_S = 5.0
 READ_BYTES = 16384
 DATAGRAM_BYTES = 65536
 
+_AFTER_BREAK_S = 0.01
+"""SDI-12 asks for 8.33 ms."""
 _GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true};\n'
 _SERIAL_CAUSES = {
     errno.ENOENT: "no such port; is the adapter plugged in?",
@@ -89,6 +93,19 @@ class Wire:
             raise SourceError(self._lost(error)) from None
         if sent < len(data):
             raise SourceError(f"{self._address}: takes no more bytes")
+
+    async def send_break(self, seconds: float) -> None:
+        """Hold a serial line in the break state, then idle. A socket, a pty and some adapters cannot."""
+
+        def hold(port: Any) -> None:
+            with suppress(OSError, TypeError):  # the latter if the port has been closed meanwhile
+                port.break_condition = True
+                time.sleep(seconds)
+                port.break_condition = False
+                time.sleep(_AFTER_BREAK_S)
+
+        if isinstance(self._address, SerialAddress):
+            await in_thread(lambda: hold(self._handle))
 
     def interrupt(self, problem: str) -> None:
         """Make `read` fail, now and from now on."""
