@@ -1,6 +1,17 @@
 """What the fields of `flsd decode`'s lines mean, for the reference. A field that is not here stops it."""
 
-from flsd_drivers.samples import Beam, Fix, HeaveBurst, Measurement, Motion, Spectrum, Waves, Wind
+from flsd_drivers.samples import (
+    Beam,
+    Fix,
+    HeaveBurst,
+    Interference,
+    Measurement,
+    Motion,
+    Spectrum,
+    Vessel,
+    Waves,
+    Wind,
+)
 
 SAMPLE_FIELDS: dict[type, dict[str, str]] = {
     Fix: {
@@ -70,6 +81,20 @@ SAMPLE_FIELDS: dict[type, dict[str, str]] = {
         "heave": "Metres, up",
         "north": "Metres",
         "east": "Metres",
+    },
+    Interference: {
+        "jamming": "As a GNSS receiver reports it: 0 unknown, 1 none, 2 suspected, 3 severe",
+        "spoofing": "On the same scale",
+    },
+    Vessel: {
+        "mmsi": "The vessel's radio identity; only the fields that an AIS message holds follow it",
+        "latitude": "Degrees north",
+        "longitude": "Degrees east",
+        "speed": "Speed over ground, m/s",
+        "course": "Course over ground, degrees from true north",
+        "name": "As its crew typed it",
+        "aid": "True for an aid to navigation, such as a buoy or a platform",
+        "off_position": "An aid's own flag, which has a meaning only if it floats",
     },
     Measurement: {
         "values": "Numbers by name, such as `wind_speed`, `air_temperature` or `battery_voltage`",

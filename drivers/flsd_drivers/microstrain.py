@@ -22,6 +22,7 @@ from flsd_drivers.dates import GPS_EPOCH, WEEK_S, leap_seconds
 from flsd_drivers.driver import Driver
 from flsd_drivers.fields import STANDARD_GRAVITY
 from flsd_drivers.framing.packets import PacketDecoder
+from flsd_drivers.navigation import bounded, euler_angles
 from flsd_drivers.samples import Floats, Motion, MotionBlock, Sample, Vector
 from flsd_drivers.settings import setting
 
@@ -30,7 +31,7 @@ _SHORTEST_RUN, _LONGEST_RUN = 16, 4096
 """In frames. Below the first, numpy costs more than it saves."""
 _FIRST_WEEK, _LAST_WEEK = 1, 9999
 
-_VECTOR = struct.Struct(">3f")
+_VECTOR, _QUATERNION = struct.Struct(">3f"), struct.Struct(">4f")
 _STAMP = struct.Struct(">dHH")
 _STATUS = struct.Struct(">3H")
 """The filter's state, its dynamics mode and its flags."""
@@ -56,7 +57,7 @@ class MicrostrainOptions:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Quantity:
-    """Three floats, for three columns of a MotionBlock from `column`."""
+    """Three floats or a quaternion, for three columns of a MotionBlock from `column`."""
 
     name: str
     column: int
@@ -64,11 +65,14 @@ class _Quantity:
     limit: float
     flagged: bool = False
     """Two bytes follow, whose lowest bit says that the floats are valid."""
+    form: struct.Struct = _VECTOR
 
 
 _ATTITUDE = MotionBlock.ROLL
 _QUANTITIES = {
     (_SENSOR_SET, 0x0C): _Quantity("attitude", _ATTITUDE, degrees(1), 360.01),
+    (_SENSOR_SET, 0x0A): _Quantity("attitude", _ATTITUDE, 1, 360.01, form=_QUATERNION),
+    (_FILTER_SET, 0x03): _Quantity("attitude", _ATTITUDE, 1, 360.01, flagged=True, form=_QUATERNION),
     (_SENSOR_SET, 0x04): _Quantity("acceleration", MotionBlock.ACCELERATION.start, STANDARD_GRAVITY, 500),
     (_SENSOR_SET, 0x05): _Quantity("rate", MotionBlock.RATE.start, degrees(1), 5000),
     (_FILTER_SET, 0x05): _Quantity("attitude", _ATTITUDE, degrees(1), 360.01, flagged=True),
@@ -108,7 +112,7 @@ def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _FrameLayout:
     for length, field in fields:
         marks += [at, at + 1]
         quantity = _QUANTITIES.get((data_set, field))
-        if quantity and length == 2 + _VECTOR.size + 2 * quantity.flagged:
+        if quantity and length == 2 + quantity.form.size + 2 * quantity.flagged:
             quantities.append((at + 2, quantity))
         elif (data_set, field, length) == (_FILTER_SET, _STATUS_FIELD, 2 + _STATUS.size):
             status_at = at + 2
@@ -116,6 +120,8 @@ def _layout(data_set: int, fields: tuple[tuple[int, int], ...]) -> _FrameLayout:
         elif not masks and length == 2 + _STAMP.size:
             stamp_at, masks = at + 2, _STAMP_MASKS.get((data_set, field), ())
         at += length
+    if any(each.column == _ATTITUDE and each.form is _VECTOR for _, each in quantities):
+        quantities = [(at, each) for at, each in quantities if each.form is _VECTOR]
     shared = any(field >= _FIRST_SHARED_FIELD for _, field in fields)
     return _FrameLayout(marks, quantities, stamp_at, masks, status_at, shared)
 
@@ -161,16 +167,16 @@ class MicrostrainDecoder(PacketDecoder):
         settled = self._is_settled(frame, layout)
         found: dict[str, Vector] = {}
         for at, quantity in layout.quantities:
-            valid = not quantity.flagged or bool(frame[at + _VECTOR.size + 1] & 1)
+            valid = not quantity.flagged or bool(frame[at + quantity.form.size + 1] & 1)
             if quantity.column == _ATTITUDE and quantity.flagged:
                 self._filtered = valid
             elif quantity.column == _ATTITUDE:
                 valid = not self._filtered
             if valid:
-                x, y, z = _VECTOR.unpack_from(frame, at)
-                x, y, z = found[quantity.name] = (x * quantity.scale, y * quantity.scale, z * quantity.scale)
-                if not (abs(x) <= quantity.limit and abs(y) <= quantity.limit and abs(z) <= quantity.limit):
-                    raise ValueError(f"impossible {quantity.name}")
+                values = quantity.form.unpack_from(frame, at)
+                if quantity.form is _QUATERNION:
+                    values = euler_angles(values)
+                found[quantity.name] = bounded(quantity.name, values, quantity.limit, quantity.scale)
         if not found:
             return []
         roll, pitch, yaw = found.get("attitude", (nan, nan, nan))
@@ -224,7 +230,7 @@ class MicrostrainDecoder(PacketDecoder):
             layout = _layout_of(frames[0].tobytes())
         except ValueError:
             return nothing
-        if not layout.quantities or not layout.stamp_masks:
+        if not layout.stamp_masks or {each.form for _, each in layout.quantities} != {_VECTOR}:
             return nothing
         # With a row for each offset, numpy works along all the frames at once and not along each short one.
         octets = frames.T.copy()

@@ -12,14 +12,18 @@ ENTRY_POINT_GROUP = "flsd.drivers"
 """The entry point group in which another package registers a driver."""
 
 _BUILT_IN = {
+    "ais": "ais",
     "gill": "gill",
     "halo": "halo",
     "microstrain": "microstrain",
     "modbus": "modbus",
     "nmea": "nmea",
+    "sbg": "sbg",
     "table": "table",
     "triaxys": "triaxys",
     "tss1": "tss1",
+    "ubx": "ubx",
+    "vectornav": "vectornav",
     "vedirect": "vedirect",
     "windcube": "windcube",
     "windcube-scan": "windcube_scan",

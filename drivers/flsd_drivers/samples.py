@@ -21,12 +21,14 @@ __all__ = [
     "Fix",
     "Floats",
     "HeaveBurst",
+    "Interference",
     "Measurement",
     "Motion",
     "MotionBlock",
     "Sample",
     "Spectrum",
     "Vector",
+    "Vessel",
     "Waves",
     "Wind",
 ]
@@ -226,6 +228,39 @@ class HeaveBurst:
 
 
 @dataclass(slots=True)
+class Interference:
+    """What a GNSS receiver says of its signals. It is no reading, so it does not show that the sensor works.
+
+    Each level is 0 for unknown, 1 for none, 2 for suspected and 3 for severe.
+    """
+
+    kind: ClassVar[str] = "interference"
+    SUSPECTED: ClassVar[int] = 2
+    SEVERE: ClassVar[int] = 3
+    time: float | None
+    jamming: int = 0
+    spoofing: int = 0
+
+
+@dataclass(slots=True)
+class Vessel:
+    """What one AIS message says of another vessel. `name` is whatever its crew typed."""
+
+    kind: ClassVar[str] = "vessel"
+    time: float | None
+    mmsi: int
+    latitude: float = nan
+    longitude: float = nan
+    speed: float = nan
+    course: float = nan
+    name: str | None = None
+    aid: bool | None = None
+    """True for an aid to navigation, such as a buoy or a platform."""
+    off_position: bool | None = None
+    """An aid's own flag, which has a meaning only if it floats."""
+
+
+@dataclass(slots=True)
 class Measurement:
     """Named scalars. A name that ends in `direction` is an angle, and is averaged on the circle.
 
@@ -240,5 +275,17 @@ class Measurement:
     values: dict[str, float]
 
 
-Sample = Fix | Motion | MotionBlock | Beam | Wind | Waves | Spectrum | HeaveBurst | Measurement
+Sample = (
+    Fix
+    | Motion
+    | MotionBlock
+    | Beam
+    | Wind
+    | Waves
+    | Spectrum
+    | HeaveBurst
+    | Measurement
+    | Interference
+    | Vessel
+)
 """Anything that a decoder may give."""

@@ -4,20 +4,22 @@
 
     FA FF 36 0F  2030 0C 3F800000 40000000 42B40000  C      roll 1, pitch 2, yaw 90: heading north, bow down
 
-The low two bits of an id give the number encoding, and the next two the frame: ENU, NED or NWU. In ENU and
-NWU the sensor's axes are forward, port and up. Not every message holds every item.
+The low two bits of an id give the number encoding, and the next two the frame: ENU, NED or NWU. That turns
+only the earth's axes: the sensor's stay forward, port and up (MT0605P, page 46), so in NED a level one sends
+a roll of 180 degrees. Not every message holds every item.
 """
 
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import asin, atan2, degrees, hypot, isnan, nan
+from math import degrees, isnan
 from typing import Literal
 
 from flsd_drivers.dates import midnight, time_of_day
 from flsd_drivers.driver import Driver
 from flsd_drivers.framing.packets import PacketDecoder
-from flsd_drivers.samples import Fix, Motion, Sample, Vector
+from flsd_drivers.navigation import FixEachSecond, euler_angles
+from flsd_drivers.samples import Motion, Sample, Vector
 from flsd_drivers.settings import setting
 
 _MTDATA2 = 0x36
@@ -57,7 +59,7 @@ _SHAPES = {
 @dataclass(frozen=True)
 class XsensOptions:
     z_axis: Literal["up", "down"] | None = setting(
-        None, "Where the sensor's z axis points when level; the default is down with NED output, else up"
+        None, "Where the sensor's z axis points when level; the default is up, whatever the output's frame"
     )
     position: bool = setting(True, "Give a position once a second while its GNSS receiver has a fix")
     trust_quality: bool = setting(True, "Leave out motion while its status says that the filter is not valid")
@@ -91,19 +93,6 @@ def _items(frame: bytes) -> dict[int, tuple[int, bytes]]:
     return items
 
 
-def _euler(quaternion: Sequence[float]) -> Vector:
-    """Roll, pitch and yaw about x, y and z, yaw first (Diebel 2006, Representing Attitude, section 5.6)."""
-    norm = hypot(*quaternion)
-    if norm < 0.9:
-        raise ValueError("the quaternion is no rotation")
-    w, x, y, z = (part / norm for part in quaternion)
-    return (
-        degrees(atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))),
-        degrees(asin(max(-1, min(1, 2 * (w * y - z * x))))),
-        degrees(atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))),
-    )
-
-
 def _utc(data: bytes) -> float | None:
     if len(data) != _UTC_LAYOUT.size or not data[-1] & _UTC_VALID:
         return None
@@ -126,7 +115,8 @@ class XsensDecoder(PacketDecoder):
         self._options = options
         self._frame = _ENU
         self._has_fix: bool | None = None
-        self._fix_second: int | None = None
+        self._fixes = FixEachSecond()
+        self._z_is_down = options.z_axis == "down"
         self._navigates = False
         self._settled = True
 
@@ -158,7 +148,7 @@ class XsensDecoder(PacketDecoder):
         motion = Motion(time, settled=self._settled)
         if _EULER in values or _QUATERNION in values:
             self._frame = items[_EULER if _EULER in values else _QUATERNION][0] & 0x0C
-            angles = values.get(_EULER) or _euler(values[_QUATERNION])
+            angles = values.get(_EULER) or euler_angles(values[_QUATERNION])
             motion.roll, motion.pitch, motion.heading = self._attitude(*angles)
         if _ACCELERATION in values:
             motion.acceleration = self._on_body(values[_ACCELERATION], 1)
@@ -169,7 +159,7 @@ class XsensDecoder(PacketDecoder):
         empty = isnan(motion.roll) and not (motion.acceleration or motion.rate or motion.velocity)
         samples: list[Sample] = [] if empty else [motion]
         if _POSITION in values and self._has_fix and self._options.position:
-            samples += self._fix(time, values[_POSITION], motion.velocity, dated=own_time is not None)
+            samples += self._fixes.take(time, values[_POSITION], motion.velocity, dated=own_time is not None)
         return samples
 
     def _is_settled(self, status: int) -> bool:
@@ -177,10 +167,6 @@ class XsensDecoder(PacketDecoder):
         in_outage = self._navigates and not self._has_fix
         valid = bool(status & _FILTER_VALID or in_outage) and not status & _CLIPPING
         return valid or not self._options.trust_quality
-
-    @property
-    def _z_is_down(self) -> bool:
-        return self._options.z_axis == "down" if self._options.z_axis else self._frame == _NED
 
     def _attitude(self, roll: float, pitch: float, yaw: float) -> Vector:
         if self._frame != _NED:
@@ -192,17 +178,6 @@ class XsensDecoder(PacketDecoder):
     def _on_body(self, vector: Sequence[float], scale: float) -> Vector:
         across = scale if self._z_is_down else -scale
         return vector[0] * scale, vector[1] * across, vector[2] * across
-
-    def _fix(
-        self, time: float | None, position: Sequence[float], velocity: Vector | None, dated: bool
-    ) -> list[Sample]:
-        second = None if time is None else int(time)
-        if (second is not None and second == self._fix_second) or abs(position[0]) > 90 or not any(position):
-            return []
-        self._fix_second = second
-        north, east, _ = velocity or (nan, nan, nan)
-        course = degrees(atan2(east, north)) % 360
-        return [Fix(time, position[0], position[1], hypot(north, east), course, dated=dated)]
 
 
 DRIVER = Driver(

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import frames as f
+from support import navigation as n
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ def _each(make, count=6):
     return [frame if isinstance(frame := make(i), bytes) else frame.encode() for i in range(count)]
 
 
+ARRIVAL = f.utc("2024-05-01T15:00")
 _TRIAXYS = "TSPHA,20240501,12000{},1,b,,,2,60.0,0.78,0,0.1,0.2,0.3,-0.1,0.2,0.3"
 _NMEA = "HEHDT,1.5,T PSXN,23,1,2,3,4 WIMWV,45,R,10,N,A IIXDR,A,1,D,ROLL,C,9,C,AIR GPZDA,120000,01,05,2024,,"
 SPECIMENS = {
@@ -42,6 +44,12 @@ SPECIMENS = {
     ),
     "microstrain": Specimen("microstrain", _each(lambda i: f.mip_attitude(100 + i / 10), 40)),
     "xsens": Specimen("xsens", _each(lambda i: f.mtdata2((0x2030, f.floats(i, 2, 3)), (0xE010, b"\4")))),
+    "sbg": Specimen("sbg", _each(lambda i: f.gga() * (i == 2) + n.sbg_euler(i * 50_000))),
+    "vectornav": Specimen("vectornav", _each(lambda i: f.gga() * (i == 2) + n.vectornav_angles(i))),
+    "ubx": Specimen("ubx", _each(lambda i: f.gga() * (i == 2) + n.pvt(ARRIVAL + i))),
+    "ais": Specimen(
+        "ais", _each(lambda i: (n.ais_position if i % 2 else n.ais_name)(235000001 + i), 8), limit=256
+    ),
     "tss1": Specimen("tss1", _each(lambda i: f":0A0010  002{i}F 0150 -0075\r\n"), limit=256),
     "triaxys": Specimen("triaxys", _each(lambda i: f.sentence(_TRIAXYS.format(i))), limit=131072),
     "gill": Specimen("gill", _each(lambda i: f.gill(f"Q,04{i},010.20,M,00,")), limit=256),
@@ -62,7 +70,6 @@ PACKED = {
     "rtd.7z": Specimen("windcube", [lzma.compress(SPECIMENS["rtd"].stream, lzma.FORMAT_ALONE, preset=0)]),
     "utf-16": Specimen("table", [SPECIMENS["table"].stream.decode().encode("utf-16")]),
 }
-ARRIVAL = f.utc("2024-05-01T15:00")
 
 
 def every(specimens):

@@ -78,7 +78,7 @@ _FROM_NED = {0: Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]]), 4: Rot
 @pytest.mark.parametrize("z_axis", [None, "up", "down"])
 def test_xsens_in_every_encoding_and_frame_against_scipy(encoding, frame, z_axis):
     body = Rotation.from_euler("ZYX", [200, -7, 12], degrees=True)
-    axes = Rotation.identity() if (z_axis or ("down" if frame == 4 else "up")) == "down" else _FLIP
+    axes = Rotation.identity() if z_axis == "down" else _FLIP
     sensor = _FROM_NED[frame] * body * axes
     orientations = {
         0x2030: sensor.as_euler("ZYX", degrees=True)[::-1],

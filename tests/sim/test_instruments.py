@@ -83,6 +83,9 @@ def test_bytes_depend_on_the_seed_and_not_on_how_time_is_cut(model):
         ("xsens-fixed", "roll pitch heading acceleration rate velocity"),
         ("xsens-double", "roll pitch heading acceleration rate velocity"),
         ("xsens-euler", "roll pitch heading acceleration rate velocity"),
+        ("sbg", "roll pitch heading heave acceleration rate velocity"),
+        ("vectornav", "roll pitch heading acceleration rate velocity"),
+        ("ubx-heading", "heading"),
         ("tss1", "roll pitch heave"),
         ("nmea-seapath", "roll pitch heading heave"),
         ("nmea-compass", "heading"),
@@ -105,7 +108,7 @@ def test_motion_is_read_back(model, fields):
 @pytest.mark.parametrize("model", STREAMING)
 def test_the_lead_in_before_time_zero_is_as_sound_as_the_rest(model):
     unit = instrument(model)
-    kinds = ("beam", "wind", "motion", "fix", "waves", "measurement")
+    kinds = ("beam", "wind", "motion", "fix", "waves", "measurement", "vessel")
     assert any(read_back(unit, 0, kind, start=-6 / unit.rate_hz) for kind in kinds)
 
 

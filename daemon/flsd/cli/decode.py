@@ -25,7 +25,7 @@ from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
 from flsd_drivers.capture import read_capture
 from flsd_drivers.registry import driver_names
-from flsd_drivers.samples import Motion, Sample
+from flsd_drivers.samples import Motion, Sample, Vessel
 
 _DECIMALS = 9
 """A tenth of a millimetre in a position, and none of the float's own noise."""
@@ -112,7 +112,7 @@ def _opened(capture: Path) -> AbstractContextManager[BinaryIO]:
 def _as_json(sample: Sample) -> dict[str, Any]:
     line: dict[str, Any] = {"kind": sample.kind}
     line |= {item.name: _plain(getattr(sample, item.name)) for item in fields(sample)}
-    if isinstance(sample, Motion):
+    if isinstance(sample, Motion | Vessel):
         line = {name: value for name, value in line.items() if value is not None or name == "time"}
     line["time"] = None if sample.time is None else format_time(sample.time)
     return line

@@ -11,6 +11,7 @@ from flsd.commissioning.values import sample_values
 from flsd.config.station import StationConfig
 from flsd.core.times import format_duration
 from flsd.processing.stage import LEAD_S
+from flsd_drivers.samples import Interference
 
 NOISY_SHARE = 0.05
 BROKEN_SHARE = 0.5
@@ -35,7 +36,7 @@ def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFind
             f"{format_duration(wait_s / _PERIODS_TO_WAIT)}; to prove it, give --seconds {wait_s:.0f}"
         )
         return CheckFinding("warn", subject, text, details)
-    if not heard.counts:
+    if heard.counts.keys() <= {Interference.kind}:
         return CheckFinding("FAIL", subject, _why_nothing(heard), details)
     found = sorted(
         [*_faults(heard), *failed_commands(heard), *doubts(heard, config)],
@@ -118,12 +119,17 @@ def _why_nothing(heard: ProbeCapture) -> str:
 def _why_unreadable(heard: ProbeCapture) -> str:
     tally, driver = heard.tally, heard.settings.driver
     if tally.rejected["no_fix"]:
+        reports = heard.latest.get(Interference.kind, ())
+        if any(isinstance(r, Interference) and max(r.jamming, r.spoofing) >= r.SUSPECTED for r in reports):
+            return (
+                "no fix: the receiver reports jamming or spoofing; switch off transmitters near its antenna"
+            )
         return _NO_FIX
     if tally.rejected["status"] > tally.rejected.total() / 2:
         return "it marks its own readings as bad; the wiring is sound, so look at the instrument"
     if heard.other_baud:
         return f"wrong baud rate: {heard.other_baud}"
-    protocol = identify(heard.raw)
+    protocol = identify(heard.raw, driver)
     if protocol and not protocol.endswith(f'"{driver}"'):
         return f"another protocol: {protocol}"
     start = f"it begins {heard.raw[:_SHOWN_BYTES]!r}"

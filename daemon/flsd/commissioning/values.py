@@ -9,7 +9,21 @@ import numpy as np
 from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_time
-from flsd_drivers.samples import Beam, Fix, Floats, HeaveBurst, Measurement, Motion, Sample, Spectrum, Wind
+from flsd_drivers.samples import (
+    Beam,
+    Fix,
+    Floats,
+    HeaveBurst,
+    Interference,
+    Measurement,
+    Motion,
+    Sample,
+    Spectrum,
+    Vessel,
+    Wind,
+)
+
+_LEVELS = ("unknown", "none", "suspected", "severe")
 
 
 def sample_values(heard: ProbeCapture) -> Iterator[str]:
@@ -38,6 +52,17 @@ def _describe(sample: Sample, earlier: Sequence[Sample], values: dict[str, float
             return f"{len(sample.frequency_hz)} bands"
         case HeaveBurst():
             return f"{len(sample.heave)} points, {_span(sample.heave)} m"
+    return _describe_others(sample, earlier)
+
+
+def _describe_others(sample: Sample, earlier: Sequence[Sample]) -> str:
+    if isinstance(sample, Interference):
+        reports = [each for each in earlier if isinstance(each, Interference)]
+        jamming, spoofing = max(each.jamming for each in reports), max(each.spoofing for each in reports)
+        return f"jamming {_LEVELS[jamming]}, spoofing {_LEVELS[spoofing]}"
+    if isinstance(sample, Vessel):
+        place = "" if math.isnan(sample.latitude) else format_position(sample.latitude, sample.longitude)
+        return ", ".join(filter(None, (f"MMSI {sample.mmsi:09d}", sample.name, place)))
     # Heading and attitude often come in sentences of their own.
     known = {}
     for each in earlier if isinstance(sample, Motion) else (sample,):

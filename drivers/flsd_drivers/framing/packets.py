@@ -1,12 +1,17 @@
 """Binary frames that open with sync bytes and state their own length."""
 
+import re
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from flsd_drivers.driver import Tally
+from flsd_drivers.framing.lines import RefusedError
 from flsd_drivers.samples import Sample
 
 __all__ = ["PacketDecoder"]
+
+_SENTENCE = re.compile(rb"\$[ -~]{0,400}(\r\n|\r?\Z)")
+"""A whole one, or as much as has come."""
 
 
 class PacketDecoder(ABC):
@@ -16,10 +21,12 @@ class PacketDecoder(ABC):
     """
 
     SYNC: ClassVar[bytes]
-    """Two bytes."""
+    """One or two bytes."""
     HEAD: ClassVar[int]
     """How many bytes `length` needs. No frame is shorter."""
     LIMIT: ClassVar[int]
+    SENTENCES_BETWEEN: ClassVar[bool] = False
+    """The instrument may send NMEA sentences on the same port. They are passed over, and are not noise."""
 
     def __init__(self) -> None:
         self.tally = Tally()
@@ -30,7 +37,7 @@ class PacketDecoder(ABC):
 
     @abstractmethod
     def length(self, data: bytes, start: int) -> int:
-        """The whole length that the frame at `start` claims."""
+        """The whole length that the frame at `start` claims, or 0 if no frame begins like that."""
 
     @abstractmethod
     def intact(self, frame: bytes) -> bool:
@@ -58,12 +65,22 @@ class PacketDecoder(ABC):
             if not data.startswith(self.SYNC, at):
                 if not final and data[at : at + 2] == self.SYNC[:1]:
                     break
+                text = _SENTENCE.match(data, at) if self.SENTENCES_BETWEEN and not self._lost else None
+                if text and text[1] == b"\r\n":
+                    self.tally.accepted += 1
+                    at = text.end()
+                    continue
+                if text and not final:
+                    break
                 self._lose("noise", at, "bytes that are no part of a frame")
                 found = data.find(self.SYNC, at)
                 at = found if found >= 0 else max(at + 1, len(data) - 1)
                 continue
             size = self.length(data, at) if at + self.HEAD <= len(data) else self.HEAD
-            if size > self.LIMIT:
+            if not size:
+                self._lose("noise", at, "bytes that are no part of a frame")
+                at += 1
+            elif size > self.LIMIT:
                 self._lose("too_long", at, f"a frame longer than {self.LIMIT} bytes")
                 at += 1
             elif at + size <= len(data):
@@ -89,7 +106,8 @@ class PacketDecoder(ABC):
             samples += run if count else self.read(frame, self._arrival)
             self.tally.accepted += count or 1
         except ValueError as error:
-            self.tally.reject("malformed", f"byte {self._offset + at}: {error}")
+            reason = error.reason if isinstance(error, RefusedError) else "malformed"
+            self.tally.reject(reason, f"byte {self._offset + at}: {error}")
         return size * (count or 1)
 
     def _lose(self, reason: str, at: int, cause: str) -> None:

@@ -62,6 +62,7 @@ class NmeaDecoder(SentenceDecoder):
             "XDR": weather.xdr,
             "VNYMR": attitude.vnymr,
             "PASHR": attitude.pashr,
+            "PRDID": attitude.prdid,
             "PSXN": attitude.psxn,
         }
 

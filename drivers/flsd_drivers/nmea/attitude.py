@@ -1,4 +1,4 @@
-"""Heading (HDT, THS, HDG, HDM) and attitude (PASHR, PSXN, VNYMR, XDR)."""
+"""Heading (HDT, THS, HDG, HDM) and attitude (PASHR, PRDID, PSXN, VNYMR, XDR)."""
 
 from math import degrees, inf, isnan, nan
 from typing import Any
@@ -85,6 +85,11 @@ class Attitude:
             ):
                 motion.heading = nan
         return self._motion(motion)
+
+    def prdid(self, fields: list[str], arrival: float | None) -> list[Sample]:
+        """$PRDID,-0.50,1.20,123.40: pitch first, then roll and heading."""
+        pitch, roll, heading = fields[:3]
+        return self._motion(Motion(arrival, *self._tilt(roll, pitch), bearing(heading)))
 
     def psxn(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$PSXN,23,1.20,-0.50,123.40,0.30: roll, pitch, heading, heave downwards.

@@ -18,10 +18,10 @@ class NmeaOptions:
         high=2100,
     )
     roll_positive: Literal["starboard_down", "port_down"] = setting(
-        "starboard_down", "The instrument's sign of roll in PASHR, PSXN, VNYMR and XDR"
+        "starboard_down", "The instrument's sign of roll in PASHR, PRDID, PSXN, VNYMR and XDR"
     )
     pitch_positive: Literal["bow_up", "bow_down"] = setting(
-        "bow_up", "The instrument's sign of pitch in PASHR, PSXN, VNYMR and XDR"
+        "bow_up", "The instrument's sign of pitch in PASHR, PRDID, PSXN, VNYMR and XDR"
     )
     heave_positive: Literal["up", "down"] | None = setting(
         None, "The instrument's sign of heave; the default is down in PSXN and up in PASHR"

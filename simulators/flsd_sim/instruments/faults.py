@@ -60,6 +60,10 @@ class Faults:
         """It says that its solution is not to be trusted."""
         self.flood_bytes_per_s = Track()
         self.no_fix = Spells()
+        self.jammed = Spells()
+        self.spoofed = Spells()
+        self.visited = Spells()
+        """An AIS receiver hears a vessel beside the buoy."""
         self.byte_errors = Track()
         """The share of bytes that the line corrupts."""
         self.jump_m = (Track(), Track())

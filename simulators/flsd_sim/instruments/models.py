@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
+from flsd_sim.instruments.ais import Ais
 from flsd_sim.instruments.base import Fitting, Instrument
 from flsd_sim.instruments.logger import Toa5Logger
 from flsd_sim.instruments.microstrain import MicroStrain
 from flsd_sim.instruments.modbus import Epever, Inclinometer, ModbusLidar
 from flsd_sim.instruments.nmea import Compass, Gnss, Seapath, WeatherStation
 from flsd_sim.instruments.playback import Playback
+from flsd_sim.instruments.sbg import Sbg
 from flsd_sim.instruments.triaxys import Triaxys
 from flsd_sim.instruments.tss1 import Tss1
+from flsd_sim.instruments.ubx import Ubx, UbxHeading
+from flsd_sim.instruments.vectornav import Vectornav
 from flsd_sim.instruments.vedirect import BatteryMonitor, SolarCharger
 from flsd_sim.instruments.weather import Gill, Wxt
 from flsd_sim.instruments.windcube import WindCube
@@ -41,6 +45,11 @@ MODELS = {
     "xsens-fixed": Model(XsensFixed, "The same in 12.20 fixed point"),
     "xsens-double": Model(XsensDouble, "The same in float64"),
     "xsens-euler": Model(XsensEuler, "The same with Euler angles, north-east-down, in 16.32 fixed point"),
+    "sbg": Model(Sbg, "Motion sensor with heave and GNSS: sbgECom"),
+    "vectornav": Model(Vectornav, "Motion sensor with GNSS: VectorNav binary"),
+    "ubx": Model(Ubx, "GNSS receiver: UBX, with its reports of jamming and spoofing"),
+    "ubx-heading": Model(UbxHeading, "The same with a second antenna, for heading"),
+    "ais": Model(Ais, "AIS receiver: a guard vessel 5 km off"),
     "tss1": Model(Tss1, "Motion sensor: roll, pitch and heave"),
     "nmea": Model(Gnss, "GNSS receiver: RMC and GGA"),
     "nmea-compass": Model(Compass, "Compass: HDT"),

@@ -5,7 +5,7 @@ from operator import xor
 
 import numpy as np
 
-from flsd_sim.instruments.base import Sampler, utc
+from flsd_sim.instruments.base import Instrument, Sampler, utc
 from flsd_sim.instruments.inertial import MotionSensor
 from flsd_sim.instruments.weather import air_readings, apparent_wind
 from flsd_sim.world.noise import Wander
@@ -25,6 +25,28 @@ def _angle(degrees: float, digits: int, letters: str) -> str:
     return f"{whole:0{digits}d}{minutes / 1e5:08.5f},{letters[degrees < 0]}"
 
 
+def gnss_solution(receiver: Instrument, times: Floats) -> Floats:
+    """A row for each time: stamp, whether the fix is lost, latitude, longitude, height, knots and course."""
+    sensed = receiver.sensed(times)
+    place, velocity = receiver.world.pose(sensed).point(receiver.fitting.position_m)
+    errors = receiver.errors(sensed, 0.3, 0.3, 0.6, 0.03, 0.03)
+    place += errors[:, :3]
+    for axis, jump in enumerate(receiver.faults.jump_m):
+        wander = Wander(receiver.world.seed, f"{receiver.name} {axis}", 60, 3600)(sensed)
+        place[:, axis] += _WANDER_M * receiver.fitting.noise * wander + jump(times)
+    north, east = (velocity[:, :2] + errors[:, 3:]).T
+    return np.column_stack(
+        [
+            receiver.stamps(times).round(2),
+            receiver.faults.no_fix(times) | receiver.faults.jammed(times) | receiver.faults.not_valid(times),
+            *receiver.world.mooring.coordinates(place),
+            receiver.world.mooring.tide_m(sensed) - place[:, 2],
+            np.hypot(north, east) / _KNOT,
+            np.degrees(np.arctan2(east, north)).round(1) % 360,
+        ]
+    )
+
+
 class Gnss(Sampler):
     """RMC and GGA. Without a fix it still prints a position, 0/0, as real receivers do."""
 
@@ -33,25 +55,7 @@ class Gnss(Sampler):
     stamps_itself = True
 
     def encode(self, times: Floats) -> list[bytes]:
-        sensed = self.sensed(times)
-        place, velocity = self.world.pose(sensed).point(self.fitting.position_m)
-        errors = self.errors(sensed, 0.3, 0.3, 0.6, 0.03, 0.03)
-        place += errors[:, :3]
-        for axis, jump in enumerate(self.faults.jump_m):
-            wander = Wander(self.world.seed, f"{self.name} {axis}", 60, 3600)(sensed)
-            place[:, axis] += _WANDER_M * self.fitting.noise * wander + jump(times)
-        north, east = (velocity[:, :2] + errors[:, 3:]).T
-        rows = np.column_stack(
-            [
-                self.stamps(times).round(2),
-                self.faults.no_fix(times) | self.faults.not_valid(times),
-                *self.world.mooring.coordinates(place),
-                self.world.mooring.tide_m(sensed) - place[:, 2],
-                np.hypot(north, east) / _KNOT,
-                np.degrees(np.arctan2(east, north)).round(1) % 360,
-            ]
-        )
-        return [_epoch(*row) for row in rows.tolist()]
+        return [_epoch(*row) for row in gnss_solution(self, times).tolist()]
 
 
 def _epoch(

@@ -93,14 +93,14 @@ class XsensDouble(Xsens):
 
 
 class XsensEuler(Xsens):
-    """Euler angles in north-east-down axes, in 16.32 fixed point."""
+    """Euler angles in north-east-down axes, in 16.32 fixed point. Its own z axis still points up."""
 
     encoding = _FIXED_16_32
 
     def _vectors(self, attitude: Attitude) -> dict[int, Floats]:
         return {
-            _EULER | _NED: (attitude.angles + 180) % 360 - 180,
-            _ACCELERATION | _NED: attitude.force,
-            _RATE | _NED: np.radians(attitude.rate),
+            _EULER | _NED: (attitude.angles + np.array([0, 180, 180])) % 360 - 180,
+            _ACCELERATION | _NED: attitude.force * _FORWARD_LEFT_UP,
+            _RATE | _NED: np.radians(attitude.rate) * _FORWARD_LEFT_UP,
             _VELOCITY | _NED: attitude.velocity,
         }

@@ -53,6 +53,16 @@ def _jump(blow: Blow) -> None:
         track.ramp(blow.at - 0.01, distance_m * share(course), blow.keys.get("over_s", 0.0))
 
 
+def _spoof(blow: Blow) -> None:
+    blow.sensor.spoofed.begin(blow.at - 0.01)
+    _jump(blow)
+
+
+def _end_spoofing(blow: Blow) -> None:
+    blow.sensor.spoofed.end(blow.at - 0.01)
+    _jump(replace(blow, keys={"distance_m": 0, "course": 0}))
+
+
 def _hold_anchor(blow: Blow) -> None:
     blow.victims.world.mooring.drag(blow.at, 0.0)
 
@@ -97,7 +107,7 @@ FAULTS: dict[FaultName, Fault] = {
         "sensor",
     ),
     "not_valid": Fault(
-        "An Xsens, a Seapath or a receiver marks its readings as not valid; other models cannot",
+        "An Xsens, SBG, VectorNav, Seapath or receiver marks its readings as not valid; other models cannot",
         lambda b: b.sensor.not_valid.begin(b.at),
         lambda b: b.sensor.not_valid.end(b.at),
         "sensor",
@@ -142,6 +152,25 @@ FAULTS: dict[FaultName, Fault] = {
         lambda b: _jump(replace(b, keys={"distance_m": 0, "course": 0})),
         "gnss",
         {"distance_m": 900.0, "course": 45.0, "over_s": 300.0},
+    ),
+    "gnss_jamming": Fault(
+        "The receiver loses its fix, and a `ubx` says that it is jammed",
+        lambda b: b.sensor.jammed.begin(b.at - 0.01),
+        lambda b: b.sensor.jammed.end(b.at - 0.01),
+        "gnss",
+    ),
+    "gnss_spoofing": Fault(
+        "The receiver gives a wrong position as a valid fix, and a `ubx` says that it is spoofed",
+        _spoof,
+        _end_spoofing,
+        "gnss",
+        {"distance_m": 2000.0, "course": 45.0},
+    ),
+    "vessel_alongside": Fault(
+        "An `ais` hears a trawler 60 m from the buoy; other models cannot",
+        lambda b: b.sensor.visited.begin(b.at),
+        lambda b: b.sensor.visited.end(b.at),
+        "sensor",
     ),
     "mooring_break": Fault(
         "The buoy drifts off; mending stops it where it is",
