@@ -28,6 +28,7 @@ class CaptureReader:
 
     def __init__(self, driver: Driver, options: Any, name: str, file: BinaryIO) -> None:
         self._decoder = driver.decoder(options, name)
+        self._fresh_decoder = lambda: driver.decoder(options, name)
         self._text = driver.text
         self._packed = driver.text or (name.lower().endswith(_PACKED_SUFFIXES) and not driver.whole_files)
         self._file = file
@@ -43,14 +44,30 @@ class CaptureReader:
             start = b""
             for block in blocks:
                 start += block
-                if len(start) >= _SNIFF_BYTES or _without_comments(start).lstrip().count(b"\n") > 1:
+                if len(start) >= _SNIFF_BYTES or self._uncommented(start).lstrip().count(b"\n") > 1:
                     break
-            start = _without_comments(start)
+            start = self._uncommented(start)
             blocks, stamped = chain([start], blocks), is_stamped(start)
         arrival = None
         for arrival, data in self._stamped_lines(blocks) if stamped else ((None, block) for block in blocks):
             yield arrival, self._decoder.feed(data, arrival)
         yield arrival, self._decoder.finish()
+
+    def _uncommented(self, start: bytes) -> bytes:
+        """A line that begins with `#` is no comment if the decoder reads a sample from it, without fault."""
+        if not start.lstrip(b"\r\n").startswith(b"#"):
+            return start
+        decoder, at, kept_from, faults = self._fresh_decoder(), 0, 0, 0
+        for line in start.splitlines(keepends=True):
+            if line.strip() and not line.startswith(b"#"):
+                break
+            at += len(line)
+            samples = decoder.feed(line if line.endswith((b"\r", b"\n")) else line + b"\n", 0.0)
+            if decoder.tally.rejected.total() > faults:
+                kept_from, faults = at, decoder.tally.rejected.total()
+            elif samples:
+                return b"\n" * start.count(b"\n", 0, kept_from) + start[kept_from:]
+        return _without_comments(start)
 
     def _blocks(self) -> Iterator[bytes]:
         # On a pipe, read1 gives what has come so far where read would wait for a whole block.

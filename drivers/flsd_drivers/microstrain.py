@@ -18,6 +18,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from flsd_drivers import microstrain_commands
 from flsd_drivers.dates import GPS_EPOCH, WEEK_S, leap_seconds
 from flsd_drivers.driver import Driver
 from flsd_drivers.fields import STANDARD_GRAVITY
@@ -53,6 +54,7 @@ class MicrostrainOptions:
         "Filter state 3 is an error on a GX5, CX5 or CV5, and normal on a GQ7 or CV7. By default it is an "
         "error, unless the sensor sends something that only the 7 series has",
     )
+    output_hz: float = setting(10.0, "The rate that `configure` asks for", low=1, high=200)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -279,4 +281,5 @@ DRIVER = Driver(
     may_gather=True,
     baud=115200,
     silence_s=10,
+    startup=lambda options: microstrain_commands.start(options.output_hz),
 )

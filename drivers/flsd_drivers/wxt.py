@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from math import nan
 from typing import Literal
 
+from flsd_drivers.dialogue import Command
 from flsd_drivers.driver import Driver
 from flsd_drivers.fields import (
     HPA_PER_INCH_HG,
@@ -23,8 +24,9 @@ from flsd_drivers.fields import (
     number,
 )
 from flsd_drivers.framing.lines import LineDecoder, RefusedError
+from flsd_drivers.framing.printable_crc import printable_crc
 from flsd_drivers.samples import Sample
-from flsd_drivers.settings import setting
+from flsd_drivers.settings import SettingError, setting
 
 LINE_LIMIT = 1024
 
@@ -68,22 +70,28 @@ class WxtOptions:
         "bow", "What its angles count from: north if it is aligned on a fixed mast"
     )
     heater_voltage: bool = setting(False, "Read Vh as volts, whatever state of the heater its letter gives")
+    address: str | None = setting(None, "Poll this address and read no other; by default poll 0 and read any")
+
+    def __post_init__(self) -> None:
+        if self.address is not None and not re.fullmatch("[0-9A-Za-z]", self.address):
+            raise SettingError("address", "must be one digit or letter")
 
 
 def crc(data: bytes) -> bytes:
-    """CRC-16/ARC as three printable characters, as in SDI-12."""
-    value = 0
-    for byte in data:
-        value ^= byte
-        for _ in range(8):
-            value = value >> 1 ^ (0xA001 if value & 1 else 0)
-    return bytes(0x40 | value >> shift & 0x3F for shift in (12, 6, 0))
+    """The CRC of a message with a lower-case `r`."""
+    return printable_crc(data)
+
+
+def poll(options: WxtOptions) -> list[Command]:
+    """Ask for all four messages. There is no start-up, since a WXT saves every setting that it is sent."""
+    return [Command(f"{options.address or 0}R\r\n".encode())]
 
 
 class WxtDecoder(LineDecoder):
     def __init__(self, options: WxtOptions, name: str) -> None:
         super().__init__(LINE_LIMIT)
         self._from_north = options.wind_reference == "north"
+        self._address = (options.address or "").encode()
         self._items = _ITEMS | ({"Vh": _HEATER} if options.heater_voltage else {})
 
     def read(self, line: bytes, arrival: float | None) -> list[Sample]:
@@ -91,6 +99,8 @@ class WxtDecoder(LineDecoder):
         if not starts:
             raise ValueError("not a WXT message")
         message = line[starts[-1] :].rstrip(b" ")
+        if not message.startswith(self._address):
+            raise RefusedError("noise", "from another address")
         if message[1:2].islower():
             message, sent = message[:-3], message[-3:]
             if crc(message) != sent:
@@ -127,4 +137,5 @@ DRIVER = Driver(
     options=WxtOptions,
     baud=19200,
     silence_s=300,
+    poll=poll,
 )

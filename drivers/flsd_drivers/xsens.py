@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from math import degrees, isnan
 from typing import Literal
 
+from flsd_drivers import xsens_commands
 from flsd_drivers.dates import midnight, time_of_day
 from flsd_drivers.driver import Driver
 from flsd_drivers.framing.packets import PacketDecoder
@@ -63,6 +64,12 @@ class XsensOptions:
     )
     position: bool = setting(True, "Give a position once a second while its GNSS receiver has a fix")
     trust_quality: bool = setting(True, "Leave out motion while its status says that the filter is not valid")
+    output_hz: int | None = setting(
+        None,
+        "With `configure`, set its outputs to attitude, acceleration and rates this often. It saves them",
+        low=1,
+        high=400,
+    )
 
 
 def _numbers(data: bytes, encoding: int, shape: _FieldShape) -> Sequence[float]:
@@ -189,4 +196,5 @@ DRIVER = Driver(
     attitude=True,
     baud=115200,
     silence_s=10,
+    startup=lambda options: xsens_commands.start(options.output_hz),
 )

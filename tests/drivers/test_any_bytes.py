@@ -52,8 +52,12 @@ SPECIMENS = {
     ),
     "tss1": Specimen("tss1", _each(lambda i: f":0A0010  002{i}F 0150 -0075\r\n"), limit=256),
     "triaxys": Specimen("triaxys", _each(lambda i: f.sentence(_TRIAXYS.format(i))), limit=131072),
-    "gill": Specimen("gill", _each(lambda i: f.gill(f"Q,04{i},010.20,M,00,")), limit=256),
+    "gill": Specimen("gill", _each(lambda i: f.gill(f"Q,04{i},010.20,M,00,")), limit=512),
     "wxt": Specimen("wxt", _each(lambda i: f"0R1,Dm=04{i}D,Sm=10.2M\r\n"), limit=1024),
+    "seabird": Specimen(
+        "seabird", _each(lambda i: f"# 8.1990, 3.62531, 18 Sep 2014, 00:02:1{i}\r\n"), by_line=True, limit=512
+    ),
+    "sdi12": Specimen("sdi12", _each(lambda i: f"00002\r\n0+1.{i}-2\r\n"), by_line=True, limit=128),
     "vedirect": Specimen(
         "vedirect", _each(lambda i: b":A0102000543\n" + f.vedirect(PID="0x203", V=12800 + i)), limit=2048
     ),

@@ -187,7 +187,8 @@ def equipment(view: View) -> dict[str, Any]:
     usual = [row for name in ("battery_voltage", "battery_current") for row in rows if row.name == name]
     charts: list[Chart] = []
     for row in dict.fromkeys([*usual[:1], *(chosen or usual[1:2] or rows[:1])]):
-        compass = row.name.endswith("direction")
+        # Shore has no station file, but only a direction has samples and no lowest value.
+        compass = row.name.endswith("direction") or (row.count > 0 and row.min is None)
         values = {"mean": vector_mean("mean")} if compass else spread("mean", '"min"', '"max"')
         series = view.series("measurements", values, rows.index(row), name=row.name, sensor=row.sensor)
         title, unit = row.name.replace("_", " ").capitalize(), f"{unit_of(row.name)} ({row.sensor})"

@@ -84,8 +84,8 @@ class Fitting:
     silent: bool | None = setting(
         None, "It sends nothing until it is started, after each power cut too; the default is the model's"
     )
-    unit: int = setting(1, "A Modbus device's address", low=1, high=247)
-    bus: str | None = setting(None, "Another Modbus instrument, whose wire this one shares")
+    unit: int = setting(1, "Its address on a shared wire", low=1, high=247)
+    bus: str | None = setting(None, "Another Modbus or polled instrument, whose wire this one shares")
     powered_by: str | None = setting(None, "A `modbus-epever` whose load coil switches this instrument")
     capture: Path | None = setting(None, "Play this real capture instead of simulating")
     station: dict[str, Any] = setting(dict, "Further keys for this sensor in the station file")

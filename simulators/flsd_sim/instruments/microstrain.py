@@ -1,5 +1,7 @@
 """A MicroStrain motion sensor: MIP packets with GPS time, Euler angles, rates and acceleration."""
 
+import re
+
 import numpy as np
 
 from flsd_sim.instruments.inertial import MotionSensor
@@ -27,6 +29,16 @@ _PACKET = np.dtype(
     ]
 )
 _WITHOUT_RATES = np.dtype([field for field in _PACKET.descr if not field[0].startswith("rate")])
+_IDLE, _RESUME, _BASE_RATE = (0x01, 0x02), (0x01, 0x06), (0x0C, 0x06)
+_COMMANDS = (_IDLE, _RESUME, _BASE_RATE, (0x0C, 0x08), (0x0C, 0x11))
+
+
+def _closed(packet: bytes) -> bytes:
+    first = second = 0
+    for byte in packet:
+        first = (first + byte) % 256
+        second = (second + first) % 256
+    return packet + bytes([first, second])
 
 
 class MicroStrain(MotionSensor):
@@ -34,6 +46,19 @@ class MicroStrain(MotionSensor):
     usual_baud = 115200
     suffix = ".bin"
     stamps_itself = True
+    command_pattern = b"ue.(?:%s)" % b"|".join(
+        re.escape(bytes([n])) + b".{%d}" % (n + 2) for n in range(2, 64)
+    )
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        if _closed(command[:-2]) != command:
+            return b""
+        which = (command[2], command[5])
+        self.streaming = {_IDLE: False, _RESUME: True}.get(which, self.streaming)
+        fields = bytes([4, 0xF1, command[5], 0 if which in _COMMANDS else 1])
+        if which == _BASE_RATE:
+            fields += b"\x04\x83" + (1000).to_bytes(2)
+        return _closed(command[:3] + bytes([len(fields)]) + fields)
 
     def encode(self, times: Floats) -> list[bytes]:
         attitude = self.attitude(times)

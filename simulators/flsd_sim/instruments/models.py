@@ -9,13 +9,14 @@ from flsd_sim.instruments.microstrain import MicroStrain
 from flsd_sim.instruments.modbus import Epever, Inclinometer, ModbusLidar
 from flsd_sim.instruments.nmea import Compass, Gnss, Seapath, WeatherStation
 from flsd_sim.instruments.playback import Playback
+from flsd_sim.instruments.polled import HullMonitor, Sdi12Sensor, SeaBird
 from flsd_sim.instruments.sbg import Sbg
 from flsd_sim.instruments.triaxys import Triaxys
 from flsd_sim.instruments.tss1 import Tss1
 from flsd_sim.instruments.ubx import Ubx, UbxHeading
 from flsd_sim.instruments.vectornav import Vectornav
 from flsd_sim.instruments.vedirect import BatteryMonitor, SolarCharger
-from flsd_sim.instruments.weather import Gill, Wxt
+from flsd_sim.instruments.weather import Gill, MaxiMet, Wxt
 from flsd_sim.instruments.windcube import WindCube
 from flsd_sim.instruments.windcube_sta import WindCubeStatistics
 from flsd_sim.instruments.xsens import Xsens, XsensDouble, XsensEuler, XsensFixed
@@ -56,6 +57,10 @@ MODELS = {
     "nmea-seapath": Model(Seapath, "Motion sensor: PSXN"),
     "nmea-weather": Model(WeatherStation, "Weather station: MWV and MDA"),
     "gill": Model(Gill, "Sonic anemometer"),
+    "maximet": Model(MaxiMet, "Weather station: Gill MaxiMet"),
+    "pattern": Model(HullMonitor, "Home-made hull monitor, which must be woken and polled"),
+    "sdi12": Model(Sdi12Sensor, "Air sensor on SDI-12"),
+    "seabird": Model(SeaBird, "CTD: an SBE37, which must be started"),
     "wxt": Model(Wxt, "Weather station: Vaisala ASCII"),
     "triaxys": Model(Triaxys, "Wave sensor: statistics, spectrum and heave"),
     "vedirect": Model(SolarCharger, "Solar charger"),

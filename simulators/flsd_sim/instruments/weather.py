@@ -2,6 +2,7 @@
 
 from functools import reduce
 from operator import xor
+from typing import Any
 
 import numpy as np
 
@@ -36,21 +37,71 @@ def air_readings(instrument: Instrument, sensed: Floats) -> Floats:
     return readings
 
 
+def _gill_frame(body: str) -> bytes:
+    return b"\x02%s\x03%02X\r\n" % (body.encode(), reduce(xor, body.encode()))
+
+
 class Gill(Sampler):
     driver = "gill"
+    command_pattern = rb"\?[A-Z]|!"
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        self.streaming = command == b"!"
+        return self.encode(np.array([time]))[0] if command == b"?Q" else b""
 
     def encode(self, times: Floats) -> list[bytes]:
         frames = []
         for speed, direction in zip(*apparent_wind(self, self.sensed(times)), strict=True):
             angle = f"{round(direction) % 360:03d}" if speed >= _GILL_CALM else ""
-            body = f"Q,{angle},{speed:06.2f},M,00,".encode()
-            frames.append(b"\x02%s\x03%02X\r\n" % (body, reduce(xor, body)))
+            frames.append(_gill_frame(f"Q,{angle},{speed:06.2f},M,00,"))
         return frames
+
+
+class MaxiMet(Sampler):
+    driver = "gill"
+    usual_baud = 19200
+    command_pattern = rb"\?[A-Z]|(?:\*|[A-Z]+)\r\n"
+    NAMES = "NODE,DIR,SPEED,CDIR,PRESS,RH,TEMP,COMPASSH,STATUS"
+    UNITS = "-,DEG,MS,DEG,HPA,%,C,DEG,-"
+
+    def station_keys(self) -> dict[str, Any]:
+        return super().station_keys() | {"fields": self.NAMES}
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        word = command.decode().strip()
+        if word == "?Q":
+            return self.encode(np.array([time]))[0]
+        self.streaming = {"*": False, "EXIT": True}.get(word, self.streaming)
+        replies = {"*": "SETUP MODE", "REPORT": self.NAMES, "UNITS": self.UNITS}
+        return f"{replies[word]}\r\n".encode() if word in replies and not self.streaming else b""
+
+    def encode(self, times: Floats) -> list[bytes]:
+        sensed = self.sensed(times)
+        forward = self.world.pose(sensed).to_body(np.tile([1.0, 0.0, 0.0], (len(times), 1)))
+        compass = np.degrees(np.arctan2(-forward[:, 1], forward[:, 0])) + self.fitting.yaw_deg
+        return [
+            _gill_frame(
+                f"Q,{round(angle) % 360:03d},{speed:06.2f},{round(angle + north) % 360:03d},{pressure:06.1f},"
+                f"{humidity:03.0f},{temperature:+06.1f},{round(north) % 360:03d},0000,"
+            )
+            for speed, angle, north, (temperature, humidity, pressure) in zip(
+                *apparent_wind(self, sensed), compass, air_readings(self, sensed), strict=True
+            )
+        ]
 
 
 class Wxt(Sampler):
     driver = "wxt"
     usual_baud = 19200
+
+    def station_keys(self) -> dict[str, Any]:
+        keys = super().station_keys()
+        if keys.pop("configure", False):  # a silent one is in polled mode
+            keys["poll_s"] = 1 / self.rate_hz
+        return keys
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        return self.encode(np.array([time]))[0] if command.strip() == b"0R" else b""
 
     def encode(self, times: Floats) -> list[bytes]:
         sensed = self.sensed(times)

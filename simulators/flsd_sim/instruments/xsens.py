@@ -1,5 +1,6 @@
 """An Xsens MTi, sending MTData2."""
 
+import re
 import struct
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ _UTC, _COUNTER, _SAMPLE_TIME, _STATUS = 0x1010, 0x1020, 0x1060, 0xE020
 _QUATERNION, _EULER, _ACCELERATION, _RATE, _VELOCITY = 0x2010, 0x2030, 0x4020, 0x8020, 0xD010
 _FLOAT32, _FIXED_12_20, _FIXED_16_32, _FLOAT64 = range(4)
 _NED = 4
+_GO_TO_CONFIG, _GO_TO_MEASUREMENT, _OUTPUTS = 0x30, 0x10, 0xC0
 _UTC_VALID = 0x07
 _HEALTHY = 0x07
 """Self-test passed, filter valid, GNSS fix."""
@@ -43,6 +45,26 @@ class Xsens(MotionSensor):
     suffix = ".bin"
     stamps_itself = True
     encoding: ClassVar[int] = _FLOAT32
+    command_pattern = rb"\xfa\xff.(?:%s)" % b"|".join(
+        re.escape(bytes([n])) + b".{%d}" % (n + 1) for n in range(129)
+    )
+    outputs = b""
+    """The output configuration that it has saved. Its frames do not follow it."""
+    flash_writes = 0
+
+    def answer(self, command: bytes, time: float) -> bytes:
+        if sum(command[1:]) % 256:
+            return b""
+        kind, data = command[2], command[4:-1]
+        if kind in (_GO_TO_CONFIG, _GO_TO_MEASUREMENT):
+            self.streaming, reply = kind == _GO_TO_MEASUREMENT, bytes([kind + 1, 0])
+        elif kind == _OUTPUTS and not self.streaming:
+            if data:
+                self.outputs, self.flash_writes = data, self.flash_writes + 1
+            reply = bytes([kind + 1, len(self.outputs)]) + self.outputs
+        else:
+            reply = b"\x42\x01\x04"  # error: invalid message
+        return b"\xfa\xff" + reply + bytes([(1 - sum(reply)) % 256])
 
     def encode(self, times: Floats) -> list[bytes]:
         vectors = self._vectors(self.attitude(times))

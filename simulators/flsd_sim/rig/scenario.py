@@ -13,6 +13,7 @@ from flsd_sim.instruments.base import Fitting
 from flsd_sim.instruments.modbus import Epever, ModbusDevice
 from flsd_sim.instruments.models import MODELS
 from flsd_sim.instruments.nmea import Gnss
+from flsd_sim.instruments.polled import Addressed
 from flsd_sim.rig.events import Event
 from flsd_sim.rig.expectations import Expectations
 from flsd_sim.rig.faults import FAULTS
@@ -129,11 +130,14 @@ class Scenario:
             raise ScenarioError(key, "a Modbus device is polled, so it has neither files nor a capture")
         if fitting.bus is None:
             return
-        if not self._is(name, ModbusDevice):
-            raise ScenarioError(f"{key}.bus", "only a Modbus device can share a wire")
+        kind, words = (
+            (Addressed, "a polled one") if self._is(name, Addressed) else (ModbusDevice, "a Modbus device")
+        )
+        if not self._is(name, kind):
+            raise ScenarioError(f"{key}.bus", "only a Modbus device can share a wire, or sdi12 and pattern")
         others = {other: each for other, each in self.instruments.items() if other != name}
-        owners = [other for other, each in others.items() if self._is(other, ModbusDevice) and not each.bus]
-        _check_among(f"{key}.bus", fitting.bus, "a Modbus device with a wire of its own", owners)
+        owners = [other for other, each in others.items() if self._is(other, kind) and not each.bus]
+        _check_among(f"{key}.bus", fitting.bus, f"{words} with a wire of its own", owners)
         for other, each in others.items():
             if fitting.bus in (other, each.bus) and each.unit == fitting.unit:
                 raise ScenarioError(f"{key}.unit", f'"{other}" has the same address on that bus')
