@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -28,7 +29,7 @@ class CaptureReader:
 
     def __init__(self, driver: Driver, options: Any, name: str, file: BinaryIO) -> None:
         self._decoder = driver.decoder(options, name)
-        self._fresh_decoder = lambda: driver.decoder(options, name)
+        self._fresh_decoder = partial(driver.decoder, options, name)
         self._text = driver.text
         self._packed = driver.text or (name.lower().endswith(_PACKED_SUFFIXES) and not driver.whole_files)
         self._file = file

@@ -23,9 +23,9 @@ from flsd.core.errors import FlsdError
 def command(file: Path, seconds: float, no_probe: bool) -> None:
     """Validate a station or shore file, then probe each sensor and link.
 
-    Prints each sensor's rate, rejects and sample values, or the likely cause of its trouble. Beside a
-    running station, which holds the ports, only the brokers are tried. Nothing is stored, and no load is
-    switched.
+    Prints each sensor's rate, rejects and sample values, or the likely cause of its trouble. Start-up
+    commands and polls are sent as the station would, and shown with their answers. Beside a running
+    station, which holds the ports, only the brokers are tried. Nothing is stored, and no load is switched.
 
     \b
     Examples:

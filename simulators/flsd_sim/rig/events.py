@@ -9,6 +9,7 @@ from flsd_sim.world.conditions import Weather
 
 FaultName = Literal[
     "unplug",
+    "brownout",
     "line_noise",
     "freeze",
     "hang",

@@ -74,6 +74,12 @@ FAULTS: dict[FaultName, Fault] = {
         lambda b: b.sensor.unplugged.end(b.at),
         "sensor",
     ),
+    "brownout": Fault(
+        "One instrument loses power, and forgets what it was told; its port stays open",
+        lambda b: b.sensor.unpowered.begin(b.at),
+        lambda b: b.sensor.unpowered.end(b.at),
+        "sensor",
+    ),
     "line_noise": Fault(
         "Bytes are corrupted at random",
         lambda b: b.sensor.byte_errors.ramp(b.at, b.keys["share"]),
