@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import pairwise
 from math import isnan
 
 from hypothesis import given
@@ -20,7 +21,7 @@ CAPTURE = "more/ais/ais-nmea-type6-fid55.log"
 def test_a_capture_agrees_with_gpsd():
     samples, _ = capture("ais", CAPTURE)
     lines = field_data(CAPTURE + ".chk").read_text().splitlines()
-    theirs = [json.loads(line) for line in lines if line.startswith("{")]
+    theirs = [json.loads(line) for said, line in pairwise(lines) if line[:1] == "{" and "VDO," not in said]
     placed = [m for m in theirs if m["type"] in (1, 2, 3, 18, 19, 21) and abs(m["lat"]) <= 90 * 600_000]
     ours = [each for each in samples if not isnan(each.latitude)]
     assert len(ours) > 900
