@@ -181,7 +181,7 @@ def _put(
     station: str, items: Sequence[Record | Alert | Event | Gap], db: Database
 ) -> list[Record | Alert | Event | Gap]:
     """Write recovered rows directly, without notifications. Returns them, with gaps for garbled records."""
-    archive, written = Archive(db), list(items)
+    archive, written = Archive(db, None), list(items)
     for index, item in enumerate(items):
         try:
             if isinstance(item, Record):

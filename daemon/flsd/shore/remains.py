@@ -11,7 +11,7 @@ from flsd.shore.schema import open_shore_database
 from flsd.storage.archive import Archive
 from flsd.storage.damaged import open_damaged, readable_rows
 
-_STATE_TABLES = ("contacts", "statuses", "commands", "shore_state", "incidents", "notices")
+_STATE_TABLES = ("contacts", "statuses", "commands", "shore_state", "incidents", "notices", "history")
 
 
 def set_aside_files(path: Path) -> list[Path]:
@@ -39,11 +39,13 @@ def open_damaged_shore(path: Path) -> AbstractContextManager[Database]:
 
 
 def copy_state(path: Path, db: Database, now: float) -> None:
-    """Copy what shore needs at once into a new database: contacts, commands, incidents and notifications."""
+    """Copy what shore needs at once into a new database: contacts, commands, incidents and history."""
     if db.execute("SELECT 1 FROM sqlite_sequence WHERE name = 'incidents'").fetchone():
         return  # it is not new
     # Never reuse a lost incident's number, or a page still open in a browser could acknowledge the wrong one.
     db.conn.execute("INSERT INTO sqlite_sequence VALUES ('incidents', ?)", [int(now)])
+    # Nor an edition's, or an earlier delivery would be made again from other data.
+    db.conn.execute("INSERT INTO sqlite_sequence VALUES ('history', ?)", [int(now)])
     if was_copied(path):
         return
     with open_damaged_shore(path) as old:
@@ -55,4 +57,4 @@ def copy_state(path: Path, db: Database, now: float) -> None:
                 with suppress(sqlite3.IntegrityError):
                     db.conn.execute(insert, row)
     for incident in incidents.select(db, "standing"):
-        Archive(db).put_alert(incident.station, incident.alert)
+        Archive(db, None).put_alert(incident.station, incident.alert)

@@ -1,19 +1,25 @@
-"""Records, alerts and events in SQLite. Repeats, and any order of arrival, give the same database."""
+"""Records, alerts and events in SQLite. Repeats, and any order of arrival, give the same data.
+
+Every change is noted in the history, which `flsd.storage.history` reads.
+"""
 
 import json
 import math
+import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, get_origin
 
 from sqlite_utils import Database
 
+from flsd.core.version import software_version
 from flsd.model.alerts import BY_SATELLITE, Alert, Event
 from flsd.model.records.codec import columns, to_json
 from flsd.model.records.record import TABLES, Record
 
 _BATCH_RECORDS = 144
+_REMOVED = "Removed"
 _STATE_ORDER = "CASE state WHEN 'raised' THEN 0 WHEN 'update' THEN 1 ELSE 2 END"
 
 
@@ -62,31 +68,72 @@ def _completeness(item: Record | Alert) -> tuple[bool, int, str]:
     return not (isinstance(item, Alert) and item.detail.endswith(BY_SATELLITE)), len(text), text
 
 
+def _is_better(new: Record, old: Record) -> bool:
+    # A withdrawal says that the date was wrong, which no reprocessing mends.
+    withdrawal = "misdated" in new.flags or "misdated" in old.flags
+    ours, theirs = (
+        ("compact" not in each.flags, 0.0 if withdrawal else each.reprocessed_at, each.revision)
+        for each in (new, old)
+    )
+    return ours > theirs if ours != theirs else _completeness(new) > _completeness(old)
+
+
+def _cause(old: Record, new: Record, reason: str) -> tuple[str, str, str]:
+    """Why a record is replaced, who asked for it, and the version of the software."""
+    if new.reprocessed and new.reprocessed != old.reprocessed:
+        return new.reprocessed.reason, new.reprocessed.asked_by, new.reprocessed.software
+    if "misdated" in new.flags:
+        reason = "Withdrawn, because the clock that dated it was wrong"
+    elif "compact" in old.flags and "compact" not in new.flags:
+        reason = "The full record replaced the satellite copy"
+    return reason or "Revised by the station with data that came later", "", software_version()
+
+
+def history_key(item: Alert | Event) -> str:
+    """What tells an alert or an event from others of the same time."""
+    return json.dumps(
+        (item.code, item.subject, item.state) if isinstance(item, Alert) else (item.kind, item.detail)
+    )
+
+
 class Archive:
     """Reads and writes the records, alerts and events of any number of stations."""
 
-    def __init__(self, db: Database) -> None:
+    def __init__(self, db: Database, now: Callable[[], float] | None = time.time) -> None:
+        """`now` dates the changes in the history. With None, as for salvaged rows, none is kept."""
         self.db = db
         self._sql = db.conn
+        self._now = now
 
     def put_record(self, station: str, record: Record) -> bool:
-        """Store a record unless a better one is there: full beats compact, and then revision counts."""
+        """Store a record unless a better one is there.
+
+        Full beats compact, then the later reprocessing counts, and then the revision.
+        """
+        stored = self.record(station, record.start) if self._holds(station, record.start) else None
+        if stored and not _is_better(record, stored):
+            return False
+        self._write(station, record, stored, "")
+        return True
+
+    def replace_record(self, station: str, record: Record, reason: str = "") -> None:
+        """Store a record whatever is there."""
+        self._write(station, record, self.record(station, record.start), reason)
+
+    def _holds(self, station: str, start: float) -> bool:
+        query = "SELECT 1 FROM records WHERE station = ? AND start = ?"
+        return self._sql.execute(query, (station, start)).fetchone() is not None
+
+    def _write(self, station: str, record: Record, stored: Record | None, reason: str) -> None:
         key = (station, record.start)
-        held = self._sql.execute("SELECT revision, flags FROM records WHERE station = ? AND start = ?", key)
-        if found := held.fetchone():
-            old = ("compact" not in _words(found[1]), found[0])
-            new = ("compact" not in record.flags, record.revision)
-            if new < old:
-                return False
-            if (
-                new == old
-                and (stored := self.record(*key))
-                and _completeness(record) <= _completeness(stored)
-            ):
-                return False
         with self.db.atomic():
-            if found:
-                self.delete_record(*key)
+            if stored is None:
+                self._note_new(station, "records", record.start, "")
+            else:
+                self._delete(*key)
+                self._note_change(
+                    station, "records", record.start, "", stored, _cause(stored, record, reason)
+                )
             self._sql.execute(
                 "INSERT INTO records (station, start, duration_s, revision, clock, flags)"
                 " VALUES (?, ?, ?, ?, ?, ?)",
@@ -100,12 +147,37 @@ class Archive:
                         f" VALUES (?, ?, ?, {shape.marks})",
                         [(*key, place, *shape.values(row)) for place, row in enumerate(rows)],
                     )
-        return True
 
     def delete_record(self, station: str, start: float) -> None:
+        """Remove a record. The history keeps it."""
         with self.db.atomic():
-            for name in ("records", *(table.name for table in TABLES)):
-                self._sql.execute(f"DELETE FROM {name} WHERE station = ? AND start = ?", (station, start))
+            if stored := self.record(station, start):
+                self._note_change(station, "records", start, "", stored, (_REMOVED, "", software_version()))
+            self._delete(station, start)
+
+    def _delete(self, station: str, start: float) -> None:
+        for name in ("records", *(table.name for table in TABLES)):
+            self._sql.execute(f"DELETE FROM {name} WHERE station = ? AND start = ?", (station, start))
+
+    def _note_new(self, station: str, part: str, time: float, key: str) -> None:
+        """Note an item's arrival, unless the history has it already: then damage lost it, and it is back."""
+        last = self._sql.execute(
+            "SELECT reason FROM history WHERE station = ? AND part = ? AND time = ? AND key = ?"
+            " ORDER BY number DESC LIMIT 1",
+            (station, part, time, key),
+        ).fetchone()
+        if last is None or last[0] == _REMOVED:
+            self._note_change(station, part, time, key, None, ("", "", ""))
+
+    def _note_change(
+        self, station: str, part: str, time: float, key: str, old: object, cause: tuple[str, str, str]
+    ) -> None:
+        if self._now:
+            text = None if old is None else json.dumps(to_json(old), separators=(",", ":"))
+            self._sql.execute(
+                "INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (station, part, time, key, self._now(), text, *cause),
+            )
 
     def put_alert(self, station: str, alert: Alert) -> bool:
         """Store an alert, and return whether it is new. A more complete copy replaces a stored one."""
@@ -116,7 +188,7 @@ class Archive:
             (station, alert.time, alert.code, alert.subject, alert.state),
         ).fetchone()
         if found is None or _completeness(alert) > _completeness(shape.item(found)):
-            self._put("REPLACE", "alerts", station, alert)
+            self._put("REPLACE", "alerts", station, alert, found and shape.item(found))
         return found is None
 
     def put_event(self, station: str, event: Event) -> bool:
@@ -134,7 +206,7 @@ class Archive:
 
     def records(self, station: str, start: float | None = None, end: float | None = None) -> Iterator[Record]:
         """Records with `start <= record.start < end`, oldest first, read in batches."""
-        low, high = _span(start, end)
+        low, high = open_span(start, end)
         while batch := self._read_batch(station, low, high):
             yield from batch
             if len(batch) < _BATCH_RECORDS:
@@ -157,13 +229,19 @@ class Archive:
                 found.add(name)
         return sorted(found)
 
-    def _put(self, conflict: str, table: str, station: str, item: Alert | Event) -> bool:
+    def _put(
+        self, conflict: str, table: str, station: str, item: Alert | Event, old: Alert | None = None
+    ) -> bool:
         shape = _codec(Alert) if isinstance(item, Alert) else _codec(Event)
         with self.db.atomic():
             cursor = self._sql.execute(
                 f"INSERT OR {conflict} INTO {table} (station, {shape.names}) VALUES (?, {shape.marks})",
                 (station, *shape.values(item)),
             )
+            if old:
+                self._note_change(station, table, item.time, history_key(item), old, ("", "", ""))
+            elif cursor.rowcount:
+                self._note_new(station, table, item.time, history_key(item))
         return cursor.rowcount > 0
 
     def _timed(
@@ -172,7 +250,8 @@ class Archive:
         shape = _codec(row)
         query = f"SELECT {shape.names} FROM {table} WHERE station = ? AND time >= ? AND time < ?"
         return map(
-            shape.item, self._sql.execute(f"{query} ORDER BY time, {order}", (station, *_span(start, end)))
+            shape.item,
+            self._sql.execute(f"{query} ORDER BY time, {order}", (station, *open_span(start, end))),
         )
 
     def _read_batch(self, station: str, low: float, high: float) -> list[Record]:
@@ -200,5 +279,6 @@ class Archive:
         ]
 
 
-def _span(start: float | None, end: float | None) -> tuple[float, float]:
+def open_span(start: float | None, end: float | None) -> tuple[float, float]:
+    """A period whose missing ends are infinite."""
     return -math.inf if start is None else start, math.inf if end is None else end

@@ -81,3 +81,20 @@ def m002_wind_spikes(db: Database) -> None:
 def m003_ti_cup(db: Database) -> None:
     for name in ("ti_cup REAL", "ti_cup_uncertainty REAL", "ti_cup_flag TEXT"):
         db.execute(f"ALTER TABLE wind ADD COLUMN {name}")
+
+
+@ARCHIVE()
+def m004_history(db: Database) -> None:
+    # A row of `history` is one change. `time` and `key` name the item, and `replaced` is its former JSON.
+    db.executescript("""
+        CREATE TABLE reprocessed (
+            station TEXT, start REAL, place INTEGER, asked REAL, asked_by TEXT, reason TEXT, software TEXT,
+            done TEXT,
+            PRIMARY KEY (station, start, place)
+        ) STRICT, WITHOUT ROWID;
+        CREATE TABLE history (
+            number INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT, part TEXT, time REAL, key TEXT,
+            stored REAL, replaced TEXT, reason TEXT, asked_by TEXT, software TEXT
+        ) STRICT;
+        CREATE INDEX history_item ON history (station, part, time, key);
+    """)

@@ -195,7 +195,7 @@ class StationDatabase:
                 "station": self._station,
             }
             with self._db.atomic():
-                for table in ("records", "alerts", "events", *(table.name for table in TABLES)):
+                for table in ("records", "alerts", "events", "history", *(table.name for table in TABLES)):
                     self._sql.execute(f"UPDATE {table} SET station = ?", (self._station,))
                 self.apply(Change(state={_IDENTITY: identity}))
         return int(identity["epoch"])

@@ -7,6 +7,7 @@ from flsd.model.records.columns import column
 from flsd.model.records.measurements import MeasurementRow, SensorRow
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.position import PositionRow
+from flsd.model.records.reprocessed import ReprocessedRow
 from flsd.model.records.scanning import ScanRow
 from flsd.model.records.waves import WaveRow
 from flsd.model.records.wind import WindRow
@@ -28,10 +29,16 @@ class Record:
     measurements: tuple[MeasurementRow, ...] = column("Rows of measurements.csv", default=())
     scanning: tuple[ScanRow, ...] = column("Rows of scanning.csv", default=())
     sensors: tuple[SensorRow, ...] = column("Rows of sensors.csv", default=())
+    reprocessed: ReprocessedRow | None = column("The row of reprocessed.csv")
 
     @property
     def end(self) -> float:
         return self.start + self.duration_s
+
+    @property
+    def reprocessed_at(self) -> float:
+        """When the reprocessing that made it was asked for, or 0."""
+        return self.reprocessed.asked if self.reprocessed else 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +64,7 @@ TABLES = (
     Table("measurements", MeasurementRow),
     Table("scanning", ScanRow),
     Table("sensors", SensorRow),
+    Table("reprocessed", ReprocessedRow, single=True),
 )
 
 RECORD_FLAGS = {
