@@ -6,7 +6,6 @@ The speed of sound and the sonic temperature may come before the status. In a ca
 """
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
@@ -74,16 +73,17 @@ class GillDecoder(SentenceDecoder):
         """What came since the last frame."""
 
     def _skip(self, gap: bytes) -> None:
-        self._between = (self._between + gap)[-_HEADER_BYTES:]
-        super()._skip(gap)
+        """A MaxiMet's lines of names and units are no noise."""
+        text = self._between + gap
+        self._between = text[-_HEADER_BYTES:]
+        is_header = len(text) < _HEADER_BYTES and b"NODE,".startswith(text.lstrip()[:5])
+        super()._skip(b"\n" * gap.count(b"\n") if is_header else gap)
 
     def read(self, body: str, arrival: float | None) -> list[Sample]:
         between, self._between = self._between, b""
         if b"NODE" in between:
             known, self._layout = self._layout, None  # units that cannot be read leave no layout
             self._layout = announced(between.decode("latin-1")) or known
-            if self._layout is not known:  # those lines were counted as noise
-                self.tally.rejected -= Counter(noise=1)
         fields = body.removesuffix(",").split(",")
         if self._node and fields[0] != self._node:
             raise RefusedError("noise", "from another node")

@@ -55,6 +55,13 @@ def test_an_instruments_own_lines_that_start_with_a_hash_are_read():
     assert values("pattern", b"# from the hull\n#T=1C\n#T=2C\n", pattern="#" + HULL) == [{"t": 1}, {"t": 2}]
 
 
+@pytest.mark.parametrize(
+    "comments", [b"# site,depth\n# 7,54.5\n", b"# time,a\n# 2020-05-01 12:00:00,9\n# end\n"]
+)
+def test_comments_that_look_like_a_table_stay_comments(comments):
+    assert values("table", comments + b"time;a\n2024-05-01 12:00:00;1\n") == [{"a": 1}]
+
+
 def test_a_key_makes_a_measurement_a_direction(tmp_path):
     pattern = r"(?P<vane>\d+),(?P<level>\d+),(?P<own_direction>\d+)"
     sensors = {"s": {"driver": "pattern", "pattern": pattern, "directions": ["vane"]}}

@@ -54,6 +54,13 @@ def test_switching_it_on_starts_it_again(tmp_path):
     assert talk.run(30).times(b"GO\r") == pytest.approx([0, 20.25], abs=0.1)
 
 
+def test_a_modbus_line_is_greeted_before_its_first_request(tmp_path):
+    keys = {"driver": "modbus", "registers": [{"name": "a", "address": 0}], "send_on_open": "MODBUS\r"}
+    talk = Conversation(tmp_path, {b"MODBUS\r": b"OK\r\n"}.get, m=keys).run(3)
+    assert talk.sent[0][1] == b"MODBUS\r" and talk.sent[1][1][0] == 1
+    assert talk.feeds.exchanges("m")[0].answer == b"OK\r\n"
+
+
 def on_a_line(name, **keys):
     return {**COMPASS, "poll": f"{name}?", "poll_s": 5, **keys}
 

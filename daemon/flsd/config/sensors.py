@@ -95,8 +95,8 @@ def build_sensor(table: Any, key: str, folder: Path) -> SensorSettings:
 def _check_dialogue(sensor: SensorSettings) -> None:
     keys = sensor.dialogue
     given = [name for name in ("configure", "send_on_open", "poll", "poll_s") if getattr(keys, name)]
-    if given and sensor.protocol.name.endswith(MODBUS):
-        raise SettingError(given[0], "a Modbus device is sent only Modbus requests; remove this key")
+    if (keys.poll or keys.poll_s) and sensor.protocol.name.endswith(MODBUS):
+        raise SettingError("poll", "a Modbus device is polled by its registers; remove this key")
     keys.check(sensor.protocol)
     if given and sensor.source and not sensor.source.strip().lower().startswith(("serial", "tcp", "gpsd")):
         raise SettingError(given[0], 'nothing can be sent to this source; use "serial:" or "tcp://"')

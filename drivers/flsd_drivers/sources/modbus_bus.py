@@ -14,6 +14,7 @@ from flsd_drivers.sources.address import WireAddress
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import Condition, Deliver, FeedClock, FeedSpec, unhurried
 from flsd_drivers.sources.modbus_line import Line, NoReplyError, RestingError
+from flsd_drivers.sources.speaker import greet
 
 LONGEST_BACK_OFF_S = 30.0
 MISSES_TOLERATED = 2
@@ -54,6 +55,8 @@ class Bus:
 
     def add(self, spec: FeedSpec, condition: Condition) -> None:
         self._devices[spec.name] = _Device(spec, spec.options, condition)
+        if commands := spec.dialogue.send_on_open:
+            self._line.on_open.append(lambda wire: greet(wire, self._clock, commands, condition))
 
     async def run(self) -> None:
         self._postpone_reopening()

@@ -7,6 +7,7 @@ for the answer to whatever was asked last.
 import asyncio
 import struct
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
 from math import inf
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class Line:
     def __init__(self, address: WireAddress, folder: Path) -> None:
         self.address = address
         self._folder = folder
+        self.on_open: list[Callable[[Wire], Awaitable[None]]] = []
         self._wire: Wire | None = None
         self._turn = asyncio.Lock()
         self._rtu = FramerRTU(DecodePDU(False))
@@ -109,6 +111,8 @@ class Line:
                 except SourceError:
                     await self._drop()  # many devices hang up on an idle connection
             self._wire = await open_wire(self.address, self._folder)
+            for greet in self.on_open:
+                await greet(self._wire)
             return await self._in_step(self._wire, device, request, room_s)
 
     async def _in_step(self, wire: Wire, device: ModbusOptions, request: bytes, room_s: float) -> bytes:

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from flsd_drivers.dialogue import Command
 from flsd_drivers.framing import excerpt
-from flsd_drivers.sources.feed import Exchange, FeedClock, unhurried
+from flsd_drivers.sources.feed import Condition, Exchange, FeedClock, SourceError, unhurried
 from flsd_drivers.sources.wire import Wire
 
 QUIET_S = 0.1
@@ -131,3 +131,20 @@ class Speaker:
 
     def _within(self, seconds: float, real_s: float = 1.0) -> asyncio.Timeout:
         return asyncio.timeout(unhurried(seconds, real_s, self._clock.speed) / self._clock.speed)
+
+
+async def greet(wire: Wire, clock: FeedClock, commands: Iterable[Command], condition: Condition) -> None:
+    """Send commands down a wire that nothing else is reading, and drop their answers."""
+    speaker = Speaker(wire, clock)
+
+    async def read() -> None:
+        with suppress(SourceError):  # the wire's next user finds that out
+            while True:
+                speaker.hear(await wire.read())
+
+    reader = asyncio.create_task(read())
+    try:
+        await speaker.play(commands, condition.note)
+        await speaker.quiet(QUIET_S, 1.0)
+    finally:
+        reader.cancel()
