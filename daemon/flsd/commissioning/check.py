@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterator
 
+from flsd.commissioning.alarms import probe_alarms
 from flsd.commissioning.diagnosis import diagnose
 from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.listening import listen
@@ -58,6 +59,7 @@ async def _sensors(config: StationConfig | ShoreConfig, clock: Clock, seconds: f
     captures = await listen(config, clock, seconds)
     findings = [diagnose(name, each, config) for name, each in captures.items()]
     findings += unheard_instruments(config, captures)
+    findings += probe_alarms(config, captures)
     if config.mooring and not any("fix" in each.counts for each in captures.values()):
         findings.append(
             CheckFinding("FAIL", "mooring", "no sensor gave a position, so the watch circle is blind")

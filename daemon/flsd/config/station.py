@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from flsd.config.alarms import AlarmSettings, check_alarms
 from flsd.config.clock import ClockSettings
 from flsd.config.dated import MAX_DATES, change_times, table_at, with_dates_only
 from flsd.config.files import config_errors, read_toml
@@ -62,6 +63,7 @@ class StationConfig:
     points: dict[str, PointSettings] = setting(dict, "Where scanning lidars measure")
     masts: dict[str, MastSettings] = setting(dict, "Met masts")
     health: HealthSettings = setting(HealthSettings, "Limits of the health alerts")
+    alarms: dict[str, AlarmSettings] = setting(dict, "Your own limits on any measurement")
     power: PowerSettings = setting(PowerSettings, "Load shedding and power cycling")
     storage: StorageSettings = setting(StorageSettings, "Disks")
     clock: ClockSettings = setting(ClockSettings, "Station time")
@@ -82,6 +84,7 @@ class StationConfig:
         check_names("links", self.links)
         check_points(self.points, self.sensors)
         check_masts(self.masts, self.sensors)
+        check_alarms(self.alarms, self.sensors)
         check_power(self.power, self.sensors, self.links)
         mirror = self.storage.mirror_dir
         if mirror and os.path.realpath(mirror) == os.path.realpath(self.station.data_dir):

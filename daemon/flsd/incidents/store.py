@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from sqlite_utils import Database
 
 from flsd.config.notify import SEVERITIES
-from flsd.model.alerts import CODES, Alert, State
+from flsd.model.alerts import ALARM, ALARM_NO_DATA, CODES, Alert, State
 from flsd.model.records.codec import from_json, to_json
 from flsd.model.records.columns import column
 from flsd_drivers.dates import DAY_S
@@ -93,7 +93,8 @@ def select(db: Database, where: str, *values: object) -> list[Incident]:
         try:
             alert = from_json(Alert, json.loads(text))
         except ValueError:  # damage that SQLite cannot see must not block any notification
-            severity = CODES[code].severity if code in CODES else "critical"
+            fixed = code in CODES and code not in (ALARM, ALARM_NO_DATA)
+            severity = CODES[code].severity if fixed else "critical"
             state: State = "raised" if is_active else "cleared"
             alert = Alert(rest[0] // 1, code, state, severity, detail=_GARBLED, subject=subject)
         found.append(Incident(number, station, alert, *rest))

@@ -84,7 +84,12 @@ CODES = {
     "station_duplicated": Code(66, "critical", "Two buoys are sending with one id and key"),
     "link_test": Code(33, "info", "A scheduled test of a link"),
     "link_test_overdue": Code(67, "warning", "A link's scheduled test has not reached shore"),
+    "alarm": Code(34, "warning", "A measurement is past the limit of an alarm"),
+    "alarm_no_data": Code(35, "warning", "An alarm gets no readings, and so cannot be raised"),
 }
+
+ALARM, ALARM_NO_DATA = "alarm", "alarm_no_data"
+"""The codes of `[alarms.NAME]`. Their subject is NAME, and their severity is the station file's."""
 
 LINK_TEST = "link_test"
 """The code of a test alert. Its subject is the link, and its value the seconds between tests."""

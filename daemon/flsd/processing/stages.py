@@ -8,6 +8,7 @@ from typing import Any
 from flsd.config.station import StationConfig
 from flsd.model.records.codec import tidy
 from flsd.model.records.record import Record
+from flsd.processing.health.alarms import AlarmRules
 from flsd.processing.health.lines import LineRules
 from flsd.processing.health.records import RecordRules
 from flsd.processing.health.stages import health_stages
@@ -116,6 +117,8 @@ class Stages:
         return {name: snapshot for name, snapshot in snapshots.items() if snapshot is not None}
 
     def restore(self, snapshots: dict[str, Any]) -> None:
+        # An earlier release saved no alarms. One that recovery has raised unseen must be raised again.
+        snapshots = {AlarmRules.name: {}} | snapshots
         for stage in self._all:
             if stage.name in snapshots:
                 try:

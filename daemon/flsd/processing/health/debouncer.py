@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from flsd.config.station import StationConfig
-from flsd.model.alerts import CODES, Alert, State
+from flsd.model.alerts import CODES, Alert, Severity, State
 from flsd.model.entries import SystemState
-from flsd.processing.health.rules import Finding, rules_for
+from flsd.processing.health.rules import Finding, Rule, rules_for
 from flsd.processing.stage import Emit, Stage
 
 _FORGET_S = 86400.0
@@ -50,7 +50,7 @@ class AlertDebouncer(Stage):
         if finding is None or (latch is None and finding.verdict != "bad"):
             return
         latch = latch or self._latches.setdefault((code, subject), _Latch())
-        rule = self._rules[code]
+        rule = self.rule(code, subject)
         suppressed = self.system_state.orders.in_maintenance(now) and not rule.in_maintenance
         if suppressed:
             latch.returns = 0
@@ -64,6 +64,23 @@ class AlertDebouncer(Stage):
             needed_s = rule.raise_s if finding.raise_s is None else finding.raise_s
         if latch.held_s >= needed_s - 1e-3:
             self._toggle(code, subject, finding, now)
+
+    def rule(self, code: str, subject: str) -> Rule:
+        """The delays of one alert."""
+        return self._rules[code]
+
+    def severity(self, code: str, subject: str) -> Severity:
+        return CODES[code].severity
+
+    def unwatched_detail(self) -> str:
+        """Why an alert clears when `watches` no longer holds."""
+        return "The station file no longer has it"
+
+    def note_update(self, code: str, subject: str, now: float) -> float:
+        """The time for an update of an active alert, which is after its last change and before its next."""
+        latch = self._latches[code, subject]
+        latch.changed_at = now if latch.changed_at is None else max(now, latch.changed_at + 1)
+        return latch.changed_at
 
     @contextmanager
     def outcome_only(self) -> Iterator[None]:
@@ -92,7 +109,7 @@ class AlertDebouncer(Stage):
                 latch.changed_at = min(latch.changed_at, now)
             if not self.watches(code, subject):
                 if latch.active:
-                    self._toggle(code, subject, Finding("good", "The station file no longer has it"), now)
+                    self._toggle(code, subject, Finding("good", self.unwatched_detail()), now)
                 del self._latches[code, subject]
 
     def watches(self, code: str, subject: str) -> bool:
@@ -119,7 +136,7 @@ class AlertDebouncer(Stage):
             now = max(now, latch.changed_at + 1)
         latch.active, latch.held_s, latch.changed_at = not latch.active, 0.0, now
         state: State = "raised" if latch.active else "cleared"
-        severity = CODES[code].severity
+        severity = self.severity(code, subject)
         self._emit(
             Alert(now, code, state, severity, detail=finding.detail, subject=subject, value=finding.value)
         )

@@ -1,6 +1,7 @@
 """The stages that judge the station and its sensors as time passes."""
 
 from flsd.config.station import StationConfig
+from flsd.processing.health.alarms import AlarmRules
 from flsd.processing.health.lines import LineRules
 from flsd.processing.health.samples import SampleRules
 from flsd.processing.health.station import StationRules
@@ -9,4 +10,9 @@ from flsd.processing.stage import Emit, Stage
 
 
 def health_stages(config: StationConfig, emit: Emit, liveness: LivenessStage | None = None) -> list[Stage]:
-    return [StationRules(config, emit), LineRules(config, emit), SampleRules(config, emit, liveness)]
+    return [
+        StationRules(config, emit),
+        LineRules(config, emit),
+        SampleRules(config, emit, liveness),
+        AlarmRules(config, emit, liveness),
+    ]
