@@ -110,7 +110,8 @@ def _subcommand(name: str, example: str) -> Callable[[Callable[..., None]], clic
 
 def _send(
     name: str, *, expires: float, wait: float, no_wait: bool, lasting: float | None = None, **arguments: Any
-) -> None:
+) -> int | None:
+    """Send a command and print its result. Returns its id, unless it was not waited for."""
     from flsd.links.commands import Command
     from flsd.shore.sending import await_result, submit_command
     from flsd.shore.snapshot import SNAPSHOT_FILE
@@ -131,7 +132,7 @@ def _send(
     )
     if no_wait:
         click.echo(f"{target.station}: {order}: queued; {kept}")
-        return
+        return None
     running = (config.shore.data_dir / SNAPSHOT_FILE).exists()
     # A short wait for the station must not make a busy shore pass for a stopped one.
     entry = await_result(config, ticket, wait, max(wait, 30) if running else min(wait, 5))
@@ -142,6 +143,7 @@ def _send(
     if not entry.result.ok:
         raise FlsdError(f"{target.station}: {order}: failed: {one_line(entry.result.text)}")
     click.echo(f"{target.station}: {one_line(entry.result.text)}")
+    return entry.command.id
 
 
 @_subcommand("status", "--wait 5m")

@@ -61,6 +61,9 @@ class CommandExecutor:
             self.report(result)
             return result
 
+    def has_run(self, command_id: int) -> bool:
+        return command_id in self._results or command_id <= self._forgotten
+
     def latest_id(self, name: str) -> int:
         """The id of the last command of this kind that has run, or 0."""
         return self._latest.get(name, 0)

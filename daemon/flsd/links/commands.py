@@ -6,10 +6,12 @@ from flsd.config.coordinates import format_position
 from flsd.core.times import format_time
 from flsd.model.records.codec import columns
 from flsd.model.records.columns import column
+from flsd.model.transfer import SHA256
 
 MAX_RADIUS_M = 50000.0
 MAX_NAME = 64
 MAX_RESULT = 500
+_FIRST_MQTT_ONLY = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,12 @@ class Action:
     """Arguments that may be left out."""
     sets_state: bool = False
     """If true, it is refused once a later command of the same kind has run."""
+    returns_file: bool = False
+    """If true, shore then fetches the file that the station has offered under the command's id."""
+
+    @property
+    def by_satellite(self) -> bool:
+        return self.number < _FIRST_MQTT_ONLY
 
 
 COMMANDS = {
@@ -64,6 +72,8 @@ class Command:
     start: float | None = column("`resend`: the start of the period", time=True)
     end: float | None = column("`resend`: its end, which is left out", time=True)
     sensor: str | None = column("`restart`, `power-cycle`: its name in the station file")
+    sha256: str | None = column("The checksum of a file that it carries; it runs once that has arrived")
+    issuer: str | None = column("Who gave it, for the station's log")
 
     def __post_init__(self) -> None:
         action = COMMANDS.get(self.name)
@@ -87,7 +97,9 @@ class Command:
             raise ValueError(f"the radius must be from 1 to {MAX_RADIUS_M:g} m")
         if self.start is not None and self.end is not None and self.end <= self.start:
             raise ValueError("the period must end after it starts")
-        for name in (self.link, self.sensor):
+        if self.sha256 is not None and not SHA256.fullmatch(self.sha256):
+            raise ValueError("a checksum is 64 hex digits")
+        for name in (self.link, self.sensor, self.issuer):
             if name is not None and not (0 < len(name) <= MAX_NAME and name.isprintable()):
                 raise ValueError(f"a name is 1 to {MAX_NAME} printable characters")
 

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 from flsd.links.ack_tracker import Outgoing
 from flsd.links.command_executor import CommandExecutor
@@ -12,10 +13,12 @@ from flsd.links.commands import Command
 from flsd.links.envelope import MessageSigner, Numbering
 from flsd.links.iridium.persisted_state import StateStore
 from flsd.links.timing import ShoreTime, real_seconds
+from flsd.links.transfer_files import TransferFiles
 from flsd.model.comparison import ORDERS, Answer, KnownOrders, Origin, Query
 from flsd.model.messages import Kind, MessageId, Outbox
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
+from flsd_drivers.sources.feed import in_thread
 
 _RUN = "answered_run"
 _PARKED_S = 3600.0
@@ -37,9 +40,11 @@ class Dispatch:
         status: Callable[[], Status],
         execute: Callable[[Command], Awaitable[str]],
         wake: Callable[[], None],
+        files: TransferFiles | None = None,
     ) -> None:
         self.signer = seal
         self.clock = clock
+        self.files = files
         self.state: StateStore = outbox
         """Where a link keeps what must survive restarts."""
         self.status = status
@@ -57,6 +62,7 @@ class Dispatch:
         self._parked: dict[MessageId, float] = {}
         self._commands: dict[int, Command] = {}
         self._commanded = asyncio.Event()
+        self._awaiting_file: Command | None = None
 
     async def load_previous_run(self) -> None:
         saved = await self._outbox.load_state(_RUN)
@@ -110,10 +116,24 @@ class Dispatch:
             self._commands[command.id] = command
             self._commanded.set()
 
+    def file_arrived(self) -> None:
+        """Run the command that waited for a file, without waiting for shore to repeat it."""
+        if command := self._awaiting_file:
+            self._awaiting_file = None
+            self.take(command)
+
+    async def _lacks_file(self, command: Command) -> bool:
+        if command.sha256 is None or self.files is None or self.executor.has_run(command.id):
+            return False
+        self._awaiting_file = command
+        return await in_thread(partial(self.files.received, command.sha256)) is None
+
     async def run_commands(self) -> None:
         while True:
             while self._commands:
-                await self.executor.handle(self._commands.pop(min(self._commands)))
+                command = self._commands.pop(min(self._commands))
+                if not await self._lacks_file(command):
+                    await self.executor.handle(command)
             self._commanded.clear()
             await self._commanded.wait()
 

@@ -20,10 +20,12 @@ from flsd.links.proof import LinkTester
 from flsd.links.responder import QueryResponder
 from flsd.links.sender import Pace, Sender
 from flsd.links.timing import real_seconds, retry_pause, wait
+from flsd.links.transfer_responder import TransferResponder
 from flsd.model.alerts import LINK_TEST, Alert
 from flsd.model.comparison import Addressing, Answer, AnswerCarrier
 from flsd.model.messages import MessageId
 from flsd.model.status import LinkStatus
+from flsd.model.transfer import ChunkReplyCarrier, ChunkRequestCarrier
 from flsd.runtime.tasks import together
 
 _WAITING = "waiting for shore to answer"
@@ -77,6 +79,7 @@ class MqttLink:
         self._responder = QueryResponder(
             dispatch, 1e6 * (_COMPARE_MB_PER_DAY if allowed_mb is None else allowed_mb)
         )
+        self._transfers = TransferResponder(dispatch)
         self._wake = asyncio.Event()
         self._retry_now = asyncio.Event()
         self._problem = "connecting"
@@ -166,7 +169,10 @@ class MqttLink:
             self.sender = sender = Sender(dispatch, self.acks, self.pace, lambda m: self._send(connection, m))
             try:
                 answering = self._responder.run(lambda answer: self._send_answer(connection, answer))
-                await together(self._send_loop(sender), answering, connection.failure())
+                transferring = self._transfers.run(
+                    lambda reply: self._send_answer(connection, None, ChunkReplyCarrier(reply))
+                )
+                await together(self._send_loop(sender), answering, transferring, connection.failure())
             except asyncio.CancelledError:
                 await self._disconnect(sender, connection)
                 raise
@@ -235,9 +241,9 @@ class MqttLink:
         self.acks.sent(message, time.monotonic())
         self._bytes_sent += len(payload)
 
-    def _send_answer(self, connection: Connection, answer: Answer) -> int:
+    def _send_answer(self, connection: Connection, answer: Answer | None, *more: object) -> int:
         """Publish at QoS 0 and untracked: shore asks again for what is lost. Returns the size."""
-        dispatch, bodies = self._dispatch, (Ping(), AnswerCarrier(answer))
+        dispatch, bodies = self._dispatch, (Ping(), AnswerCarrier(answer), *more)
         payload = dispatch.signer.sign("ping", dispatch.numbering.next(), dispatch.shore_time.now(), *bodies)
         connection.post(dispatch.signer.topic("ping"), payload, qos=0)
         self._bytes_sent += len(payload)
@@ -261,6 +267,8 @@ class MqttLink:
             return  # a clone of this disk numbers its messages alike
         if addressing.query:
             self._responder.take(addressing.query)
+        if request := verified.read(ChunkRequestCarrier).transfer:
+            self._transfers.take(request)
         ack, shore_time = verified.read(Ack), verified.envelope.sent
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)

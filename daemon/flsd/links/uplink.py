@@ -13,6 +13,7 @@ from flsd.links.commands import Command
 from flsd.links.dispatch import Dispatch
 from flsd.links.envelope import MessageSigner
 from flsd.links.mqtt_link import MqttLink
+from flsd.links.transfer_files import TransferFiles
 from flsd.model.messages import MessageId, Outbox
 from flsd.model.status import LinkStatus, Status
 from flsd.runtime.clock import Clock
@@ -55,8 +56,9 @@ class Uplink:
         self._added = asyncio.Event()
         self._in_use: MqttLink | None = None
         key = read_key(config.station.key_file) if config.links and config.station.key_file else b""
+        self.files = TransferFiles(config.station.data_dir)
         self._dispatch = Dispatch(
-            MessageSigner(config.station.id, key), outbox, clock, status, execute, self._wake
+            MessageSigner(config.station.id, key), outbox, clock, status, execute, self._wake, self.files
         )
         self.shore_time = self._dispatch.shore_time
         for name, settings in config.links.items():

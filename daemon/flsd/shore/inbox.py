@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
-from flsd.links.commands import Command, CommandResult
+from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.links.iridium.subjects import abridged
 from flsd.model.alerts import LINK_TEST, Alert, Event
 from flsd.model.records.record import Record
@@ -204,12 +204,16 @@ class Inbox:
     def waiting_commands(self, station: str, *, automatic: bool = False) -> list[Command]:
         """Commands that have neither a result nor expired, oldest first.
 
-        Those that shore issued by itself are included only on request, since they may not go by satellite.
+        Only with `automatic` are those included that may not go by satellite, such as shore's own.
         """
         waiting, now = self._waiting.get(station, {}), self._clock.now()
         for number in [number for number, entry in waiting.items() if entry.command.expires < now]:
             del waiting[number]
-        return [entry.command for entry in waiting.values() if automatic or not entry.automatic]
+        return [
+            entry.command
+            for entry in waiting.values()
+            if automatic or (COMMANDS[entry.command.name].by_satellite and not entry.automatic)
+        ]
 
     async def command_sent(self, station: str, command: Command, link: str) -> None:
         """Log that a command was handed to a broker or a gateway."""

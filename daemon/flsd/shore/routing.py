@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from flsd.links.envelope import Topic, VerifiedMessage
-from flsd.model.comparison import Addressing
 from flsd.model.status import Status
 from flsd.shore.inbox import Inbox, Item
 
@@ -19,7 +18,8 @@ class Arrival:
     link: str
     fresh: bool
     """False if it was retained, replayed or long delayed."""
-    reply: Callable[[Addressing], None]
+    reply: Callable[[object], None]
+    """Sends an acknowledgement with these columns."""
 
 
 class MessageRouter:
@@ -27,6 +27,8 @@ class MessageRouter:
 
     def __init__(self, inbox: Inbox) -> None:
         self._inbox = inbox
+        self.listeners: list[Callable[[Arrival], None]] = []
+        """Each is called after `note`."""
 
     def note(self, arrival: Arrival) -> None:
         """Called for each message as it arrives. May raise BadMessageError."""

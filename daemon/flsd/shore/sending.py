@@ -7,13 +7,14 @@ import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from typing import TypeVar
 
 from sqlite_utils import Database
 
 from flsd.config.shore import ShoreConfig
 from flsd.core.errors import FlsdError
-from flsd.links.commands import Command
+from flsd.links.commands import COMMANDS, MAX_NAME, Command
 from flsd.shore import command_log
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.spool import put_order, spooled_orders
@@ -26,6 +27,8 @@ _POLL_S = 0.1
 
 def submit_command(config: ShoreConfig, station: str, command: Command, now: float) -> Order:
     """Spool a command for shore, which need not be running."""
+    if "issuer" in COMMANDS[command.name].takes:
+        command = replace(command, issuer="".join(filter(str.isprintable, user_name()))[:MAX_NAME] or None)
     order = Order(f"{time.time_ns()}-{secrets.token_hex(4)}", station, now, user_name(), command)
     put_order(config.shore.data_dir, order)
     return order

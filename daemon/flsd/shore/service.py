@@ -28,6 +28,7 @@ from flsd.shore.routing import MessageRouter
 from flsd.shore.silence import SilenceWatch
 from flsd.shore.snapshot import SNAPSHOT_FILE, Snapshot
 from flsd.shore.spool import take_orders
+from flsd.shore.transfers.service import TransferService
 from flsd.shore.writer import StoreError, Writer
 from flsd.storage import service_socket
 from flsd.storage.data_folder import lock_folder, write_atomically
@@ -61,6 +62,8 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
         listener = stack.enter_context(service_socket.claim(config.shore.data_dir, "shore"))
         inbox = await stack.enter_async_context(open_inbox(config, clock))
         router, agree = await start_agreement(config, inbox, clock)
+        transfers = TransferService(config.shore.data_dir, inbox, clock)
+        router.listeners.append(transfers.note)
         receivers = [
             Receiver(
                 name, accesses[name], link.client_id, inbox, clock, router, bulk_client_id=link.bulk_client_id
@@ -75,6 +78,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
 
             jobs.append(SatelliteService(config, inbox, clock).run)
         jobs += [partial(keep_running, agree), silence.run, *(receiver.run for receiver in receivers)]
+        jobs.append(partial(keep_running, transfers.run))
         snapshot = Snapshot(inbox, receivers, silence.silent)
         try:
             await together(

@@ -18,12 +18,13 @@ LONGEST_MAINTENANCE_S = 30 * 86400
 async def execute(station: "Station", command: Command) -> str:
     """Run a command and log the outcome. Returns the result, or raises ValueError with the reason."""
     await station.ready.wait()
+    asked = f"{command}, sent by {command.issuer}" if command.issuer else str(command)
     try:
         result = await _ACTIONS[command.name](station, command)
     except ValueError as error:
-        station.log_event("command", f"{command}: refused: {error}")
+        station.log_event("command", f"{asked}: refused: {error}")
         raise
-    station.log_event("command", f"{command}: {result}")
+    station.log_event("command", f"{asked}: {result}")
     # Store the command's effect before replying, so that a power cut cannot undo a confirmed command.
     await station.recorder.settle()
     return result

@@ -152,6 +152,7 @@ COMMAND_KINDS = {
         ),
     )
     for name, action in COMMANDS.items()
+    if action.by_satellite
 }
 
 UPLINK_KINDS = (ALERT, SHORT_ALERT, RECORD, RESULT, STATUS, HEARTBEAT)

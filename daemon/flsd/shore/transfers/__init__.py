@@ -1,0 +1,1 @@
+"""File transfers over MQTT: the files that commands carry to a station, and those that they return."""
