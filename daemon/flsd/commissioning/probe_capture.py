@@ -36,8 +36,8 @@ class ProbeCapture:
     """How far the stamp of a file's last sample lies in the future. Stamps from a wire are put right."""
     other_baud: str = ""
     """What another baud rate gave, if one made sense."""
-    exchanges: list[Exchange] = field(default_factory=list)
     _decoders: list[Decoder] = field(default_factory=list)
+    exchanges: list[Exchange] = field(default_factory=list)
 
     @property
     def tally(self) -> Tally:
