@@ -6,7 +6,7 @@ from flsd_drivers.modbus.options import ModbusOptions
 
 DRIVER = Driver(
     name="modbus",
-    summary="Any Modbus RTU or TCP device, by a register map; EPEver and SunSaver maps are built in",
+    summary="Any Modbus RTU or TCP device, by a register map; EPEver, SunSaver and EFOY maps are built in",
     decoder=lambda options, _name: ModbusDecoder(options),
     options=ModbusOptions,
 )

@@ -23,10 +23,10 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModbusOptions:
+class PollOptions:
+    """How any Modbus device is polled."""
+
     unit: int = setting(1, "The device's address on the bus", low=0, high=255)
-    map: Literal["epever", "sunsaver"] | None = setting(None, "A built-in register map")
-    registers: tuple[Register, ...] = setting((), "Its registers; one replaces the map's of the same name")
     poll_s: float = setting(1.0, "Time from one reading to the next", low=0.02, high=3600)
     framing: Literal["rtu", "tcp"] | None = setting(
         None, "`rtu` for a serial device server that passes bytes through; by default the source's own"
@@ -39,18 +39,11 @@ class ModbusOptions:
     local_echo: bool = setting(False, "The RS-485 adapter hears its own requests")
     max_count: int = setting(125, "The most registers in one request", low=1, high=125)
     max_skip: int = setting(0, "Unmapped registers that may be read to save a request", low=0, high=123)
-    statistics_s: float | None = setting(
-        None,
-        "The lidar's registers hold statistics of the last whole period of this length",
-        low=10,
-        high=3600,
-    )
-    statistics_delay_s: float = setting(30.0, "They are ready this long after a period's end", low=0)
 
     @cached_property
     def mapped(self) -> tuple[Register, ...]:
-        own = {register.name for register in self.registers}
-        return (*(each for each in MAPS.get(self.map or "", ()) if each.name not in own), *self.registers)
+        """The registers to read."""
+        return ()
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
@@ -69,6 +62,29 @@ class ModbusOptions:
             blocks.append(Block(register.function, register.address, register.words))
         return tuple(blocks)
 
+
+@dataclass(frozen=True, kw_only=True)
+class ModbusOptions(PollOptions):
+    map: Literal["epever", "sunsaver", "efoy"] | None = setting(None, "A built-in register map")
+    registers: tuple[Register, ...] = setting((), "Its registers; one replaces the map's of the same name")
+    statistics_s: float | None = setting(
+        None,
+        "The lidar's registers hold statistics of the last whole period of this length",
+        low=10,
+        high=3600,
+    )
+    statistics_delay_s: float = setting(30.0, "They are ready this long after a period's end", low=0)
+    ambiguous: bool | None = setting(
+        None,
+        "True for a continuous-wave lidar, whose directions are then checked for 180-degree errors and turned; "
+        "false for a pulsed one. If not set, a direction against the anemometer is only flagged",
+    )
+
+    @cached_property
+    def mapped(self) -> tuple[Register, ...]:
+        own = {register.name for register in self.registers}
+        return (*(each for each in MAPS.get(self.map or "", ()) if each.name not in own), *self.registers)
+
     def __post_init__(self) -> None:
         if not self.mapped:
             raise SettingError("registers", 'missing; list them, or choose a map such as map = "epever"')
@@ -84,6 +100,8 @@ class ModbusOptions:
             seen.add((register.name, register.height_m))
             if register.height_m is not None and register.name in STATISTICS_NAMES and not self.statistics_s:
                 raise SettingError("statistics_s", f'missing; "{register.name}" is a statistic of a period')
+            if unknown := set(register.invalidates) - {each.name for each in self.mapped}:
+                raise SettingError(f"{key}.invalidates", f'no register is named "{min(unknown)}"')
         for height in sorted({height for _, height in seen if height is not None}):
             if ("speed", height) not in seen:
                 raise SettingError("registers", f'the height {height:g} m has no "speed"')

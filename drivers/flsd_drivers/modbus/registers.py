@@ -3,7 +3,7 @@
 import math
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +13,8 @@ from flsd_drivers.settings import REQUIRED, SettingError, setting
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 BIT_FUNCTIONS = (1, 2)
 MOTION_NAMES = ("roll", "pitch", "heading", "heave")
+STATUS = "status"
+"""The name of a register that only says whether others are valid, and is not stored."""
 
 _FORMATS = {
     "uint16": ">H",
@@ -49,6 +51,12 @@ class Register:
     offset: float = setting(0.0, "And this is added")
     missing: tuple[float, ...] = setting((), "Numbers, before scaling, that mean no value")
     height_m: float | None = setting(None, "The height of a lidar's value", low=0, high=20000)
+    valid: tuple[float, ...] = setting(
+        (), "Makes it a status: unless its value is one of these, the values read with it are missing"
+    )
+    invalidates: tuple[str, ...] = setting(
+        (), "The names that this status speaks for; by default all, or with `height_m` all at that height"
+    )
 
     @property
     def function(self) -> int:
@@ -61,7 +69,11 @@ class Register:
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z]\w{0,63}", self.name, re.ASCII):
             raise SettingError("name", 'use letters, digits and "_", as in "battery_voltage"')
-        if self.height_m is not None and self.name not in (*WIND_NAMES, *STATISTICS_NAMES):
+        if self.invalidates and not self.valid:
+            raise SettingError("valid", "missing; list the values at which the others are good, as in [0]")
+        if self.height_m is not None and self.valid and self.name != STATUS:
+            raise SettingError("name", f'with height_m and valid, it must be "{STATUS}"')
+        if self.height_m is not None and not self.valid and self.name not in (*WIND_NAMES, *STATISTICS_NAMES):
             raise SettingError(
                 "name", f"with height_m, choose from {', '.join(WIND_NAMES + STATISTICS_NAMES)}"
             )
@@ -73,6 +85,20 @@ class Register:
             raise SettingError("bit", f"a {self.type} has no bit {self.bit}")
         if not self.scale:
             raise SettingError("scale", "0 would make every value the same")
+
+    def read(self, words: Mapping[tuple[int, int], bytes]) -> float:
+        """Its value among a poll's words, which are keyed by function and address. NaN if any is absent."""
+        own = [words.get((self.function, self.address + i), b"") for i in range(self.words)]
+        return self.value(own) if all(own) else math.nan
+
+    def accepts(self, value: float) -> bool:
+        """For a status, whether this value means that all is well."""
+        return any(math.isclose(value, each, rel_tol=1e-6) for each in self.valid)
+
+    def speaks_for(self, other: "Register") -> bool:
+        """For a status, whether the other register's value depends on it."""
+        named = other.name in self.invalidates if self.invalidates else not other.valid
+        return named and self.height_m in (None, other.height_m)
 
     def value(self, words: Sequence[bytes]) -> float:
         """The scaled value of this register's two-byte words, or NaN."""
@@ -96,7 +122,27 @@ def _epever(name: str, address: int, kind: Literal["uint16", "int16", "uint32", 
     return Register(name=name, address=address, table="input", type=kind, word_order="little", scale=0.01)
 
 
+def _efoy(name: str, address: int, valid: tuple[float, ...] = ()) -> Register:
+    return Register(
+        name=name, address=address, table="input", type="float32", word_order="little", valid=valid
+    )
+
+
 MAPS = {
+    # SFC's EFOY fuel cells, firmware 24.18. The constant at 9306 proves the addresses and the word order.
+    "efoy": (
+        _efoy("fuel_cell_power", 20),
+        _efoy("battery_voltage", 22),
+        _efoy("fuel_cell_temperature", 24),
+        Register(name="fuel_cell_error", address=31, table="input"),
+        Register(name="fuel_cell_warning", address=35, table="input"),
+        Register(name="fuel_cell_state", address=39, table="input"),
+        _efoy("fuel_pct", 204),
+        _efoy("fuel_litres", 206),
+        _efoy("fuel_cell_hours", 270),
+        _efoy("fuel_cell_current", 272),
+        _efoy(STATUS, 9306, valid=(1503.4645,)),
+    ),
     # EPEver's Modbus protocol, V2.3. It gives hundredths for the state of charge; devices are reported to
     # give whole per cent.
     "epever": (

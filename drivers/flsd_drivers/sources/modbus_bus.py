@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 
-from flsd_drivers.modbus.options import ModbusOptions
+from flsd_drivers.modbus.options import PollOptions
 from flsd_drivers.modbus.readings import Reply, format_line
 from flsd_drivers.sources.address import WireAddress
 from flsd_drivers.sources.chunk import Chunk
@@ -25,7 +25,7 @@ FULL_TRY_S = 600.0
 @dataclass(slots=True, eq=False)
 class _Device:
     spec: FeedSpec
-    options: ModbusOptions
+    options: PollOptions
     condition: Condition
     due: float = -inf
     overdue: float = -inf

@@ -14,7 +14,7 @@ from pathlib import Path
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from flsd_drivers.modbus.options import Block, ModbusOptions
+from flsd_drivers.modbus.options import Block, PollOptions
 from flsd_drivers.modbus.readings import Reply
 from flsd_drivers.modbus.registers import BIT_FUNCTIONS
 from flsd_drivers.sources.address import SerialAddress, WireAddress
@@ -58,7 +58,7 @@ class Line:
         self._last_heard = 0.0
         self._units: dict[int, Unit] = defaultdict(Unit)
 
-    def room_needed_s(self, device: ModbusOptions) -> float:
+    def room_needed_s(self, device: PollOptions) -> float:
         """The shortest pause in other traffic in which it is worth asking a device that has been silent."""
         wire_s = self._wire_time_s(_FRAMING_CHARACTERS + 2 + 2 * device.blocks[0].length)
         wait_s = device.timeout_s + wire_s
@@ -67,10 +67,10 @@ class Line:
             wait_s = min(wait_s, max(1.5 * self._units[device.unit].answer_s, _SHORTEST_WAIT_S + wire_s))
         return wait_s + 2 * self._gap_s(device)
 
-    def suspect_slow(self, device: ModbusOptions) -> None:
+    def suspect_slow(self, device: PollOptions) -> None:
         self._units[device.unit].answer_s = device.timeout_s
 
-    async def read(self, device: ModbusOptions, block: Block, room_s: float = inf) -> Reply:
+    async def read(self, device: PollOptions, block: Block, room_s: float = inf) -> Reply:
         """The words of one block, or the device's refusal. Raises SourceError.
 
         If no reply has begun, the bus is free again within `room_s`.
@@ -84,7 +84,7 @@ class Line:
             words = b"".join((bits >> i & 1).to_bytes(2) for i in range(block.length))
         return Reply(block.function, block.address, words)
 
-    async def write_coil(self, device: ModbusOptions, address: int, on: bool) -> None:
+    async def write_coil(self, device: PollOptions, address: int, on: bool) -> None:
         answer = await self._ask(device, struct.pack(">BHH", _WRITE_COIL, address, 0xFF00 if on else 0))
         if answer[0] & 0x80:
             raise SourceError(f"unit {device.unit} {Reply(_WRITE_COIL, address, b'', answer[1]).refusal()}")
@@ -98,10 +98,10 @@ class Line:
         if wire:
             await wire.close()
 
-    def _is_rtu(self, device: ModbusOptions) -> bool:
+    def _is_rtu(self, device: PollOptions) -> bool:
         return device.framing == "rtu" if device.framing else isinstance(self.address, SerialAddress)
 
-    async def _ask(self, device: ModbusOptions, request: bytes, room_s: float = inf) -> bytes:
+    async def _ask(self, device: PollOptions, request: bytes, room_s: float = inf) -> bytes:
         async with self._turn:
             if self._wire:
                 try:
@@ -115,7 +115,7 @@ class Line:
                 await greet(self._wire)
             return await self._in_step(self._wire, device, request, room_s)
 
-    async def _in_step(self, wire: Wire, device: ModbusOptions, request: bytes, room_s: float) -> bytes:
+    async def _in_step(self, wire: Wire, device: PollOptions, request: bytes, room_s: float) -> bytes:
         """An RTU reply does not say what was read. So after a timeout, the unit's next reply is not used.
 
         It does name its unit and function, so other units may be asked, and coils set, while this one rests.
@@ -140,7 +140,7 @@ class Line:
         unit.answered(loop.time() - sent)
         return answer
 
-    async def _exchange(self, wire: Wire, device: ModbusOptions, request: bytes, give_up: float) -> bytes:
+    async def _exchange(self, wire: Wire, device: PollOptions, request: bytes, give_up: float) -> bytes:
         loop, rtu = asyncio.get_running_loop(), self._is_rtu(device)
         self._transaction = self._transaction % 65000 + 1
         frame = (self._rtu if rtu else self._tcp).encode(request, device.unit, self._transaction)
@@ -168,18 +168,18 @@ class Line:
             raise NoReplyError(f"{self.address}: unit {device.unit} {problem}")
         return answer or b""
 
-    def _note_latecomers(self, heard: bytes, asked: ModbusOptions) -> None:
+    def _note_latecomers(self, heard: bytes, asked: PollOptions) -> None:
         for number, unit in self._units.items():
             if number != asked.unit and not unit.in_step and self._frame_of(heard, number, unit.function):
                 unit.answer_s = LATEST_REPLY_S
 
-    def _gap_s(self, device: ModbusOptions) -> float:
+    def _gap_s(self, device: PollOptions) -> float:
         return max(device.gap_s, self._wire_time_s(4))  # Modbus over serial line, 2.5.1.1: 3.5 characters
 
     def _wire_time_s(self, characters: int) -> float:
         return 11 * characters / self.address.baud if isinstance(self.address, SerialAddress) else 0.0
 
-    def _find(self, heard: bytes, device: ModbusOptions, frame: bytes) -> bytes | None:
+    def _find(self, heard: bytes, device: PollOptions, frame: bytes) -> bytes | None:
         """The first sound frame from this unit for this function. Noise and other units' are passed over."""
         start = 0
         if device.local_echo:
@@ -220,7 +220,7 @@ def _fault(answer: bytes, request: bytes) -> str:
     return "" if sound else "answered another request"
 
 
-def _silence(heard: bytes, device: ModbusOptions, frame: bytes) -> str:
+def _silence(heard: bytes, device: PollOptions, frame: bytes) -> str:
     if heard.startswith(frame) and not device.local_echo:
         return "is drowned by an echo of the request; set local_echo = true"
     if heard and device.local_echo and frame not in heard:
