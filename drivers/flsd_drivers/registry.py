@@ -33,6 +33,7 @@ _BUILT_IN = {
     "wxt": "wxt",
     "xsens": "xsens",
     "zx": "zx",
+    "zx-modbus": "zx_modbus",
 }
 
 

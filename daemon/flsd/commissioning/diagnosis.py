@@ -60,7 +60,8 @@ def _rate(heard: ProbeCapture) -> str:
     frames = f"{tally.accepted} accepted, {sum(tally.rejected.values())} rejected"
     if heard.file:
         kinds = ", ".join(f"{count} {kind}" for kind, count in heard.counts.items())
-        return f"{kinds} in {heard.file}, written {format_duration(heard.file_age_s)} ago; {frames}"
+        age = "" if heard.file_age_s is None else f", written {format_duration(heard.file_age_s)} ago"
+        return f"{kinds} in {heard.file}{age}; {frames}"
     kinds = ", ".join(f"{kind} at {count / heard.seconds:.3g} Hz" for kind, count in heard.counts.items())
     return f"{kinds}; {frames}"
 
@@ -77,7 +78,7 @@ def _faults(heard: ProbeCapture) -> Iterator[Doubt]:
     tally = heard.tally
     if heard.problem:
         yield "FAIL", heard.problem
-    if heard.file_age_s > heard.settings.longest_silence_s:
+    if heard.file_age_s and heard.file_age_s > heard.settings.longest_silence_s:
         yield (
             "FAIL",
             f"nothing new for {format_duration(heard.file_age_s)}; has the instrument stopped writing?",

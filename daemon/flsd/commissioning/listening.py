@@ -12,9 +12,17 @@ from pathlib import Path
 
 from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.commissioning.protocols import identify, is_text
+from flsd.commissioning.remote_files import probe_server
+from flsd.config.remote import remote_access
 from flsd.config.station import StationConfig
 from flsd.runtime.clock import Clock
-from flsd_drivers.sources.address import MODBUS, FilesAddress, SerialAddress, parse_source
+from flsd_drivers.sources.address import (
+    MODBUS_DRIVERS,
+    FilesAddress,
+    RemoteAddress,
+    SerialAddress,
+    parse_source,
+)
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import FeedSpec, in_thread
 from flsd_drivers.sources.feeds import Feeds
@@ -34,7 +42,9 @@ async def listen(config: StationConfig, clock: Clock, seconds: float) -> dict[st
     async with asyncio.TaskGroup() as group:
         for name, sensor in config.sensors.items():
             address = parse_source(sensor.source, sensor.protocol) if sensor.source else None
-            if isinstance(address, FilesAddress):
+            if isinstance(address, RemoteAddress):
+                group.create_task(probe_server(heard[name], address, remote_access(config, name), clock))
+            elif isinstance(address, FilesAddress):
                 group.create_task(_await_file(heard[name], address, config.folder, clock, seconds))
             else:
                 wired[name] = heard[name]
@@ -70,7 +80,7 @@ async def _listen_to_wires(
 async def _try_other_rates(heard: ProbeCapture, folder: Path, clock: Clock) -> None:
     """Listen at other baud rates. Nothing is sent, since the instrument could misread it."""
     sensor = heard.settings
-    if not heard.byte_count or heard.counts or heard.tally.accepted or sensor.driver == MODBUS:
+    if not heard.byte_count or heard.counts or heard.tally.accepted or sensor.driver in MODBUS_DRIVERS:
         return
     address = parse_source(sensor.source, sensor.protocol)
     if not isinstance(address, SerialAddress) or is_text(heard.raw) or identify(heard.raw):

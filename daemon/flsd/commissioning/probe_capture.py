@@ -31,7 +31,8 @@ class ProbeCapture:
     values: dict[str, float] = field(default_factory=dict)
     """The newest of each measurement."""
     file: str = ""
-    file_age_s: float = 0.0
+    file_age_s: float | None = 0.0
+    """None if a server does not state its time zone."""
     ahead_s: float = 0.0
     """How far the stamp of a file's last sample lies in the future. Stamps from a wire are put right."""
     other_baud: str = ""

@@ -11,7 +11,14 @@ from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.access import read_access
 from flsd.shore.notifications.channel import open_channels
-from flsd_drivers.sources.address import MODBUS, NetworkAddress, SerialAddress, WireAddress, parse_source
+from flsd_drivers.sources.address import (
+    MODBUS,
+    MODBUS_DRIVERS,
+    NetworkAddress,
+    SerialAddress,
+    WireAddress,
+    parse_source,
+)
 
 
 def read_secrets(config: StationConfig | ShoreConfig) -> None:
@@ -55,7 +62,7 @@ def clashes(config: StationConfig) -> Iterator[CheckFinding]:
         else:
             continue
         key = f"sensors.{name}"
-        polled = MODBUS if sensor.driver == MODBUS else "polled" if sensor.polled_s else ""
+        polled = MODBUS if sensor.driver in MODBUS_DRIVERS else "polled" if sensor.polled_s else ""
         owner, first_address, bus = owners.setdefault(port, (key, address, polled))
         if owner != key and not (polled and bus == polled):
             yield CheckFinding(

@@ -21,8 +21,9 @@ from flsd.config.schema import (
 from flsd_drivers.driver import Driver
 from flsd_drivers.registry import DriverError, driver_names, load_driver
 from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
-from flsd_drivers.sources.address import MODBUS, check_source
+from flsd_drivers.sources.address import MODBUS_DRIVERS, RemoteAddress, parse_source
 from flsd_drivers.sources.dialogue_settings import DialogueSettings
+from flsd_drivers.sources.remote.access import RemoteSettings
 
 _POLLS_TO_SILENCE = 3.5
 _NEWER_KEYS = ("directions", *keys_of(DialogueSettings))
@@ -52,8 +53,13 @@ class SensorSettings:
         (), "Measurements that are angles, averaged on the circle; names that end in `direction` always are"
     )
     dialogue: DialogueSettings = inline(DialogueSettings)
+    merge: bool | None = setting(
+        None,
+        "Its wind goes into the merged series of several lidars; by default true, except for `table`",
+    )
     mounting: Mounting = inline(Mounting)
     siting: Siting = inline(Siting)
+    remote: RemoteSettings = inline(RemoteSettings)
     protocol: Driver
     options: Any
     """An instance of `protocol.options`."""
@@ -66,6 +72,11 @@ class SensorSettings:
     def polled_s(self) -> float | None:
         """Seconds between its polls, if it is polled. A Modbus device's are among its driver's options."""
         return self.dialogue.period_s(self.protocol)
+
+    @property
+    def is_merged(self) -> bool:
+        """A table with wind at several heights is more often a mast's than a lidar's."""
+        return self.driver != "table" if self.merge is None else self.merge
 
     @property
     def budget_bytes_per_s(self) -> float:
@@ -82,9 +93,11 @@ def build_sensor(table: Any, key: str, folder: Path) -> SensorSettings:
     sensor = build(SensorSettings, common, key, folder, protocol=protocol, options=options)
     if sensor.source:
         try:
-            check_source(sensor.source, protocol)
+            address = parse_source(sensor.source, protocol)
         except ValueError as error:
             raise KeyProblemError(join(key, "source"), str(error)) from None
+        if isinstance(address, RemoteAddress) and (name := sensor.remote.misplaced(address.scheme)):
+            raise KeyProblemError(join(key, name), f"means nothing to {address.scheme}://; remove it")
     try:
         _check_dialogue(sensor)
     except SettingError as error:
@@ -95,7 +108,7 @@ def build_sensor(table: Any, key: str, folder: Path) -> SensorSettings:
 def _check_dialogue(sensor: SensorSettings) -> None:
     keys = sensor.dialogue
     given = [name for name in ("configure", "send_on_open", "poll", "poll_s") if getattr(keys, name)]
-    if (keys.poll or keys.poll_s) and sensor.protocol.name.endswith(MODBUS):
+    if (keys.poll or keys.poll_s) and sensor.protocol.name in MODBUS_DRIVERS:
         raise SettingError("poll", "a Modbus device is polled by its registers; remove this key")
     keys.check(sensor.protocol)
     if given and sensor.source and not sensor.source.strip().lower().startswith(("serial", "tcp", "gpsd")):

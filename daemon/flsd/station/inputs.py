@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
+from flsd.config.remote import remote_access
 from flsd.config.station import StationConfig
 from flsd.core.errors import BadInputError
 from flsd.runtime.clock import Clock
@@ -58,7 +59,15 @@ class Inputs:
             sensor = self._config.sensors[name]
             own = marks_for(name, marks, self._config.sensors)
             details = (sensor.protocol, sensor.options, sensor.longest_silence_s, own)
+            remote = remote_access(self._config, name)
             specs.append(
-                FeedSpec(name, sensor.source, self._config.folder, *details, dialogue=sensor.dialogue)
+                FeedSpec(
+                    name,
+                    sensor.source,
+                    self._config.folder,
+                    *details,
+                    dialogue=sensor.dialogue,
+                    remote=remote,
+                )
             )
         return Feeds(specs, self._deliver, self._clock)

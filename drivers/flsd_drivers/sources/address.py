@@ -4,10 +4,13 @@ import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from urllib.parse import unquote
 
 from flsd_drivers.driver import Driver
 
 MODBUS = "modbus"
+MODBUS_DRIVERS = (MODBUS, "zx-modbus")
+REMOTE_PORTS = {"ftp": 21, "ftps": 21, "sftp": 22}
 GPSD_PORT = 2947
 MODBUS_PORT = 502
 
@@ -17,6 +20,9 @@ _FORMS = {
     "udp": "udp://0.0.0.0:10110",
     "gpsd": "gpsd://127.0.0.1:2947",
     "files": "files:lidar/*.rtd",
+    "ftp": "ftp://user@192.168.1.30/data/*.rtd",
+    "ftps": "ftps://user@192.168.1.30/data/*.rtd",
+    "sftp": "sftp://user@192.168.1.30/data/*.rtd",
 }
 _LINE_CHOICES = {
     "bits": {"7": "7", "8": "8"},
@@ -54,6 +60,20 @@ class FilesAddress:
     pattern: str
 
 
+@dataclass(frozen=True, slots=True)
+class RemoteAddress(FilesAddress):
+    """Files on a server. `pattern` starts in `folder`, which is absolute or in the user's home."""
+
+    scheme: str
+    host: str
+    port: int
+    user: str
+    folder: str
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{NetworkAddress(self.scheme, self.host, self.port)}"
+
+
 WireAddress = SerialAddress | NetworkAddress
 
 
@@ -67,15 +87,17 @@ def parse_source(source: str, driver: Driver) -> WireAddress | FilesAddress:
     if not source.isprintable():
         raise ValueError("holds a control character; write paths with forward slashes")
     scheme, rest = _split(source.strip())
-    if driver.name == MODBUS and scheme not in ("serial", "tcp"):
+    if driver.name in MODBUS_DRIVERS and scheme not in ("serial", "tcp"):
         raise ValueError(f'a Modbus device is polled over "serial:" or "tcp://", not "{scheme}:"')
+    if scheme in REMOTE_PORTS:
+        return _remote(scheme, rest)
     if driver.whole_files and scheme != "files":
         raise ValueError(f'the driver "{driver.name}" reads files; write "files:FOLDER/PATTERN"')
     if scheme == "serial":
         return _serial(rest, driver.baud)
     if scheme == "files":
         return _files(rest)
-    usual_port = GPSD_PORT if scheme == "gpsd" else MODBUS_PORT if driver.name == MODBUS else None
+    usual_port = GPSD_PORT if scheme == "gpsd" else MODBUS_PORT if driver.name in MODBUS_DRIVERS else None
     return _network(scheme, rest, usual_port)
 
 
@@ -139,6 +161,33 @@ def _network(scheme: str, rest: str, usual_port: int | None) -> NetworkAddress:
     if not (re.fullmatch("[0-9]{1,5}", port) and 0 < int(port) < 65536):
         raise ValueError(f'"{port}" is not a port; use 1 to 65535')
     return NetworkAddress(scheme, host, int(port))
+
+
+def _remote(scheme: str, rest: str) -> RemoteAddress:
+    """As in curl, an FTP path starts at the user's home, and an SFTP path at the root or at `~`."""
+    login, at, place = rest.removeprefix("//").rpartition("@")
+    if ":" in login and not re.fullmatch(r"[^@:]*(@[^/]*|(:[0-9]+)?)/.*", login):
+        raise ValueError("holds a password; take it out, and give the sensor a password_file or password_env")
+    if "/" in login:  # the "@" is in a file's name, as in a ZX's
+        authority, _, path = f"{login}{at}{place}".partition("/")
+        login, _, host = authority.rpartition("@")
+    else:
+        host, _, path = place.partition("/")
+    if ":" in login:
+        raise ValueError("holds a password; take it out, and give the sensor a password_file or password_env")
+    if not rest.startswith("//") or not path or path.endswith("/"):
+        raise ValueError(f'names no files on a server; write it like "{_FORMS[scheme]}"')
+    if scheme == "sftp" and not login:
+        raise ValueError(f'names no user; write it like "{_FORMS[scheme]}"')
+    server = _network(scheme, f"//{host}", REMOTE_PORTS[scheme])
+    user, path = unquote(login), unquote(path)
+    if not (user + path).isprintable():
+        raise ValueError("holds a control character")
+    from_root = path.startswith("/") or (scheme == "sftp" and not path.startswith("~/"))
+    parts = [part for part in path.removeprefix("~/").split("/") if part] or ["*"]
+    fixed = next((i for i, part in enumerate(parts) if re.search(r"[*?[]", part)), len(parts) - 1)
+    folder = "/" * from_root + "/".join(parts[:fixed])
+    return RemoteAddress("/".join(parts[fixed:]), scheme, server.host, server.port, user, folder)
 
 
 def _files(pattern: str) -> FilesAddress:

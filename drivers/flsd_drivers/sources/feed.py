@@ -7,11 +7,14 @@ import threading
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from flsd_drivers.driver import Driver
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.dialogue_settings import DialogueSettings
+
+if TYPE_CHECKING:
+    from flsd_drivers.sources.remote.access import RemoteAccess
 
 log = logging.getLogger("flsd_drivers.sources")
 
@@ -51,6 +54,8 @@ class FeedSpec:
     marks: Mapping[str, str] = field(default_factory=dict)
     """The last `Chunk.mark` that was kept of each stream."""
     dialogue: DialogueSettings = field(default_factory=DialogueSettings)
+    remote: "RemoteAccess | None" = None
+    """Needed by a source that fetches files from a server."""
 
 
 @dataclass(frozen=True, slots=True)

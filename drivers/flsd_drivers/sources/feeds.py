@@ -4,7 +4,13 @@ import asyncio
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from flsd_drivers.sources.address import MODBUS, FilesAddress, WireAddress, parse_source
+from flsd_drivers.sources.address import (
+    MODBUS_DRIVERS,
+    FilesAddress,
+    RemoteAddress,
+    WireAddress,
+    parse_source,
+)
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import (
     Condition,
@@ -47,9 +53,13 @@ class Feeds:
                 condition.failed("has no source")
                 continue
             address = parse_source(spec.source, spec.driver)
-            if isinstance(address, FilesAddress):
+            if isinstance(address, RemoteAddress):
+                from flsd_drivers.sources.remote.source import RemoteSource
+
+                self._sources[spec.name] = RemoteSource(spec, address, self._deliver, clock, condition)
+            elif isinstance(address, FilesAddress):
                 self._sources[spec.name] = FilesSource(spec, address, self._deliver, clock, condition)
-            elif spec.driver.name == MODBUS:
+            elif spec.driver.name in MODBUS_DRIVERS:
                 self._sources[spec.name] = self._join_bus(spec, address, condition)
             elif spec.dialogue.has_startup() or spec.dialogue.period_s(spec.driver):
                 self._sources[spec.name] = self._talking[spec.name] = self._talk_to(spec, address, condition)

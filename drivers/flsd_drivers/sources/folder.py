@@ -63,6 +63,15 @@ class Folder:
     def look_afresh(self) -> None:
         self._survey_at = -float("inf")
 
+    @property
+    def has_files(self) -> bool:
+        return self._matches > 0
+
+    def has_read(self, name: str) -> bool:
+        """Whether all of this file, as it is now, has been delivered."""
+        stamp = _stamp(f"{self.base}/{name}")
+        return stamp is not None and stamp.finished_in(self._marks.get(_stream_name(name), ""))
+
     def poll(self, now: float) -> Iterator[Chunk]:
         """Everything that is due, oldest first. Raises SourceError if the folder cannot be read."""
         check_folder(self.base)

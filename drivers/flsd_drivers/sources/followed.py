@@ -17,6 +17,10 @@ _PACKED_STARTS = (b"\x5d\x00\x00", b"\xfd7zXZ", b"\x1f\x8b\x08")
 _LONG_AGO_S = 60.0
 
 
+def is_packed(name: str) -> bool:
+    return name.lower().endswith(_PACKED_SUFFIXES)
+
+
 @dataclass(frozen=True, slots=True)
 class Rules:
     text: bool
@@ -65,7 +69,7 @@ class Followed:
             if os.fstat(fd).st_ino != self.stamp.inode:
                 return
             start = os.pread(fd, 256, 0)
-            packed = self.name.lower().endswith(_PACKED_SUFFIXES) or start.startswith(_PACKED_STARTS)
+            packed = is_packed(self.name) or start.startswith(_PACKED_STARTS)
             whole = packed or rules.whole
             self.settling = whole and quiet_s < rules.settle_s and not self.former_name
             if self.settling or self._being_replaced(now, rules):

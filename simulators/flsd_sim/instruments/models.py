@@ -21,6 +21,7 @@ from flsd_sim.instruments.windcube import WindCube
 from flsd_sim.instruments.windcube_sta import WindCubeStatistics
 from flsd_sim.instruments.xsens import Xsens, XsensDouble, XsensEuler, XsensFixed
 from flsd_sim.instruments.zx import Zx
+from flsd_sim.instruments.zx_modbus import Efoy, ZxModbus
 from flsd_sim.instruments.zx_ten_minute import ZxTenMinute
 from flsd_sim.scanning.halo import Halo
 from flsd_sim.scanning.mast import Mast
@@ -38,6 +39,7 @@ MODELS = {
     "windcube-sta": Model(WindCubeStatistics, "The same: .sta statistics"),
     "zx": Model(Zx, "Continuous-wave profiler: per-cycle CSV, with 180-degree flips"),
     "zx-ten-minute": Model(ZxTenMinute, "The same: ten-minute CSV, with decimal commas and in UTC+1"),
+    "zx-modbus": Model(ZxModbus, "The same: its Modbus registers, renewed one height at a time"),
     "windcube-scan": Model(WindCubeScan, "Scanning lidar: a NetCDF file for each scan"),
     "halo": Model(Halo, "Scanning lidar: an .hpl file for each cycle"),
     "mast": Model(Mast, "Met mast: cups and vanes in TOA5"),
@@ -67,6 +69,7 @@ MODELS = {
     "vedirect-monitor": Model(BatteryMonitor, "Battery monitor"),
     "table": Model(Toa5Logger, "Data logger: TOA5 rows of weather and battery voltage"),
     "modbus-epever": Model(Epever, "Charge controller, with a load coil"),
+    "modbus-efoy": Model(Efoy, "Fuel cell"),
     "modbus-inclinometer": Model(Inclinometer, "Roll, pitch and heading in registers"),
     "modbus-lidar": Model(ModbusLidar, "Wind per height in registers"),
 }

@@ -16,6 +16,7 @@ _LIGHTEST = 1.0
 """In less wind than this, m/s, the surface says nothing of the direction aloft."""
 _SHORTEST_S = 60.0
 _MEMORY_S = 1200.0
+_OFTEN = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,14 @@ def reversed_winds(wind: Floats, reference: Floats) -> Mask:
         wrong[:, height] = (here * reference).sum(axis=1) < 0
         reference = _unit(reference + np.where(wrong[:, height, None], -here, here))
     return wrong
+
+
+def often_reversed(wind: Floats, reference: Floats) -> Mask:
+    """The heights at which many winds point against their references, of those that have one."""
+    known = np.isfinite(reference[:, 0])
+    wrong = reversed_winds(wind[known], reference[known])
+    often: Mask = wrong.sum(axis=0) > _OFTEN * np.isfinite(wind[known, :, 0]).sum(axis=0)
+    return often
 
 
 def _unit(vectors: Floats) -> Floats:

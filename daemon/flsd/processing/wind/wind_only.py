@@ -11,7 +11,7 @@ from flsd.processing.motion.signals import Mask
 from flsd.processing.motion.stage import CONTEXT_S, Platform
 from flsd.processing.motion.trace import Trace
 from flsd.processing.stage import LEAD_S
-from flsd.processing.wind.ambiguity import Votes, reversed_winds, surface_wind
+from flsd.processing.wind.ambiguity import Votes, often_reversed, reversed_winds, surface_wind
 from flsd.processing.wind.modelled import CONTINUOUS, PULSED, motion_variance, turbulent_variance
 from flsd.processing.wind.passes import variance_by_pass
 from flsd.processing.wind.reports import ReportHistory, Reports, pooled
@@ -35,6 +35,8 @@ class WindOnlyLidar:
         span_s = max(config.station.interval_s, CONTEXT_S) + LEAD_S
         self.history = ReportHistory(self._mounting.fixed_offset_s, span_s)
         self.votes = Votes()
+        # A register map need not say what kind of lidar it reads.
+        self._may_be_ambiguous = getattr(config.sensors[name].options, "ambiguous", False) is None
         self._reach_s = config.wind.offset_search_s + _LONGEST_PASS_S / 2
         """How far from its stamp the middle of a pass may lie."""
 
@@ -59,14 +61,17 @@ class WindOnlyLidar:
             height_m=reports.height_m + self._mounting.window_height_m,
             direction=reports.direction + self._mounting.yaw_deg + heading[:, None],
         )
-        flags: tuple[str, ...] = ()
         flipped = np.zeros(len(reports.height_m), dtype=bool)
-        if reports.ambiguous:
+        unconfirmed = np.zeros(len(reports.height_m), dtype=bool)
+        if reports.ambiguous or self._may_be_ambiguous:
             # The lidar's own vane comes last: it is what misled the lidar in the first place.
             names = sorted(anemometers if oriented else (), key=lambda name: name == self._name)
             surface = surface_wind([anemometers[name] for name in names], centre, width_s)
-            reports, flipped = self._resolved(reports, surface, record)
-            flags += ("direction_ambiguous",) if oriented and np.isnan(surface).any() else ()
+            if reports.ambiguous:
+                reports, flipped = self._resolved(reports, surface, record)
+                unconfirmed[:] = oriented and np.isnan(surface).any()
+            else:
+                unconfirmed = often_reversed(wind_vectors(reports.speed, reports.direction), surface)
         rows = self._summary(reports, record, pace_s)
         if platform.moving:
             rows = self._corrected(rows, reports, trace, freedoms, (start, end))
@@ -78,9 +83,13 @@ class WindOnlyLidar:
                 row,
                 direction=row.direction if oriented else None,
                 clock_offset_s=offset_s,
-                flags=(*row.flags, *flags, *(("flipped",) if is_flipped and oriented else ())),
+                flags=(
+                    *row.flags,
+                    *(("direction_ambiguous",) if is_unconfirmed else ()),
+                    *(("flipped",) if is_flipped and oriented else ()),
+                ),
             )
-            for row, is_flipped in zip(rows, flipped, strict=True)
+            for row, is_flipped, is_unconfirmed in zip(rows, flipped, unconfirmed, strict=True)
         ]
 
     def _resolved(self, reports: Reports, surface: Floats, record: Record) -> tuple[Reports, Mask]:
