@@ -13,6 +13,7 @@ from flsd.assessment.reading.options import NamedColumn
 from flsd.assessment.statistics.basics import Floats, Mask
 from flsd.config.schema import suggestion
 from flsd.core.errors import BadInputError
+from flsd.model.records.merged import MERGED
 
 VANE_REACH_M = 10.0
 """A mast's vanes sit a few metres below its cups."""
@@ -154,6 +155,8 @@ def sensor_warnings(levels: list[Level], choices: Choices, sensor: str | None) -
     dataset, used = levels[0].dataset, [each.speed for each in levels if each.speed and each.speed.sensor]
     if sensor or choices.speed:
         return ()
+    if {each.sensor for each in used} == {MERGED}:
+        return (f"{dataset.source}: speed is the merged series of its lidars; for one alone, give --sensor",)
     rivalled = {each.height_m for each in _rivals(dataset, "speed")}
     # In a table, a name such as a logger's channel may differ from height to height of one mast.
     mixed = dataset.format.startswith("flsd") and len({each.sensor for each in used}) > 1
@@ -213,6 +216,8 @@ def _refuse_unknown(dataset: Dataset, sensor: str | None) -> None:
 
 def _by_height(channels: list[Channel], sensor: str | None) -> dict[float, Channel]:
     """The channel of the wanted sensor, or else the first that holds anything."""
+    if (sensor or MERGED).lower() == MERGED:
+        channels = [each for each in channels if each.sensor == MERGED] or channels
     ranked = sorted(
         channels, key=lambda c: (c.sensor.lower() != (sensor or "").lower(), np.isnan(c.values).all())
     )

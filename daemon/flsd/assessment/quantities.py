@@ -56,6 +56,8 @@ _TABLE = (
              wra_note="direction"),
     Quantity("disturbed", "1 where a cup was shadowed or iced", "-", 0, 1, "flag", average="max",
              wra_note="disturbed"),
+    Quantity("in_merged", "1 where this lidar gave the merged series its value", "-", 0, 1, "flag",
+             average="max", wra_note="in_merged"),
     Quantity("hm0", "Significant wave height", "m", 0, 30, "wave_significant_height",
              f"{_WAVE}_significant_height"),
     Quantity("hmax", "Maximum wave height", "m", 0, 50, "wave_maximum_height", f"{_WAVE}_maximum_height",

@@ -9,12 +9,14 @@ Only its first `summary` reads the whole campaign.
 """
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from flsd.availability.limits import Criterion
 from flsd.availability.periods import Availability, Counter, Months, Outlook, ValidCounts, measure, outlook
+from flsd.model.records.merged import series_heights
 from flsd.model.records.record import OFF_STATION_FLAGS
+from flsd.storage.merged_wind import stored_lidars
 
 UNAVAILABLE_FLAG = "low_availability"
 """A wind row with this flag keeps its values, but they do not count."""
@@ -31,7 +33,8 @@ class LiveAvailability:
     def __init__(self, station: str, *, start: float | None = None, sensor: str | None = None) -> None:
         """The campaign begins at `start`, or else with the first valid wind.
 
-        Of several wind sensors, `sensor` is counted, or else the one with the most heights.
+        Of several wind sensors, `sensor` is counted; or else the merged series, if there are several
+        lidars; or else the one with the most heights.
         """
         self._station = station
         self._start = start
@@ -67,21 +70,26 @@ class LiveAvailability:
         if first is None:
             return None
         profiles: dict[str, list[float]] = {}
-        newest = sql.execute(
-            "SELECT sensor, height_m, duration_s FROM wind JOIN records USING (station, start)"
-            " WHERE station = ?1 AND start = (SELECT max(start) FROM wind WHERE station = ?1) ORDER BY place",
-            key,
-        ).fetchall()
-        for sensor, height, _ in newest:
+        # A record that came by satellite shows only one sensor, and few of its heights.
+        newest = _newest(sql, self._station, "instr(r.flags, 'compact') = 0") or _newest(
+            sql, self._station, "1"
+        )
+        for sensor, height, *_ in newest:
             profiles.setdefault(sensor, []).append(height)
-        chosen = self._sensor or max(profiles, key=lambda sensor: len(profiles[sensor]))
-        heights = profiles.pop(chosen, [])
-        # Leaving out the others, rather than naming the one, survives a change of the sensor's name.
+        lidars = [] if self._sensor else stored_lidars(sql, self._station, newest[0][3], list(profiles))
+        chosen = lidars or [self._sensor or max(profiles, key=lambda sensor: len(profiles[sensor]))]
+        heights = series_heights([profiles.pop(sensor, []) for sensor in chosen])
+        # Leaving out the others, rather than naming the chosen, survives a change of a sensor's name.
         count = partial(self._count, sql, tuple(profiles), heights)
         return count, first[0] if self._start is None else self._start, newest[0][2]
 
     def _count(
-        self, sql: sqlite3.Connection, others: Sequence[str], heights: list[float], start: float, end: float
+        self,
+        sql: sqlite3.Connection,
+        others: Sequence[str],
+        heights: Mapping[float, float],
+        start: float,
+        end: float,
     ) -> ValidCounts:
         span = (self._station, start, end)
         state = sql.execute(
@@ -90,8 +98,8 @@ class LiveAvailability:
             span,
         ).fetchone()
         cached = self._counted.pop((start, end), None)
-        if cached is None or cached[0] != (state, others):
-            cached = (state, others), _count_valid(sql, span, others, heights)
+        if cached is None or cached[0] != (state, others, heights):
+            cached = (state, others, heights), _count_valid(sql, span, others, heights)
         # The running stretch has a new end each time; its older counts are of no more use.
         for stale in [key for key in self._counted if key[0] == start][:-1]:
             del self._counted[stale]
@@ -99,9 +107,24 @@ class LiveAvailability:
         return cached[1]
 
 
+def _newest(sql: sqlite3.Connection, station: str, condition: str) -> list[tuple[str, float, int, float]]:
+    """The wind rows of the newest record `r` that has some and meets the condition."""
+    return sql.execute(
+        "SELECT sensor, height_m, duration_s, start FROM wind JOIN records USING (station, start)"
+        " WHERE station = ?1 AND start = (SELECT w.start FROM wind AS w CROSS JOIN records AS r"
+        f" ON r.station = w.station AND r.start = w.start WHERE w.station = ?1 AND {condition}"
+        " ORDER BY w.start DESC LIMIT 1) ORDER BY place",
+        (station,),
+    ).fetchall()
+
+
 def _count_valid(
-    sql: sqlite3.Connection, span: tuple[str, float, float], others: Sequence[str], heights: list[float]
+    sql: sqlite3.Connection,
+    span: tuple[str, float, float],
+    others: Sequence[str],
+    series: Mapping[float, float],
 ) -> ValidCounts:
+    """`series` gives the height under which each measured height is counted."""
     rows = f"{_ROWS} AND speed IS NOT NULL AND instr(flags, '{UNAVAILABLE_FLAG}') = 0"
     # Whole words, as `icing_risk` is valid. The first test avoids the concatenation for most rows.
     rows += "".join(
@@ -109,26 +132,33 @@ def _count_valid(
         for word in (*DISTURBED_FLAGS, *OFF_STATION_FLAGS)
     )
     rows += " AND sensor != ?" * len(others)
-    heights = heights[:_MAX_HEIGHTS]
-    patterns = _patterns(sql, rows, (*span, *others), heights)
+    heights = list(dict.fromkeys(series.values()))[:_MAX_HEIGHTS]
+    patterns = _patterns(sql, rows, (*span, *others), heights, series)
     if any(pattern >> _MAX_HEIGHTS for pattern in patterns):  # the heights were different then
         found = [height for (height,) in sql.execute(f"SELECT DISTINCT height_m {rows}", (*span, *others))]
-        heights = list(dict.fromkeys((*heights, *found)))[:_MAX_HEIGHTS]
-        patterns = _patterns(sql, rows, (*span, *others), heights)
+        heights = list(dict.fromkeys((*heights, *(series.get(h, h) for h in found))))[:_MAX_HEIGHTS]
+        patterns = _patterns(sql, rows, (*span, *others), heights, series)
     counts = {h: sum(n for pattern, n in patterns.items() if pattern >> i & 1) for i, h in enumerate(heights)}
     return ValidCounts(sum(patterns.values()), counts)
 
 
 def _patterns(
-    sql: sqlite3.Connection, rows: str, keys: tuple[object, ...], heights: list[float]
+    sql: sqlite3.Connection,
+    rows: str,
+    keys: tuple[object, ...],
+    heights: list[float],
+    series: Mapping[float, float],
 ) -> dict[int, int]:
     """How many records have each set of valid heights, a bit for each.
 
     This follows the table's key. Grouping by height instead would sort every row, at four times the cost.
     """
-    bits = " ".join(f"WHEN ? THEN {1 << i}" for i in range(len(heights))) or "WHEN NULL THEN 0"
-    pattern = f"sum(CASE height_m {bits} ELSE {1 << _MAX_HEIGHTS} END)"
+    places = {height: i for i, height in enumerate(heights)}
+    places |= {own: places[counted] for own, counted in series.items() if counted in places}
+    bits = " ".join(f"WHEN ? THEN {1 << i}" for i in places.values()) or "WHEN NULL THEN 0"
+    # Two lidars may both be valid at a height.
+    pattern = f"sum(DISTINCT CASE height_m {bits} ELSE {1 << _MAX_HEIGHTS} END)"
     query = (
         f"SELECT pattern, count(*) FROM (SELECT {pattern} AS pattern {rows} GROUP BY start) GROUP BY pattern"
     )
-    return dict(sql.execute(query, (*heights, *keys)))
+    return dict(sql.execute(query, (*places, *keys)))

@@ -30,7 +30,9 @@ class ModemSettings:
     heights_m: tuple[float, ...] = setting(
         (), "Iridium: send the measured heights nearest to these, in place of `heights`", low=0
     )
-    wind_sensor: str = setting("", "Iridium: the sensor whose wind is sent; by default the first with wind")
+    wind_sensor: str = setting(
+        "", "Iridium: the sensor whose wind is sent; by default the merged series, or the first with wind"
+    )
     record_spacing_s: float = setting(
         600.0, "Iridium: least time between the starts of the records that are sent", low=0
     )

@@ -281,7 +281,10 @@ class StationDatabase:
             had = {row.sensor for row in stored.wind if row.speed is not None}
             gained = {row.sensor for row in record.wind if row.speed is not None} - had
             wind = [row for row in stored.wind if row.sensor not in gained]
-            record = replace(stored, wind=(*wind, *(row for row in record.wind if row.sensor in gained)))
+            wind += [row for row in record.wind if row.sensor in gained]
+            # The order of the rows is the order of preference between lidars.
+            order = list(dict.fromkeys(row.sensor for row in (*stored.wind, *record.wind)))
+            record = replace(stored, wind=tuple(sorted(wind, key=lambda row: order.index(row.sensor))))
         # A breach may have begun long before the minutes of journal that the record was recomputed from.
         record = with_off_station_flags(record, *(word for word in stored.flags if word in OFF_STATION_FLAGS))
         if replace(record, revision=stored.revision) == stored:

@@ -115,13 +115,15 @@ def nested(value: Any) -> Any:
     return json.loads(value) if isinstance(value, str) else value
 
 
-def mean_profile(db: Database, station: str, span: TimeSpan, interval_s: int, sensor: str) -> Profile:
+def mean_profile(
+    db: Database, station: str, span: TimeSpan, interval_s: int, sensor: str, table: str = "wind"
+) -> Profile:
     every = math.ceil(span.length_s / interval_s / _PROFILE_RECORDS)
     while math.gcd(every, 30) != 1:  # or the same hours of each day would be picked
         every += 1
     picked = f"SELECT start FROM records WHERE {_SPAN} AND CAST(start / duration_s AS INTEGER) % :every = 0"
     query = (
-        f"SELECT height_m, avg(speed) FROM wind WHERE station = :station AND start IN ({picked})"
+        f"SELECT height_m, avg(speed) FROM {table} WHERE station = :station AND start IN ({picked})"
         " AND sensor = :sensor AND speed IS NOT NULL GROUP BY height_m"
     )
     rows = json_rows(db, query, 2, {**_keys(station, span), "every": every, "sensor": sensor})

@@ -11,6 +11,8 @@ from sqlite_utils import Database
 from flsd.incidents.meaning import DRIFT_CODES
 from flsd.incidents.store import Incident
 from flsd.model.records.columns import column
+from flsd.model.records.merged import SAME_HEIGHT_M
+from flsd.storage.merged_wind import add_doubt_function
 from flsd.web.history import json_rows, nested
 from flsd.web.site import LiveStation
 
@@ -26,7 +28,8 @@ _OF_RECORD = "station = r.station AND start = r.start"
 _NEWEST = f"""
     SELECT r.station, r.start, r.duration_s, p.latitude, p.longitude, p.distance_m,
         (SELECT json_array(speed, direction, height_m) FROM wind WHERE {_OF_RECORD} AND speed IS NOT NULL
-            ORDER BY abs(height_m - {HUB_HEIGHT_M}), place LIMIT 1),
+            ORDER BY max(abs(height_m - {HUB_HEIGHT_M}), {SAME_HEIGHT_M}),
+                wind_doubt(ifnull(flags, '')), place LIMIT 1),
         (SELECT hm0 FROM waves WHERE station = r.station AND start BETWEEN r.start - {_WAVES_S} AND r.start
             AND hm0 IS NOT NULL ORDER BY start DESC, place LIMIT 1),
         (SELECT mean FROM measurements WHERE {_OF_RECORD} AND name = 'battery_voltage' AND mean IS NOT NULL)
@@ -74,6 +77,7 @@ def summarise_stations(
 ) -> list[StationSummary]:
     """Summarise each station, worst state first. Records dated after `now` by a wrong clock are ignored."""
     keys = {"stations": json.dumps([live.station for live in fleet]), "now": now}
+    add_doubt_function(db.conn)
     newest = {station: rest for station, *rest in json_rows(db, _NEWEST, 9, keys)}
     incidents = defaultdict(list)
     for incident in standing:

@@ -9,6 +9,7 @@ from sqlite_utils import Database
 
 from flsd.incidents.drift.forecast import DriftForecast
 from flsd.incidents.meaning import DRIFT_CODES
+from flsd.model.records.merged import MERGED
 from flsd.model.records.record import Record
 from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd.model.records.wind import WindRow
@@ -17,9 +18,10 @@ from flsd.web.charts import Chart, Plot, time_chart, xy_chart
 from flsd.web.downloads import FILES
 from flsd.web.history import BucketedSeries, spread, vector_mean
 from flsd.web.plan import draw_plan
+from flsd.web.shown_wind import ShownWind, shown_wind
 from flsd.web.site import LiveStation, PageSource
 from flsd.web.spans import TimeSpan
-from flsd.web.summary import HUB_HEIGHT_M, StationSummary
+from flsd.web.summary import StationSummary
 
 LOG_LINES = 200
 UNITS = {
@@ -113,18 +115,22 @@ def overview(view: View) -> dict[str, Any]:
 
 
 def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:
-    _, rows, row = _wind_rows(view)
-    if row is None:
-        return None
-    return row, view.series("wind", values, rows.index(row), height_m=row.height_m, sensor=row.sensor)
+    shown = shown_wind(view.db.conn, view.live.station, view.newest("wind"), view.query)
+    return shown and (shown.chosen, _wind_series(view, shown, values))
+
+
+def _wind_series(view: View, shown: ShownWind, values: dict[str, str]) -> BucketedSeries:
+    row = shown.chosen
+    return view.series(shown.table, values, shown.place, height_m=row.height_m, sensor=row.sensor)
 
 
 def wind(view: View) -> dict[str, Any]:
-    record, rows, _ = _wind_rows(view)
-    if (found := wind_series(view)) is None:
+    record = view.newest("wind")
+    if (shown := shown_wind(view.db.conn, view.live.station, record, view.query)) is None:
         return {"record": None}
-    chosen, series = found
-    mean = history.mean_profile(view.db, view.live.station, view.span, view.glance.interval_s, chosen.sensor)
+    rows, chosen, series = shown.rows, shown.chosen, _wind_series(view, shown, _WIND)
+    station, interval_s = view.live.station, view.glance.interval_s
+    mean = history.mean_profile(view.db, station, view.span, interval_s, chosen.sensor, shown.table)
     own = sorted((row for row in rows if row.sensor == chosen.sensor), key=lambda row: row.height_m)
     label = "Mean of the span" + (f", from one record in {mean.every}" if mean.every > 1 else "")
     lines = {
@@ -139,23 +145,12 @@ def wind(view: View) -> dict[str, Any]:
     )
     return {
         "record": record,
-        "rows": sorted(rows, key=lambda row: (row.sensor, -row.height_m)),
+        "rows": sorted(rows, key=lambda row: (row.sensor != MERGED, row.sensor, -row.height_m)),
+        "givers": shown.givers,
         "chosen": chosen,
         "profile": xy_chart("Profile", "height in m against m/s", dict(lines), dots=True),
         "charts": [time_chart(plot, series, view.span) for plot in plots],
     }
-
-
-def _wind_rows(view: View) -> tuple[Record | None, tuple[WindRow, ...], WindRow | None]:
-    """The newest wind, and the row that was asked for, or else the one nearest hub height."""
-    if (record := view.newest("wind")) is None:
-        return None, (), None
-    try:
-        height_m = float(view.query.get("height", HUB_HEIGHT_M))
-    except ValueError:
-        height_m = HUB_HEIGHT_M
-    rows = [row for row in record.wind if row.sensor == view.query.get("sensor")] or record.wind
-    return record, record.wind, min(rows, key=lambda row: abs(row.height_m - height_m))
 
 
 def waves(view: View) -> dict[str, Any]:

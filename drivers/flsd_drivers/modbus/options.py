@@ -76,7 +76,7 @@ class ModbusOptions(PollOptions):
     statistics_delay_s: float = setting(30.0, "They are ready this long after a period's end", low=0)
     ambiguous: bool | None = setting(
         None,
-        "True for a continuous-wave lidar, whose directions are then checked for 180-degree errors and turned; "
+        "True for a continuous-wave lidar, whose 180-degree errors are then found and turned; "
         "false for a pulsed one. If not set, a direction against the anemometer is only flagged",
     )
 

@@ -9,11 +9,13 @@ import pandas as pd
 
 from flsd.assessment.dataset import Channel, Dataset, Removal, SiteMetadata, plausible
 from flsd.assessment.quantities import column_name
+from flsd.assessment.reading.merged import merged_frame, merged_lidars
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.timeline import usual_step
 from flsd.assessment.statistics.basics import Floats, Indices, Mask
 from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
 from flsd.config.schema import suggestion
+from flsd.model.records.merged import MERGED
 from flsd.model.records.record import OFF_STATION_FLAGS
 
 Fetch = Callable[[str, Sequence[str], Sequence[str]], pd.DataFrame | None]
@@ -59,7 +61,9 @@ def own_dataset(
     start = np.unique(np.concatenate(stamped)) if stamped else np.zeros(0, dtype=np.int64)
     if not len(start):
         raise TableError("holds no records")
-    channels, notes, removed = _wind(wind, start, options) if wind is not None else ([], (), ())
+    scanning = fetch("scanning", (), ("sensor",))
+    scanned = set() if scanning is None else set(scanning["sensor"].unique())
+    channels, notes, removed = _wind(wind, start, options, scanned) if wind is not None else ([], (), ())
     for table in _PLAIN_TABLES:
         if (rows := fetch(table.name, tuple(table.quantities), ())) is not None:
             channels += [_first_valid(rows, column, name, start) for column, name in table.quantities.items()]
@@ -77,7 +81,10 @@ def own_dataset(
             notes += (f"Wind, waves and weather of {away.sum()} records flagged {word} are left out.",)
     if wind is not None:
         site = _named_like_channels(
-            site, [options.sensor] if options.sensor else wind["sensor"].unique().tolist()
+            site,
+            [options.sensor]
+            if options.sensor and options.sensor != MERGED
+            else wind["sensor"].unique().tolist(),
         )
     kept = tuple(c for c in channels if c.quantity == "speed" or np.isfinite(c.values).any())
     dataset = Dataset(
@@ -121,7 +128,7 @@ def _of_one_length(dataset: Dataset, records: pd.DataFrame) -> Dataset:
 
 
 def _wind(
-    wind: pd.DataFrame, start: Indices, options: ReadOptions
+    wind: pd.DataFrame, start: Indices, options: ReadOptions, scanned: set[str]
 ) -> tuple[list[Channel], tuple[str, ...], tuple[Removal, ...]]:
     heights = (
         wind.groupby("sensor", sort=False, observed=True)["height_m"]
@@ -129,14 +136,42 @@ def _wind(
         .sort_values(ascending=False, kind="stable")
     )
     sensors = [str(name) for name in heights.index]
-    if options.sensor is not None:
+    lidars = merged_lidars(wind, scanned) if len(sensors) > 1 and options.sensor in (None, MERGED) else []
+    if lidars:
+        sensors = [name for name in sensors if name != MERGED]  # rows by satellite, which are merged below
+    elif options.sensor is not None:
         if options.sensor not in sensors:
             raise TableError(f'has no wind from "{options.sensor}"; {suggestion(options.sensor, sensors)}')
         wind, sensors = wind[wind["sensor"] == options.sensor], [options.sensor]
     low = _flagged(wind, UNAVAILABLE_FLAG)
     count = int(wind["speed"][low].notna().sum())
     channels = [each for sensor in sensors for each in _profile(wind, low, sensor, len(sensors) > 1, start)]
-    return channels, _flag_notes(wind), (Removal(f"Wind values flagged {UNAVAILABLE_FLAG}", count),)
+    notes = _flag_notes(wind)
+    if lidars:
+        best = merged_frame(wind, lidars)
+        channels = [*_merged(best, lidars, start), *channels]
+        notes += (_merge_note(best, lidars),)
+    return channels, notes, (Removal(f"Wind values flagged {UNAVAILABLE_FLAG}", count),)
+
+
+def _merged(best: pd.DataFrame, lidars: list[str], start: Indices) -> Iterator[Channel]:
+    """The merged series, and for each lidar and height where it gave the value."""
+    low = _flagged(best, UNAVAILABLE_FLAG)
+    yield from _profile(best, low, MERGED, True, start)
+    for height, rows in best[best["speed"].notna().to_numpy() & ~low].groupby("height_m"):
+        height_m = float(str(height))
+        for lidar in lidars:
+            gave = np.isin(start, rows["start"][rows["lidar"] == lidar]).astype(float)
+            if gave.any():
+                yield Channel(column_name("in_merged", height_m, lidar), "in_merged", height_m, lidar, gave)
+
+
+def _merge_note(best: pd.DataFrame, lidars: list[str]) -> str:
+    givers = best["lidar"][best["speed"].notna().to_numpy() & ~_flagged(best, UNAVAILABLE_FLAG)]
+    shares = ", ".join(
+        f"{name} {100 * (givers == name).sum() / max(len(givers), 1):.1f} %" for name in lidars
+    )
+    return f"The merged series takes the soundest lidar at each height, and of equals the first: {shares}."
 
 
 def _profile(wind: pd.DataFrame, low: Mask, sensor: str, named: bool, start: Indices) -> Iterator[Channel]:

@@ -1,7 +1,7 @@
 """The compact record: packs part of a full record for satellite, and unpacks it ashore."""
 
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from flsd.config.iridium import ModemSettings
@@ -11,6 +11,7 @@ from flsd.links.iridium.layouts import HEIGHT, RECORD, whole_time
 from flsd.model.records.codec import tidy
 from flsd.model.records.columns import column
 from flsd.model.records.measurements import MeasurementRow
+from flsd.model.records.merged import MERGED, lidar_profiles, merged_rows
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.position import PositionRow
 from flsd.model.records.record import Record, with_off_station_flags
@@ -65,10 +66,23 @@ def _resolve(field: str, values: dict[str, Any], known: tuple[str, ...]) -> str:
     return matches[0] if len(matches) == 1 else UNNAMED
 
 
+def _merged(rows: list[WindRow], record: Record) -> list[WindRow]:
+    """A frame names one sensor: the lidar that gave all of the merged profile, or else `merged`."""
+    profiles = lidar_profiles(rows, {row.sensor for row in record.scanning})
+    if len(profiles) < 2:
+        return rows
+    best = merged_rows(profiles.values())
+    givers = {each.row.sensor for each in best if each.row.speed is not None}
+    if len(givers) == 1:
+        return profiles[givers.pop()]
+    return [replace(each.row, sensor=MERGED, height_m=each.height_m) for each in best]
+
+
 def _chosen_wind(record: Record, settings: ModemSettings) -> list[WindRow]:
     rows = [row for row in record.wind if HEIGHT.low <= row.height_m <= HEIGHT.high]
     if not rows:
         return []
+    rows = _merged(rows, record) if settings.wind_sensor in ("", MERGED) else rows
     lead = min(rows, key=lambda row: (row.sensor != settings.wind_sensor, row.speed is None))
     # Heights that would read the same ashore go as one.
     by_height = {round(row.height_m / HEIGHT.step): row for row in rows if row.sensor == lead.sensor}
@@ -143,7 +157,9 @@ def read_record(values: dict[str, Any], names: SensorNames) -> Record:
         MeasurementRow(_resolve("battery_sensor", values, names.battery), _BATTERY, values[_BATTERY]),
         *(MeasurementRow("station", name, values[name]) for name in _HEALTH),
     )
-    wind_sensor = _resolve("wind_sensor", values, names.wind)
+    wind_sensor = _resolve(
+        "wind_sensor", values, (*names.wind, MERGED) if len(names.wind) > 1 else names.wind
+    )
     record = Record(
         start=values["start"],
         duration_s=values["duration_s"] or 0,

@@ -85,6 +85,7 @@ WIND_FLAGS = {
     "offset_unknown": "No clock offset has been found for sure yet; the best guess is used, or else 0",
     "instrument": "From the lidar's own statistics",
     "long_period": "Those statistics cover a longer period, which starts in this interval",
+    "not_merged": "Left out of the merged series of several lidars, by the sensor's `merge` key",
     "flipped": "Some or all directions were turned by 180 degrees",
     "direction_ambiguous": "No anemometer confirmed the direction, which may be 180 degrees wrong",
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from flsd.config.scanning import SCANNING_DRIVERS
 from flsd.config.station import StationConfig
+from flsd.model.records.merged import NOT_MERGED
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
 from flsd.processing.motion.stage import MotionStage
@@ -38,6 +39,7 @@ class WindStage(Stage):
         self._wind_only = {name: WindOnlyLidar(name, config) for name in names}
         self._heights: dict[str, list[float]] = {}
         self._lidars: set[str] = set()
+        self._unmerged = {name for name in names if not config.sensors[name].is_merged}
 
     def accept(self, sensor: str, sample: Beam | Wind) -> None:
         if sensor not in self._beam_lidars:
@@ -64,6 +66,11 @@ class WindStage(Stage):
             found += with_shear(without_doubtful_ti_cup(rows)) or [
                 WindRow(name, height, availability_pct=0.0, count=0, flags=("no_data",))
                 for height in self._heights.get(name, ())
+            ]
+        if len(self._lidars) > 1:
+            found = [
+                replace(row, flags=(*row.flags, NOT_MERGED)) if row.sensor in self._unmerged else row
+                for row in found
             ]
         return replace(record, wind=(*record.wind, *found))
 
