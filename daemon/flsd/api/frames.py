@@ -8,11 +8,12 @@ import pandas as pd
 
 from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import ColumnSpec, columns
-from flsd.model.records.record import TABLES, Record
+from flsd.model.records.merged import READ_TABLES
+from flsd.model.records.record import Record
 from flsd.storage.archive import Archive
 from flsd.storage.csv_files import RECORD_COLUMNS
 
-TABLE_NAMES = ("records", *(table.name for table in TABLES), "alerts", "events")
+TABLE_NAMES = ("records", *(table.name for table in READ_TABLES), "alerts", "events")
 
 _OF_RECORD = {spec.name: spec for spec in columns(Record)}
 _DTYPES: dict[Any, Any] = {float: "float64", int: "Int64", bool: "boolean"}
@@ -42,7 +43,7 @@ def read_frames(
 ) -> dict[str, pd.DataFrame]:
     """The named tables, from one pass over the records. An empty table still has its typed columns."""
     builders = {name: _FrameBuilder(_specs(name)) for name in names}
-    parts = [table for table in TABLES if table.name in names]
+    parts = [table for table in READ_TABLES if table.name in names]
     if parts or "records" in names:
         for record in archive.records(station, start, end):
             if "records" in names:
@@ -60,7 +61,11 @@ def read_frames(
 def _specs(name: str) -> dict[str, ColumnSpec]:
     if name == "records":
         return {each: _OF_RECORD[each] for each in ("start", *RECORD_COLUMNS)}
-    rows: dict[str, type] = {"alerts": Alert, "events": Event, **{table.name: table.row for table in TABLES}}
+    rows: dict[str, type] = {
+        "alerts": Alert,
+        "events": Event,
+        **{table.name: table.row for table in READ_TABLES},
+    }
     own = {spec.name: spec for spec in columns(rows[name])}
     if name in ("alerts", "events"):
         return own

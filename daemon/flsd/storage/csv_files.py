@@ -3,20 +3,17 @@
 import csv
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_origin
 
 from flsd.core.times import format_time
 from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import ColumnSpec, columns
-from flsd.model.records.merged import lidar_profiles, merged_rows
-from flsd.model.records.record import TABLES, Record
-from flsd.model.records.wind import WindRow
+from flsd.model.records.merged import READ_TABLES
+from flsd.model.records.record import Record
 
 RECORD_COLUMNS = ("duration_s", "revision", "clock", "flags")
 """Of records.csv, after `start`."""
-MERGED_FILE = "merged.csv"
 
 
 def text_cell(text: str) -> str:
@@ -56,35 +53,10 @@ class CsvLayout:
         return ["" if (value := getattr(item, name)) is None else text(value) for name, text in self._cells]
 
 
-class MergedLayout:
-    """merged.csv: wind.csv's columns with the series' height, and last the height that was measured."""
-
-    def __init__(self) -> None:
-        self._wind = CsvLayout(WindRow)
-        self.header = ["start", *self._wind.header, "measured_height_m"]
-        self.several = False
-        """Some record had more than one lidar."""
-
-    def lines(self, record: Record) -> list[list[str]]:
-        profiles = lidar_profiles(record.wind, {row.sensor for row in record.scanning})
-        self.several |= len(profiles) > 1
-        if "compact" in record.flags:  # it was merged aboard
-            profiles = {"": list(record.wind)}
-        start = format_time(record.start)
-        return [
-            [start, *self._wind.cells(replace(row, height_m=height_m)), _number(row.height_m)]
-            for height_m, row in merged_rows(profiles.values())
-            if row.speed is not None
-        ]
-
-
 def write_csv_files(
     folder: Path, records: Iterable[Record], alerts: Iterable[Alert], events: Iterable[Event]
 ) -> int:
-    """Write every file, each with its header even if it has no rows. Returns the number of records.
-
-    merged.csv is there only if there are several lidars.
-    """
+    """Write every file, each with its header even if it has no rows. Returns the number of records."""
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
 
@@ -100,18 +72,13 @@ def write_csv_files(
             writer(name, layout.header).writerows(map(layout.cells, items))
         head = CsvLayout(Record, RECORD_COLUMNS)
         heads = writer("records", ["start", *head.header])
-        layouts = {table: CsvLayout(table.row) for table in TABLES}
-        writers = {table: writer(table.name, ["start", *layouts[table].header]) for table in TABLES}
-        merged = MergedLayout()
-        merged_writer = writer(MERGED_FILE.removesuffix(".csv"), merged.header)
+        layouts = {table: CsvLayout(table.row) for table in READ_TABLES}
+        writers = {table: writer(table.name, ["start", *layouts[table].header]) for table in READ_TABLES}
         count = 0
         for record in records:
             start = format_time(record.start)
             heads.writerow([start, *head.cells(record)])
             for table, layout in layouts.items():
                 writers[table].writerows([start, *layout.cells(row)] for row in table.rows(record))
-            merged_writer.writerows(merged.lines(record))
             count += 1
-    if not merged.several:
-        (folder / MERGED_FILE).unlink()
     return count

@@ -14,9 +14,10 @@ from sqlite_utils import Database
 from flsd.core.times import format_time
 from flsd.incidents.meaning import DRIFT_CODES
 from flsd.model.alerts import Alert, Event
-from flsd.model.records.record import TABLES, Record, Table
+from flsd.model.records.merged import READ_TABLES
+from flsd.model.records.record import Record, Table
 from flsd.storage.archive import Archive
-from flsd.storage.csv_files import MERGED_FILE, RECORD_COLUMNS, CsvLayout, MergedLayout
+from flsd.storage.csv_files import RECORD_COLUMNS, CsvLayout
 from flsd.web.reader import DatabaseUnreadableError, Reader
 from flsd.web.spans import TimeSpan
 
@@ -60,11 +61,6 @@ def _table_file(table: Table) -> File:
     return _record_file(_ABOUT.get(table.name, ""), CsvLayout(table.row), table.rows)
 
 
-def _merged_wind(archive: Archive, station: str, start: float, end: float) -> str:
-    layout = MergedLayout()
-    return _csv(line for each in archive.records(station, start, end) for line in layout.lines(each))
-
-
 def _log_file(about: str, row: type, read: Callable[[Archive, str, float, float], Iterator[object]]) -> File:
     layout = CsvLayout(row)
     return File(about, _CSV, _csv([layout.header]), lambda *where: _csv(map(layout.cells, read(*where))))
@@ -88,6 +84,7 @@ def _track_points(archive: Archive, station: str, start: float, end: float) -> s
 
 _ABOUT = {
     "wind": "Wind at each height",
+    "merged": "The best of the lidars at each height",
     "position": "Mean position and distance from the anchor",
     "motion": "Tilt, heading and heave",
     "waves": "Sea state",
@@ -96,10 +93,7 @@ _ABOUT = {
     "sensors": "Samples from each sensor",
 }
 FILES = {
-    **{f"{table.name}.csv": _table_file(table) for table in TABLES},
-    MERGED_FILE: File(
-        "The best of the lidars at each height", _CSV, _csv([MergedLayout().header]), _merged_wind
-    ),
+    **{f"{table.name}.csv": _table_file(table) for table in READ_TABLES},
     "records.csv": _record_file(
         "Each record's clock and flags", CsvLayout(Record, RECORD_COLUMNS), lambda r: [r]
     ),

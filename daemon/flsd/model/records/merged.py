@@ -6,9 +6,13 @@ file, which is the order of a record's rows. Nothing is averaged or interpolated
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
+from flsd.model.records.columns import column
+from flsd.model.records.record import TABLES, Record, Table
 from flsd.model.records.wind import WindRow
 
 MERGED = "merged"
@@ -98,6 +102,33 @@ def merged_rows(profiles: Iterable[Sequence[WindRow]]) -> list[MergedRow]:
     for row in (row for own in profiles for row in own):
         rivals.setdefault(heights[row.height_m], []).append(row)
     return [MergedRow(height, min(rivals[height], key=_row_doubt)) for height in sorted(rivals)]
+
+
+@dataclass(frozen=True, slots=True)
+class MergedWindRow(WindRow):
+    """merged.csv: a winning row of wind.csv that has a speed, at the series' height."""
+
+    measured_height_m: float | None = column("The height at which its lidar measured", digits=2)
+
+
+_WIND_VALUES = attrgetter(*(each.name for each in fields(WindRow)))
+
+
+class _MergedTable(Table):
+    def rows(self, record: Record) -> tuple[object, ...]:
+        lidars = lidar_profiles(record.wind, {row.sensor for row in record.scanning})
+        # What came by satellite was merged aboard.
+        best = merged_rows([record.wind] if "compact" in record.flags else lidars.values())
+        return tuple(_exported(height_m, row) for height_m, row in best if row.speed is not None)
+
+
+READ_TABLES = (*TABLES, _MergedTable(MERGED, MergedWindRow))
+"""The tables that can be exported, downloaded and loaded: those that are stored, and the merged series."""
+
+
+def _exported(height_m: float, row: WindRow) -> MergedWindRow:
+    sensor, measured_m, *values = _WIND_VALUES(row)
+    return MergedWindRow(sensor, height_m, *(*values, measured_m))
 
 
 def _row_doubt(row: WindRow) -> int:
