@@ -20,10 +20,11 @@ from .waiting import listening
 from .wires import in_background
 
 
-def shore_file(folder, tables="", stations=("buoy-1", "buoy-2")):
+def shore_file(folder, tables="", stations=("buoy-1", "buoy-2"), name=None):
     (folder / "key").write_text("5a" * 32)
     named = "".join(f'[stations.{name}]\nkey_file = "key"\n' for name in stations)
-    (folder / "shore.toml").write_text(f"[shore]\n{named}{tables}")
+    own = f'name = "{name}"\n' if name else ""
+    (folder / "shore.toml").write_text(f"[shore]\n{own}{named}{tables}")
     return folder / "shore.toml"
 
 

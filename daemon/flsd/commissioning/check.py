@@ -8,6 +8,7 @@ from flsd.commissioning.diagnosis import diagnose
 from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.listening import listen
 from flsd.commissioning.masts import unheard_instruments
+from flsd.commissioning.pairing import probe_peer
 from flsd.commissioning.settings import clashes, places, read_secrets
 from flsd.commissioning.site_files import check_site_files
 from flsd.config.shore import ShoreConfig
@@ -50,7 +51,8 @@ async def probe(config: StationConfig | ShoreConfig, seconds: float) -> list[Che
         _sensors(config, clock, seconds),
         asyncio.gather(*(_link(name, config, clock) for name in config.links)),
     )
-    return [*places(config), *sensors, *links]
+    peer = await probe_peer(config, clock) if isinstance(config, ShoreConfig) else []
+    return [*places(config), *sensors, *links, *peer]
 
 
 async def _sensors(config: StationConfig | ShoreConfig, clock: Clock, seconds: float) -> list[CheckFinding]:

@@ -10,6 +10,7 @@ from flsd.config.secrets import read_secret
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.access import read_access
+from flsd.shore.dead_man import read_dead_man_url
 from flsd.shore.notifications.channel import open_channels
 from flsd_drivers.sources.address import (
     MODBUS,
@@ -40,6 +41,9 @@ def read_secrets(config: StationConfig | ShoreConfig) -> None:
 
 def _read_shore_secrets(config: ShoreConfig) -> None:
     open_channels(config)
+    read_dead_man_url(config)
+    if config.peer.key_file:
+        read_key(config.peer.key_file)
     if gateway := config.iridium:
         with config_errors(config.path):
             for key in ("rockblock_secret", "rockblock_password", "cloudloop_secret", "cloudloop_token"):

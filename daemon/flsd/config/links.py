@@ -21,6 +21,7 @@ _BROKER_KEYS = (
     "client_id",
     "bulk_client_id",
     "check_client_id",
+    "peer_client_id",
     "probe_s",
     "compare_mb_per_day",
     *_TLS_KEYS,
@@ -50,6 +51,9 @@ class LinkSettings:
     bulk_client_id: str | None = setting(None, "On shore, the identifier of the connection for records")
     check_client_id: str | None = setting(
         None, "The identifier that `flsd check` uses; by default `client_id` with `-check` and more added"
+    )
+    peer_client_id: str | None = setting(
+        None, "On a shore with a name, the identifier of the connection for the other shore"
     )
     limits: Literal["auto", "aws", "none"] = setting(
         "auto",
@@ -136,9 +140,11 @@ class LinkSettings:
     def _check_account(self) -> None:
         if self.bulk_client_id and not self.client_id:
             raise SettingError("client_id", "missing; bulk_client_id needs it")
-        for key, others in (("bulk", [self.client_id]), ("check", [self.client_id, self.bulk_client_id])):
-            if (name := getattr(self, f"{key}_client_id")) and name in others:
-                raise SettingError(f"{key}_client_id", "must be its own; a broker drops the older of two")
+        others = [self.client_id]
+        for key in ("bulk_client_id", "check_client_id", "peer_client_id"):
+            if (name := getattr(self, key)) and name in others:
+                raise SettingError(key, "must be its own; a broker drops the older of two")
+            others.append(name)
         if self.password_file and self.password_env:
             raise SettingError("password_env", "give this or password_file, not both")
         if (self.password_file or self.password_env) and not self.username:

@@ -8,9 +8,9 @@ from flsd_drivers.settings import SettingError
 _STATION_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
-def check_station_id(key: str, name: str) -> None:
+def check_station_id(key: str, name: str, example: str = "buoy-1") -> None:
     if not _STATION_ID.fullmatch(name):
-        raise SettingError(key, 'use up to 64 letters, digits, "-", "_" and ".", as in "buoy-1"')
+        raise SettingError(key, f'use up to 64 letters, digits, "-", "_" and ".", as in "{example}"')
 
 
 def check_names(key: str, names: Iterable[str]) -> None:

@@ -12,7 +12,8 @@ from flsd.config.links import LinkSettings
 from flsd.config.misplaced import placing
 from flsd.config.names import check_names, check_station_id
 from flsd.config.notify import RecipientSettings, check_recipients
-from flsd.config.schema import KeyProblemError, as_table, build
+from flsd.config.peer import DeadManSettings, PeerSettings
+from flsd.config.schema import KeyProblemError, as_table, build, suggestion
 from flsd.config.web import WebSettings
 from flsd_drivers.settings import REQUIRED, SettingError, inline, setting
 
@@ -22,6 +23,7 @@ class ShoreSettings:
     """The keys of `[shore]`: the data folder, the default limits of silence and the pace of comparisons."""
 
     data_dir: Path = setting(Path("shore-data"), "Where the database is kept")
+    name: str | None = setting(None, "Tells two shores of the same stations apart; absent for a lone shore")
     silent_s: float = setting(
         1800.0, "`station_silent` after this long without a word from a station; 0 for never", low=0
     )
@@ -73,6 +75,8 @@ class ShoreConfig:
     stations: dict[str, RemoteStation] = setting(dict, "The stations to serve, by their ids")
     iridium: GatewaySettings | None = setting(None, "The satellite gateways; absent for none")
     notify: dict[str, RecipientSettings] = setting(dict, "Who is told of alerts; needs the `shore` extra")
+    peer: PeerSettings = setting(PeerSettings, "The other shore of a pair; needs `shore.name`")
+    dead_man: DeadManSettings | None = setting(None, "A URL to ping while shore can notify; absent for none")
     availability: AvailabilitySettings = setting(AvailabilitySettings, "The limits that a month is held to")
     clock: ClockSettings = setting(ClockSettings, "Shore's time")
     web: WebSettings | None = setting(None, "Pages; absent for none")
@@ -84,6 +88,11 @@ class ShoreConfig:
     def __post_init__(self) -> None:
         check_names("links", self.links)
         check_recipients(self.notify, self.stations)
+        self._check_peer()
+        if self.dead_man and not self.notify:
+            raise SettingError(
+                "dead_man", "needs a [notify.NAME]; without one, shore is never able to notify"
+            )
         for name, link in self.links.items():
             if link.kind != "mqtt":
                 raise SettingError(f"links.{name}.url", "shore has no modem; set up [iridium] instead")
@@ -93,6 +102,22 @@ class ShoreConfig:
             imei = station.modem.imei
             if imei and owners.setdefault(imei, name) != name:
                 raise SettingError(f"stations.{name}.imei", f"{owners[imei]} has the same modem")
+
+    def _check_peer(self) -> None:
+        if self.shore.name is None:
+            if self.peer != PeerSettings():
+                raise SettingError("shore.name", "missing; [peer] needs it")
+            return
+        for key, name in (("shore.name", self.shore.name), ("peer.name", self.peer.name)):
+            if name is not None:
+                check_station_id(key, name, "north")
+        if self.peer.name == self.shore.name:
+            raise SettingError("peer.name", "is this shore's own name; give the other's")
+        for name in self.peer.links:
+            if name not in self.links:
+                raise SettingError(
+                    "peer.links", f"{name[:70]!r} is not a link; {suggestion(name, self.links)}"
+                )
 
 
 def load_shore(path: Path) -> ShoreConfig:

@@ -17,7 +17,7 @@ from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.columns import column
 
 T = TypeVar("T")
-Topic = Literal["record", "alert", "event", "status", "result", "ping", "ack", "command"]
+Topic = Literal["record", "alert", "event", "status", "result", "ping", "ack", "command", "peer"]
 
 FORMAT = 1
 MAX_BYTES = 1 << 20

@@ -86,6 +86,9 @@ CODES = {
     "link_test_overdue": Code(67, "warning", "A link's scheduled test has not reached shore"),
     "alarm": Code(34, "warning", "A measurement is past the limit of an alarm"),
     "alarm_no_data": Code(35, "warning", "An alarm gets no readings, and so cannot be raised"),
+    "peer_silent": Code(68, "warning", "Shore hears nothing from the other shore"),
+    "peer_impaired": Code(69, "warning", "The other shore may be unable to notify"),
+    "orders_lost": Code(70, "warning", "The station has lost orders, and shore has not restored them"),
 }
 
 ALARM, ALARM_NO_DATA = "alarm", "alarm_no_data"

@@ -26,16 +26,18 @@ from flsd.shore.agreement.own_alerts import AGREEMENT_CODES
 from flsd.shore.fleet import Report
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications import queue
+from flsd.shore.partner import PEER_CODES
 from flsd.shore.subjects import with_whole_subject
 from flsd.shore.writer import StoreError
 
-_SHORE_CODES = (
+SHORE_CODES = (
     silence.SILENT,
     silence.UNHEARD,
     rebuilding.CODE,
     availability_watch.CODE,
     proof_watch.CODE,
     *AGREEMENT_CODES,
+    *PEER_CODES,
 )
 _POLL_S = 2.0
 _SETTLE_S = 120.0
@@ -114,7 +116,7 @@ class AlertReconciler:
 
 
 def _by_condition(alerts: Sequence[Alert]) -> _Alerts:
-    return {(each.code, abridged(each.subject)): each for each in alerts if each.code not in _SHORE_CODES}
+    return {(each.code, abridged(each.subject)): each for each in alerts if each.code not in SHORE_CODES}
 
 
 def _active_ashore(station: str, db: Database) -> _Alerts:

@@ -53,21 +53,30 @@ def automatic_order(station: str, command: Command, now: float) -> Order:
     return Order(_AUTOMATIC + secrets.token_hex(8), station, now, "shore", command)
 
 
-def enter(db: Database, order: Order) -> LoggedCommand:
-    """Number and log an order. The same ticket again gives the same entry."""
+def enter(db: Database, order: Order, parity: int | None = None) -> LoggedCommand:
+    """Number and log an order. The same ticket again gives the same entry.
+
+    Of two shores, one takes even ids and the other odd, so that they need not agree on each.
+    """
     if known := by_ticket(db, order.ticket):
         return known
     (last,) = db.execute("SELECT max(id) FROM commands WHERE station = ?", [order.station]).fetchone()
     # Starting from the time keeps ids rising even if shore's database is replaced.
-    command = replace(order.command, id=max((last or 0) + 1, int(order.issued)))
-    text = json.dumps(to_json(command))
-    db.conn.execute(
-        "INSERT INTO commands (station, id, ticket, issued, issuer, expires, command)"
-        " VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (order.station, command.id, order.ticket, order.issued, order.issuer, command.expires, text),
-    )
+    number = max((last or 0) + 1, int(order.issued))
+    command = replace(order.command, id=number if parity in (None, number % 2) else number + 1)
+    insert(db, replace(order, command=command))
     by_shore = order.ticket.startswith(_AUTOMATIC)
     return LoggedCommand(order.station, order.issued, order.issuer, command, None, None, None, by_shore)
+
+
+def insert(db: Database, order: Order) -> None:
+    """Log an order whose command has its id, unless the id or the ticket is there already."""
+    command, text = order.command, json.dumps(to_json(order.command))
+    db.conn.execute(
+        "INSERT INTO commands (station, id, ticket, issued, issuer, expires, command)"
+        " VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        (order.station, command.id, order.ticket, order.issued, order.issuer, command.expires, text),
+    )
 
 
 def note_sent(db: Database, station: str, command_id: int, link: str, time: float) -> None:

@@ -20,6 +20,7 @@ from flsd.runtime.clock import Clock
 from flsd.shore import command_log, fleet, link_tests, state
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.fleet import Contact, Report
+from flsd.shore.partner import Partner
 from flsd.shore.subjects import with_whole_subject
 from flsd.shore.throttled_log import ThrottledLog
 from flsd.shore.writer import StoreError, Writer
@@ -55,6 +56,7 @@ class Inbox:
         self.suspect = asyncio.Event()
         """Set it when the database could not be read, to have the whole file checked."""
         self.log = ThrottledLog()
+        self.partner = Partner()
         self.clearing_guard: Callable[[Database, str, Alert], bool] = lambda db, station, alert: True
         """Whether a clearance may end its incident. Called on the writer's thread."""
         self._store_error = ""
@@ -113,9 +115,13 @@ class Inbox:
         if new:
             self._store_error = ""
             self.log.arrived(station, link, item)
-            for listener in self._listeners:
-                listener(station, item)
+            self.announce(station, item)
         return new
+
+    def announce(self, station: str, item: Item) -> None:
+        """Tell the listeners of something that is stored."""
+        for listener in self._listeners:
+            listener(station, item)
 
     def _note_failure(self, station: str, item: Item, link: str, why: str) -> None:
         self.counts["store_failed"] += 1
@@ -194,12 +200,20 @@ class Inbox:
 
     async def issue(self, order: Order) -> LoggedCommand:
         """Number a command, log it, and have the transports deliver it."""
-        entry = await self.writer.run(lambda db: command_log.enter(db, order), urgent=True)
-        if entry.result is None:
+        entry = await self.writer.run(
+            lambda db: command_log.enter(db, order, self.partner.parity), urgent=True
+        )
+        self.track_command(entry)
+        return entry
+
+    def track_command(self, entry: LoggedCommand) -> None:
+        """Have the transports deliver a logged command, or stop if it has a result."""
+        if entry.result is not None:
+            self._waiting.get(entry.station, {}).pop(entry.command.id, None)
+        else:
             self._waiting.setdefault(entry.station, {})[entry.command.id] = entry
             for listener in self._command_listeners:
                 listener(entry.station)
-        return entry
 
     def waiting_commands(self, station: str, *, automatic: bool = False) -> list[Command]:
         """Commands that have neither a result nor expired, oldest first.

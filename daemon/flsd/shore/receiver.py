@@ -193,6 +193,8 @@ class Receiver:
 
     async def _store(self, arrival: Arrival, item: Item) -> None:
         await self._router.store(arrival, item)
+        if isinstance(item, Alert) and item.severity == "critical":
+            await self._inbox.partner.handed_over()
         if isinstance(item, Record | Event):
             await self._bulk_pacer.turn()  # a station sends its backlog as fast as it is acknowledged
         self._acknowledge(arrival)

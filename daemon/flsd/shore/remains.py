@@ -11,7 +11,16 @@ from flsd.shore.schema import open_shore_database
 from flsd.storage.archive import Archive
 from flsd.storage.damaged import open_damaged, readable_rows
 
-_STATE_TABLES = ("contacts", "statuses", "commands", "shore_state", "incidents", "notices", "history")
+_STATE_TABLES = (
+    "contacts",
+    "statuses",
+    "commands",
+    "shore_state",
+    "incidents",
+    "notices",
+    "responses",
+    "history",
+)
 
 
 def set_aside_files(path: Path) -> list[Path]:

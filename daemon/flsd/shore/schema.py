@@ -64,3 +64,33 @@ def m002_link_tests(db: Database) -> None:
             UNIQUE (station, link, time)
         ) STRICT;
     """)
+
+
+@MIGRATIONS()
+def m003_two_shores(db: Database) -> None:
+    db.executescript("""
+        CREATE TABLE responses (
+            id TEXT PRIMARY KEY,
+            station TEXT NOT NULL,
+            code TEXT NOT NULL,
+            time REAL NOT NULL,
+            entry TEXT NOT NULL
+        ) STRICT;
+        CREATE INDEX responses_of_code ON responses (station, code);
+        CREATE TABLE peer_changes (
+            seq INTEGER PRIMARY KEY AUTOINCREMENT,
+            stream TEXT NOT NULL,
+            kind TEXT NOT NULL,
+            station TEXT NOT NULL,
+            key REAL NOT NULL,
+            UNIQUE (kind, station, key)
+        ) STRICT;
+        CREATE INDEX peer_changes_of_stream ON peer_changes (stream, seq);
+        CREATE TABLE peer_runs (id INTEGER PRIMARY KEY, run INTEGER NOT NULL, first INTEGER NOT NULL) STRICT;
+        CREATE TABLE peer_positions (
+            stream TEXT PRIMARY KEY,
+            scope TEXT NOT NULL,
+            run INTEGER NOT NULL,
+            seq INTEGER NOT NULL
+        ) STRICT;
+    """)

@@ -19,9 +19,13 @@ from flsd.shore.agreement.service import AgreementService
 from flsd.shore.alert_reconciler import AlertReconciler
 from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.database_manager import DatabaseManager
+from flsd.shore.dead_man import DeadManSwitch, read_dead_man_url
 from flsd.shore.inbox import Inbox
 from flsd.shore.notifications.service import NotificationService
+from flsd.shore.peer.service import PeerService
+from flsd.shore.peer.watch import PeerAlerts
 from flsd.shore.proof_watch import ProofWatch
+from flsd.shore.readiness import impairment
 from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.receiver import Receiver
 from flsd.shore.routing import MessageRouter
@@ -114,6 +118,7 @@ async def operator_jobs(
     rebuilder, reconciler = DatabaseRebuilder(config, inbox, clock), AlertReconciler(config, inbox, clock)
     jobs: list[Job] = [notifications.run, watch.run, rebuilder.run, reconciler.run]
     jobs.append(ProofWatch(config, inbox, clock).run)
+    jobs += await _standby_jobs(config, inbox, clock, receivers, notifications)
     if config.web is not None:
         from flsd.shore.web import ShoreSite
         from flsd.web.server import Pages
@@ -121,6 +126,28 @@ async def operator_jobs(
         site = ShoreSite(config, clock, inbox, notifications, cache, receivers)
         jobs.append(Pages(config.web, config.path, site).serve)
     return [partial(keep_running, job) for job in jobs]
+
+
+async def _standby_jobs(
+    config: ShoreConfig,
+    inbox: Inbox,
+    clock: Clock,
+    receivers: Sequence[Receiver],
+    notifications: NotificationService,
+) -> list[Job]:
+    """Build the jobs through which the other shore or an outside service learns of this one's failure."""
+    jobs: list[Job] = []
+    impaired = partial(impairment, config, inbox, receivers, notifications.senders)
+    if config.shore.name:
+        inbox.partner = peer = PeerService(config, inbox, clock, notifications, impaired)
+        await peer.load()
+        jobs.append(peer.run)
+    else:
+        with contextlib.suppress(StoreError):  # shore must start on a full disk too
+            await PeerAlerts(config, inbox, clock).retire()
+    if config.dead_man and (url := read_dead_man_url(config)):
+        jobs.append(DeadManSwitch(url, config.dead_man.every_s, clock, impaired).run)
+    return jobs
 
 
 async def _housekeeping(

@@ -43,6 +43,7 @@ class Snapshot:
                 "pid": os.getpid(),
                 "store_problem": self._inbox.problem,
                 "links": links,
+                "peer": self._inbox.partner.describe(),
                 "counts": self._inbox.counts,
                 "rejected": rejected,
                 "stations": {station: self._station(station) for station in self._inbox.keys},

@@ -57,7 +57,10 @@ class OrderRestorer:
     async def check(self, station: str, status: Status, sent: float, known: tuple[int, ...]) -> None:
         """Compare a status with the log. `known` is empty from a station of the first release."""
         now = self._clock.now()
-        for command in await self._inbox.writer.run(lambda db: _lost(db, station, status, sent, known, now)):
+        lost = await self._inbox.writer.run(lambda db: _lost(db, station, status, sent, known, now))
+        if not await self._inbox.partner.may_restore(station, lost):
+            return
+        for command in lost:
             log.warning("%s has lost an order, which is sent again: %s", station, command)
             await self._inbox.issue(command_log.automatic_order(station, command, now))
 

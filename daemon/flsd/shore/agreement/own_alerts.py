@@ -17,12 +17,13 @@ AGREEMENT_CODES = (LOST, DIFFER, DUPLICATE)
 class OwnAlerts:
     """Stores shore's own alerts, each dated after the last of its code so that it takes effect."""
 
-    def __init__(self, inbox: Inbox, clock: Clock) -> None:
+    def __init__(self, inbox: Inbox, clock: Clock, codes: tuple[str, ...] = AGREEMENT_CODES) -> None:
+        self._codes = codes
         self._inbox = inbox
         self._clock = clock
 
     async def active(self) -> list[Incident]:
-        where = f"standing AND code IN {AGREEMENT_CODES}"
+        where = f"standing AND code IN {self._codes}"
         return await self._inbox.writer.run(lambda db: incidents.select(db, where))
 
     async def raise_alert(self, station: str, code: str, detail: str) -> None:

@@ -30,8 +30,13 @@ class Notification:
     """How many this recipient has already had about the incident."""
 
 
-def enter(db: Database, recipients: Recipients, station: str, alert: Alert, now: float) -> None:
-    """Queue the notifications for a new alert. An update queues none: the next repeat carries its values."""
+def enter(
+    db: Database, recipients: Recipients, station: str, alert: Alert, now: float, *, paired: bool = False
+) -> None:
+    """Queue the notifications for a new alert. An update queues none: the next repeat carries its values.
+
+    A `paired` shore reports a past breach however old, since the other may have died before it told anybody.
+    """
     if (incident := incidents.note(db, station, alert, now)) is None:
         return
     db.execute(
@@ -45,7 +50,8 @@ def enter(db: Database, recipients: Recipients, station: str, alert: Alert, now:
     sent = dict(db.execute("SELECT recipient, sent FROM notices WHERE incident = ?", (incident.id,)))
     db.execute("UPDATE notices SET due = NULL WHERE incident = ?", (incident.id,))
     # An alert that cleared before any notification still goes to first-line recipients, unless it is old.
-    recent = now - incident.time < _OLD_S and incident.acknowledged is None
+    recent = now - incident.time < _OLD_S or (paired and alert.code == "watch_breach")
+    recent = recent and incident.acknowledged is None
     for name, recipient in recipients.items():
         wanted = recipient.wants(station, incident.alert)
         if wanted and (recipient.cleared if sent.get(name) else recent and not recipient.after_s):
@@ -81,6 +87,25 @@ def acknowledge(db: Database, number: int, who: str, now: float) -> Incident | N
         (number,),
     )
     return next(iter(incidents.select(db, "id = ?", number)), None)
+
+
+def acknowledge_as(db: Database, incident: Incident, who: str, time: float) -> None:
+    """Give an incident the acknowledgement that counts on both shores."""
+    if (incident.acknowledged, incident.acknowledged_by) != (time, who):
+        db.execute("UPDATE incidents SET acknowledged = NULL WHERE id = ?", (incident.id,))
+        acknowledge(db, incident.id, who, time)
+        db.execute("UPDATE notices SET due = NULL WHERE incident = ? AND NOT sent", (incident.id,))
+
+
+def reopen(db: Database, recipients: Recipients, incident: Incident) -> None:
+    """Take an acknowledgement back. Repeats and escalation resume, at once where they are overdue."""
+    db.execute("UPDATE incidents SET acknowledged = NULL, acknowledged_by = '' WHERE id = ?", (incident.id,))
+    if incident.alert.state != "cleared":
+        _schedule(db, recipients, incident)
+        db.conn.executemany(
+            "UPDATE notices SET due = ? WHERE incident = ? AND recipient = ? AND due IS NULL",
+            [(incident.opened + each.after_s, incident.id, name) for name, each in recipients.items()],
+        )
 
 
 def due(db: Database, name: str, now: float) -> list[Notification]:

@@ -3,13 +3,16 @@
 import asyncio
 import logging
 import math
+import time
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from flsd.config.notify import RecipientSettings
 from flsd.incidents.drift.forecast import Forecaster
 from flsd.incidents.store import Incident
 from flsd.links.timing import real_seconds, wait
+from flsd.model.alerts import Alert
 from flsd.model.status import DeliveryStatus
 from flsd.runtime.clock import Clock
 from flsd.runtime.tasks import together
@@ -28,6 +31,8 @@ _CRITICAL_GAP_S = 60.0
 _ONE_BY_ONE = 3
 _STORE_RETRY_S = 60.0
 _STORE_WARNING_S = 900.0
+_STALLED_S = 180.0
+"""Real seconds, and longer than any one delivery may take."""
 
 
 class NotificationSender:
@@ -42,6 +47,7 @@ class NotificationSender:
         clock: Clock,
         public_url: str | None,
         forecaster: Forecaster | None = None,
+        shore: str = "",
     ) -> None:
         self.delivery = DeliveryStatus(name)
         self.wake = asyncio.Event()
@@ -51,6 +57,8 @@ class NotificationSender:
         self._inbox = inbox
         self._clock = clock
         self._public_url = public_url
+        self._shore = shore
+        self._polled = -math.inf
         self._forecaster = forecaster
         self._recent: deque[float] = deque([-math.inf] * _BURST, _BURST)
         self._next_store_warning = -math.inf
@@ -58,6 +66,14 @@ class NotificationSender:
         self._next_unstored: dict[tuple[str, str, str], float] = {}
         self._held: dict[tuple[int, bool], float] = {}
         """Until when to hold back each notification whose delivery could not be recorded."""
+
+    @property
+    def working(self) -> bool:
+        """Whether it is following its queue, and its last delivery did not fail."""
+        return not self.delivery.problem and time.monotonic() - self._polled < _STALLED_S
+
+    def wants(self, station: str, alert: Alert) -> bool:
+        return self._settings.wants(station, alert)
 
     async def run(self) -> None:
         # Separate tasks, because a hung disk blocks the queue's loop.
@@ -93,6 +109,7 @@ class NotificationSender:
     async def _due(self) -> list[Notification]:
         now = self._clock.now()
         due = await self._inbox.writer.run(lambda db: queue.due(db, self._name, now), urgent=True)
+        self._polled = time.monotonic()
         self._held = {key: until for key, until in self._held.items() if until > self._clock.monotonic()}
         return [notification for notification in due if _identity(notification) not in self._held]
 
@@ -137,6 +154,8 @@ class NotificationSender:
 
     async def _send(self, message: NotificationText) -> bool:
         delivery = self.delivery
+        if self._shore:
+            message = replace(message, body=f"{message.body}\nFrom shore {self._shore}")
         delivery.problem = await self._channel.send(message)
         if delivery.problem:
             delivery.failed += 1

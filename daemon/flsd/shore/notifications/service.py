@@ -8,6 +8,7 @@ from sqlite_utils import Database
 
 from flsd.config.shore import ShoreConfig
 from flsd.incidents import acknowledging
+from flsd.incidents import store as incidents
 from flsd.incidents.drift.forecast import load_forecaster
 from flsd.incidents.store import Incident
 from flsd.model.alerts import Alert
@@ -15,7 +16,7 @@ from flsd.runtime.clock import Clock
 from flsd.runtime.supervision import keep_running
 from flsd.runtime.tasks import together
 from flsd.shore.inbox import Inbox, Item
-from flsd.shore.notifications import queue
+from flsd.shore.notifications import acknowledgements, queue
 from flsd.shore.notifications.channel import open_addresses
 from flsd.shore.notifications.sender import NotificationSender
 from flsd.shore.throttled_log import one_line
@@ -35,13 +36,14 @@ class NotificationService:
         self._inbox = inbox
         self._clock = clock
         self._reconciled = False
+        self._shore = config.shore.name or ""
         public_url = config.web.public_url if config.web else None
         addressees = open_addresses(config)
         self._recipients = {each.name: each.settings for each in addressees}
         self.forecaster = load_forecaster(config)
         self.senders = [
             NotificationSender(
-                each.name, each.settings, each.channel, inbox, clock, public_url, self.forecaster
+                each.name, each.settings, each.channel, inbox, clock, public_url, self.forecaster, self._shore
             )
             for each in addressees
         ]
@@ -56,20 +58,34 @@ class NotificationService:
             log.info("the shore file has no [notify.NAME], so alerts are sent to nobody")
 
     async def run(self) -> None:
+        await self._inbox.partner.caught_up()
         await together(self._follow_folder(), *(keep_running(sender.run) for sender in self.senders))
 
     async def acknowledge(self, number: int, who: str) -> Incident | None:
         """Acknowledge an incident and return it, or None if there is none. Raises StoreError."""
         now, who = self._clock.now(), one_line(who[: acknowledging.NAME_LENGTH])
-        incident = await self._inbox.writer.run(
-            lambda db: queue.acknowledge(db, number, who, now), urgent=True
-        )
+
+        def enter(db: Database) -> Incident | None:
+            for each in incidents.select(db, "id = ? AND acknowledged IS NULL", number):
+                acknowledgements.respond(db, self._shore, each, "acknowledge", who, now)
+            return queue.acknowledge(db, number, who, now)
+
+        incident = await self._inbox.writer.run(enter, urgent=True)
         if incident and incident.acknowledged == now:
             log.info("%s", one_line(f"{incident.station} {incident.alert.code} is acknowledged by {who}"))
         return incident
 
+    async def settle(self, station: str, code: str) -> None:
+        """Apply new acknowledgements and withdrawals to their incidents. Raises StoreError."""
+        await self._inbox.writer.run(
+            lambda db: acknowledgements.settle(db, self._shore, self._recipients, station, code), urgent=True
+        )
+
     def _enter(self, db: Database, station: str, alert: Alert) -> None:
-        queue.enter(db, self._recipients, station, alert, self._clock.now())
+        paired = bool(self._inbox.partner.peer)
+        queue.enter(db, self._recipients, station, alert, self._clock.now(), paired=paired)
+        if paired:  # the other shore may have had it first, and an acknowledgement with it
+            acknowledgements.settle(db, self._shore, self._recipients, station, alert.code)
 
     def _wake(self, station: str, item: Item) -> None:
         if isinstance(item, Alert) and item.state != "update":
@@ -87,6 +103,7 @@ class NotificationService:
         recipients, stations = self._recipients, list(self._config.stations)
         with suppress(StoreError):  # shore must start on a full disk too
             await self._inbox.writer.run(lambda db: queue.reconcile(db, recipients, stations))
+            await self._inbox.writer.run(lambda db: acknowledgements.adopt_earlier(db, self._shore))
             self._reconciled = True
 
     async def _take_acknowledgements(self) -> None:

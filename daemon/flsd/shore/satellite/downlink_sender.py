@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
 from flsd.links.commands import Command
@@ -54,6 +54,7 @@ class DownlinkSender:
         self._receipts_due = math.inf
         self._acknowledged: dict[int, float] = {}
         self._pending: dict[int, _PendingCommand] = {}
+        inbox.partner.downlink_listeners[seal.station] = self._note_sent
 
     def wake(self) -> None:
         self._woken.set()
@@ -67,7 +68,9 @@ class DownlinkSender:
         self._acknowledged = {r: at for r, at in self._acknowledged.items() if now - at < _SAME_RECEIPT_S}
         if receipt not in self._acknowledged and receipt not in self._receipts:
             self._receipts = [*self._receipts, receipt][-_MOST_RECEIPTS:]
-            self._receipts_due = min(self._receipts_due, now + within_s)
+            self._receipts_due = min(
+                self._receipts_due, now + within_s + self._inbox.partner.downlink_delay_s()
+            )
             self.wake()
 
     def note_session(self) -> None:
@@ -76,9 +79,10 @@ class DownlinkSender:
         A modem that is never heard gets no second copy: the first still waits at the gateway.
         """
         now = self._clock.monotonic()
-        for pending in self._pending.values():
+        for number, pending in self._pending.items():
             if pending.sends and pending.due == math.inf:
                 pending.due = now + _RESEND_S * 2 ** min(pending.sends - 1, 8)
+                pending.due += self._inbox.partner.downlink_delay_s(number)
         self.wake()
 
     async def run(self) -> None:
@@ -105,7 +109,8 @@ class DownlinkSender:
     def _due_commands(self) -> list[Command]:
         now, waiting = self._clock.monotonic(), self._inbox.waiting_commands(self._signer.station)
         self._pending = {
-            each.id: self._pending.get(each.id) or _PendingCommand(now + self._command_delay_s)
+            each.id: self._pending.get(each.id)
+            or _PendingCommand(now + self._command_delay_s + self._inbox.partner.downlink_delay_s(each.id))
             for each in waiting
         }
         return [each for each in waiting if self._pending[each.id].due <= now]
@@ -117,12 +122,19 @@ class DownlinkSender:
         async with asyncio.timeout(_SEND_LIMIT_S):
             await self._route.send(self._signer.close(DOWN, items))
         self._inbox.counts["satellite_sent"] += 1
+        numbers = [command.id for command in commands]
+        self._note_sent(receipts, numbers)
+        self._inbox.partner.note_downlink(self._signer.station, receipts, numbers)
+        for command in commands:
+            with contextlib.suppress(StoreError):  # only the log's time of sending is lost
+                await self._inbox.command_sent(self._signer.station, command, self._route.link)
+
+    def _note_sent(self, receipts: Sequence[int], command_ids: Sequence[int]) -> None:
+        """Note what a gateway has taken, from this shore or from the other of a pair."""
         self._receipts = [each for each in self._receipts if each not in receipts]
         if not self._receipts:
             self._receipts_due = math.inf
         self._acknowledged.update(dict.fromkeys(receipts, self._clock.monotonic()))
-        for command in commands:
-            self._pending[command.id] = _PendingCommand(math.inf, self._pending[command.id].sends + 1)
-        for command in commands:
-            with contextlib.suppress(StoreError):  # only the log's time of sending is lost
-                await self._inbox.command_sent(self._signer.station, command, self._route.link)
+        for number in command_ids:
+            sends = self._pending[number].sends if number in self._pending else 0
+            self._pending[number] = _PendingCommand(math.inf, sends + 1)

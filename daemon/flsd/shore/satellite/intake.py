@@ -72,6 +72,8 @@ class Intake:
             await self._store(remote.seal.station, items)
         except StoreError:
             return False
+        if any(isinstance(item, Alert) and item.severity == "critical" for item in items):
+            await self._inbox.partner.handed_over()
         if remote.courier:
             if not delivery.failure:
                 remote.courier.note_session()
