@@ -23,6 +23,10 @@ class Tally:
     """By a GNSS receiver's own times of day, how long it has talked since its last fix."""
     blind_at_first_s: float = 0.0
     """And how long it talked before its first."""
+    odd_fields: Counter[str] = field(default_factory=Counter)
+    """By name, the fields that could not be read in frames that were otherwise taken."""
+    odd_examples: dict[str, str] = field(default_factory=dict)
+    """The first of each."""
 
     def reject(self, reason: str, example: str = "", count: int = 1) -> None:
         """Count refused input. `reason` is one of a few fixed words, never text from the input."""

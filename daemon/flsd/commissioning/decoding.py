@@ -59,10 +59,12 @@ def single_samples(samples: list[Sample]) -> Iterator[Sample]:
 
 
 def rejections(tally: Tally) -> Iterator[str]:
-    """A line for each reason why input was rejected, the most frequent first."""
+    """A line for each reason why input was rejected or a field left out, the most frequent first."""
     for reason, times in tally.rejected.most_common():
         example = f"; first: {tally.examples[reason]}" if reason in tally.examples else ""
         yield f"{reason}: {times}{example}"
+    for name, times in tally.odd_fields.most_common():
+        yield f"{name} could not be read: {times}; first: {tally.odd_examples[name]!r}"
 
 
 def explain_no_samples(

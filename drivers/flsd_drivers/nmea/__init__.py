@@ -38,8 +38,10 @@ class NmeaDecoder(SentenceDecoder):
     def __init__(self, options: NmeaOptions, name: str) -> None:
         super().__init__(SENTENCE_LIMIT, require_checksum=options.require_checksum)
         calendar = Calendar(options.earliest_year, options.near)
-        positions, attitude = Positions(calendar, self.tally), Attitude(options, calendar)
-        weather = Weather(options, attitude)
+        positions, attitude = Positions(calendar, self.tally), Attitude(options, calendar, self.tally)
+        weather = Weather(options, attitude, self.tally)
+        # GGA and RMC come so often that pynmea2's objects would cost as much as all the rest.
+        self._fixes = {"GGA": positions.gga, "RMC": positions.rmc}
         self._standard: dict[str, Callable[[Any, float | None], list[Sample]]] = {
             "GLL": positions.gll,
             "GNS": positions.gns,
@@ -53,11 +55,8 @@ class NmeaDecoder(SentenceDecoder):
             "MDA": weather.mda,
             "MTW": weather.mtw,
         }
-        # These take bare fields. GGA and RMC come so often that pynmea2's objects would cost as much as all
-        # the rest; the others are unknown to it, or vary too much between makers for its fixed fields.
+        # These take bare fields: pynmea2 lacks them, or they vary too much between makers.
         self._others: dict[str, Callable[[list[str], float | None], list[Sample]]] = {
-            "GGA": positions.gga,
-            "RMC": positions.rmc,
             "THS": attitude.ths,
             "XDR": weather.xdr,
             "VNYMR": attitude.vnymr,
@@ -70,6 +69,8 @@ class NmeaDecoder(SentenceDecoder):
         fields = body.split(",")
         address = fields.pop(0)
         kind = _kind(address)
+        if fix := self._fixes.get(kind):
+            return fix(fields, arrival, address[:2])
         if other := self._others.get(kind) or self._others.get(address):
             return other(fields, arrival)
         if standard := self._standard.get(kind):

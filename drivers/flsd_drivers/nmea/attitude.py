@@ -3,9 +3,11 @@
 from math import degrees, inf, isnan, nan
 from typing import Any
 
-from flsd_drivers.fields import bearing, number
+from flsd_drivers.driver import Tally
+from flsd_drivers.fields import number
 from flsd_drivers.framing.lines import RefusedError
 from flsd_drivers.nmea.calendar import Calendar, clock_field
+from flsd_drivers.nmea.odd_fields import FieldReader
 from flsd_drivers.nmea.options import NmeaOptions
 from flsd_drivers.samples import Motion, Sample, Vector
 
@@ -22,13 +24,9 @@ def _east_positive(field: object, side: str) -> float:
     return -angle if side == "W" else angle
 
 
-def _vector(fields: list[str], limit: float, scale: float = 1.0) -> Vector:
-    x, y, z = (number(field or "nan", -limit, limit) * scale for field in fields)
-    return x, y, z
-
-
 class Attitude:
-    def __init__(self, options: NmeaOptions, calendar: Calendar) -> None:
+    def __init__(self, options: NmeaOptions, calendar: Calendar, tally: Tally | None = None) -> None:
+        self._read = FieldReader(tally)
         self._options = options
         self._calendar = calendar
         self._roll_sign = 1 if options.roll_positive == "starboard_down" else -1
@@ -42,14 +40,14 @@ class Attitude:
         """$HEHDT,123.4,T"""
         if len(sentence.data) < 2:
             raise ValueError("too few fields")
-        return self._heading(bearing(sentence.heading), arrival)
+        return self._heading(self._read.bearing("heading", sentence.heading), arrival)
 
     def ths(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$GNTHS,123.4,A: only mode A is measured."""
         heading, mode = fields[:2]
         if mode != "A":
             raise RefusedError("status", "the heading is not a measured one")
-        return self._heading(bearing(heading), arrival)
+        return self._heading(self._read.bearing("heading", heading), arrival)
 
     def hdg(self, sentence: Any, arrival: float | None) -> list[Sample]:
         """$HCHDG,123.4,1.0,E,3.5,W: the compass's reading, its deviation, and the variation."""
@@ -57,12 +55,12 @@ class Attitude:
             raise ValueError("too few fields")
         deviation = _east_positive(sentence.deviation, sentence.dev_dir)
         variation = _east_positive(sentence.variation, sentence.var_dir)
-        heading = bearing(sentence.heading) + deviation + variation
+        heading = self._read.bearing("heading", sentence.heading) + deviation + variation
         return self._heading(heading, arrival, _MAGNETIC_HDG if sentence.data[3] == "" else _TRUE)
 
     def hdm(self, sentence: Any, arrival: float | None) -> list[Sample]:
         """$HCHDM,123.4,M: magnetic, and used only where nothing else gives the heading."""
-        heading = bearing(sentence.heading)
+        heading = self._read.bearing("heading", sentence.heading)
         return [] if isnan(heading) else self._heading(heading, arrival, _HDM)
 
     def pashr(self, fields: list[str], arrival: float | None) -> list[Sample]:
@@ -74,22 +72,22 @@ class Attitude:
         if not fields or fields[0][:1].isalpha():
             return []
         clock, heading, _, roll, pitch, heave = fields[:6]
-        seconds = clock_field(clock)
+        seconds = self._read.parse("time", clock_field, clock)
         time = arrival if seconds is None else self._calendar.place(seconds, arrival)[0]
-        motion = Motion(time, *self._tilt(roll, pitch), bearing(heading), self._heave(heave, "up"))
+        motion = Motion(
+            time, *self._tilt(roll, pitch), self._read.bearing("heading", heading), self._heave(heave, "up")
+        )
         if self._options.trust_quality:
-            tilt_unsure = any(number(error, 0, inf) > _MAX_TILT_ERROR_DEG for error in fields[6:8])
+            tilt_unsure = any(self._is_over(error, _MAX_TILT_ERROR_DEG) for error in fields[6:8])
             motion.settled = not tilt_unsure and fields[10:11] != ["0"]
-            if motion.settled and any(
-                number(error, 0, inf) > _MAX_HEADING_ERROR_DEG for error in fields[8:9]
-            ):
+            if motion.settled and any(self._is_over(error, _MAX_HEADING_ERROR_DEG) for error in fields[8:9]):
                 motion.heading = nan
         return self._motion(motion)
 
     def prdid(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$PRDID,-0.50,1.20,123.40: pitch first, then roll and heading."""
         pitch, roll, heading = fields[:3]
-        return self._motion(Motion(arrival, *self._tilt(roll, pitch), bearing(heading)))
+        return self._motion(Motion(arrival, *self._tilt(roll, pitch), self._read.bearing("heading", heading)))
 
     def psxn(self, fields: list[str], arrival: float | None) -> list[Sample]:
         """$PSXN,23,1.20,-0.50,123.40,0.30: roll, pitch, heading, heave downwards.
@@ -105,7 +103,7 @@ class Attitude:
             Motion(
                 arrival,
                 *self._tilt(roll, pitch),
-                bearing(heading) if self._heading_valid else nan,
+                self._read.bearing("heading", heading) if self._heading_valid else nan,
                 self._heave(heave, "down") if self._heave_valid else nan,
                 settled=self._attitude_valid,
             )
@@ -119,9 +117,11 @@ class Attitude:
             Motion(
                 arrival,
                 *self._tilt(fields[2], fields[1]),
-                number(fields[0], -360, 360) % 360,
-                acceleration=_vector(fields[6:9], 500),
-                rate=_vector(fields[9:12], 5000, degrees(1) if self._options.rate_unit == "rad/s" else 1),
+                self._read.number("heading", fields[0], -360, 360) % 360,
+                acceleration=self._vector(fields[6:9], 500),
+                rate=self._vector(
+                    fields[9:12], 5000, degrees(1) if self._options.rate_unit == "rad/s" else 1
+                ),
             )
         )
 
@@ -134,10 +134,21 @@ class Attitude:
         return [Motion(arrival, angles["roll"], angles["pitch"])]
 
     def _tilt(self, roll: object, pitch: object) -> tuple[float, float]:
-        return self._roll_sign * number(roll, -180, 180), self._pitch_sign * number(pitch, -90, 90)
+        read = self._read.number
+        return self._roll_sign * read("roll", roll, -180, 180), self._pitch_sign * read(
+            "pitch", pitch, -90, 90
+        )
+
+    def _vector(self, fields: list[str], limit: float, scale: float = 1.0) -> Vector | None:
+        x, y, z = (self._read.number("axis", field, -limit, limit) * scale for field in fields)
+        return None if isnan(x + y + z) else (x, y, z)
+
+    def _is_over(self, error: str, limit: float) -> bool:
+        """An error estimate that cannot be read counts as too large."""
+        return bool(error) and not self._read.number("error estimate", error, 0, inf) <= limit
 
     def _heave(self, field: str, usual: str) -> float:
-        heave = number(field, -_MAX_HEAVE_M, _MAX_HEAVE_M)
+        heave = self._read.number("heave", field, -_MAX_HEAVE_M, _MAX_HEAVE_M)
         return heave if (self._options.heave_positive or usual) == "up" else 0 - heave
 
     def _heading(self, heading: float, arrival: float | None, kind: int = _TRUE) -> list[Sample]:

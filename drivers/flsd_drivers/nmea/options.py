@@ -1,9 +1,10 @@
 """The keys of an `nmea` sensor."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
-from flsd_drivers.settings import setting
+from flsd_drivers.settings import SettingError, setting
 
 
 @dataclass(frozen=True)
@@ -34,5 +35,15 @@ class NmeaOptions:
         "bow", "What MWV angles count from: north for an aligned mast, or an anemometer with a compass"
     )
     wind_direction_is: Literal["from", "to"] = setting("from", "Whether MWV gives where the wind comes from")
+    transducers: dict[str, str] = setting(
+        dict,
+        'Names for XDR labels, as in `{ "BATTERY#1" = "battery_voltage" }`',
+    )
     near: float | None = None
     """No key: for a capture with neither dates nor stamps, a time within 12 hours of its start."""
+
+    def __post_init__(self) -> None:
+        names = list(self.transducers.values())
+        for name in names:
+            if names.count(name) > 1 or not re.fullmatch("[a-z][a-z0-9_]{0,63}", name):
+                raise SettingError("transducers", f"{name[:70]!r}: give each label its own lower-case name")

@@ -11,15 +11,14 @@ import pynmea2
 
 from flsd_drivers.dates import DAY_S, full_year, midnight
 from flsd_drivers.driver import Tally
-from flsd_drivers.fields import KM_PER_HOUR, KNOT, bearing, number
+from flsd_drivers.fields import KM_PER_HOUR, KNOT
 from flsd_drivers.framing.lines import RefusedError
 from flsd_drivers.nmea.calendar import Calendar, clock_field, date_field
+from flsd_drivers.nmea.odd_fields import FieldReader
+from flsd_drivers.nmea.validity import Talker, by_modes, by_quality, by_status
 from flsd_drivers.samples import Fix, Sample
 
-# GGA: 6 is dead reckoning, 7 manual and 8 simulated. NovAtel sends 9 for a fix corrected by SBAS.
-_MEASURED_QUALITIES = frozenset("123459")
-# Elsewhere E is dead reckoning, M manual, S simulated and N no fix.
-_MEASURED_MODES = frozenset("ADFPR")
+_CONSTELLATIONS = frozenset(("GP", "GL", "GA", "GB", "BD", "GQ", "GI"))
 _POSITION = re.compile(r"(\d{1,2})([0-5]\d(?:\.\d*)?),([NS]),(\d{1,3})([0-5]\d(?:\.\d*)?),([EW])")
 _ROUNDING_DEG = 0.01 / 60
 """Sentences of one epoch differ by up to this, since some print minutes to two places only."""
@@ -37,7 +36,7 @@ _RMC = itemgetter(
 
 @lru_cache(maxsize=4)
 def _coordinates(*fields: str) -> tuple[float, float]:
-    match = _POSITION.fullmatch(",".join(fields))
+    match = _POSITION.fullmatch(",".join(map(str.strip, fields)).upper())
     if match is None:
         raise ValueError("the position is not degrees and minutes with hemispheres")
     latitude, longitude = int(match[1]) + float(match[2]) / 60, int(match[4]) + float(match[5]) / 60
@@ -54,9 +53,8 @@ def _fields(fields: list[str], fewest: int) -> list[str]:
     return fields
 
 
-def _mode_is_measured(fields: list[str], place: int) -> bool:
-    """Sentences from before NMEA 2.3 have no mode."""
-    return len(fields) <= place or not fields[place] or fields[place] in _MEASURED_MODES
+def _field(fields: list[str], place: int) -> str:
+    return fields[place] if place < len(fields) else ""
 
 
 @dataclass(slots=True)
@@ -67,10 +65,6 @@ class _Epoch:
     arrival: float | None
     kinds: set[str] = field(default_factory=set)
     """Those heard in this round. A kind that comes again opens a new round under the same time."""
-    claimed: bool = False
-    """A sentence of this round called its position valid."""
-    denied: bool = False
-    """A sentence of this round called its position invalid."""
     given: bool = False
     """This round has had its fix."""
     position: tuple[float, float] | None = None
@@ -88,60 +82,59 @@ class Positions:
         self._epoch = _Epoch(None, None)
         self._epochs = 0
         self._step_s = 0.0
-        self._doubter = ""
-        """A kind of sentence that last called invalid what an earlier one in its epoch had called valid."""
+        self._read = FieldReader(tally)
+        self._talkers: dict[str, Talker] = {}
+        self._unmeasured: float | None = None
+        """When GN last gave a position and called it not measured. It speaks for its constellations too."""
+        self._followed: str | None = None
+        """The talker that gave the last fix. The others' sentences count only while they are valid."""
         self._velocity = (-2, nan, nan)
         self._hdop = (-2, nan)
         """Each with the count of the epoch that gave it. A fix does not wait, so it may use the last."""
 
-    def gga(self, fields: list[str], arrival: float | None) -> list[Sample]:
+    def gga(self, fields: list[str], arrival: float | None, talker: str = "") -> list[Sample]:
         clock, quality, satellites, hdop = _GGA(_fields(fields, 9))
-        seconds = clock_field(clock)
-        self._join("GGA", seconds, arrival, quality.strip().lstrip("0") in _MEASURED_QUALITIES)
+        seconds = self._join(talker, "GGA", clock, fields[1], arrival, by_quality(quality))
         self._note_hdop(hdop)
         if satellites in ("0", "00"):
             # Hemisphere receivers coast like this. Plotters print it with a good fix, so an RMC may overrule.
             raise RefusedError("no_fix", "a fix from no satellites")
-        return self._fix("GGA", _coordinates(*fields[1:5]), seconds, arrival)
+        return self._fix(talker, "GGA", _coordinates(*fields[1:5]), seconds, arrival)
 
     def gns(self, sentence: Any, arrival: float | None) -> list[Sample]:
-        seconds = clock_field(_fields(sentence.data, 8)[0])
-        valid = not _MEASURED_MODES.isdisjoint(sentence.mode_indicator)
+        fields = _fields(sentence.data, 8)
+        valid = by_modes(sentence.mode_indicator)
         if valid and not sentence.lat and not sentence.lon:
             return []  # It only adds one constellation's correction data to an earlier GNS.
-        self._join("GNS", seconds, arrival, valid)
+        seconds = self._join(sentence.talker, "GNS", fields[0], fields[1], arrival, valid)
         self._note_hdop(sentence.hdop)
-        return self._fix("GNS", _coordinates(*sentence.data[1:5]), seconds, arrival)
+        return self._fix(sentence.talker, "GNS", _coordinates(*fields[1:5]), seconds, arrival)
 
     def gll(self, sentence: Any, arrival: float | None) -> list[Sample]:
         fields = _fields(sentence.data, 4)
         # The oldest form ends after the longitude, with neither time nor status.
-        seconds = clock_field(fields[4]) if len(fields) > 4 else None
-        if len(fields) > 4 and not sentence.status:
-            # Converters repeat a position like this. It must not overrule the receiver's own sentences.
-            raise RefusedError("no_fix", "the position has no status")
-        valid = len(fields) == 4 or (sentence.status == "A" and _mode_is_measured(fields, 6))
-        self._join("GLL", seconds, arrival, valid)
-        return self._fix("GLL", _coordinates(*fields[:4]), seconds, arrival)
+        valid = len(fields) == 4 or by_status(sentence.status, _field(fields, 6))
+        seconds = self._join(sentence.talker, "GLL", _field(fields, 4), fields[0], arrival, valid)
+        return self._fix(sentence.talker, "GLL", _coordinates(*fields[:4]), seconds, arrival)
 
-    def rmc(self, fields: list[str], arrival: float | None) -> list[Sample]:
+    def rmc(self, fields: list[str], arrival: float | None, talker: str = "") -> list[Sample]:
         clock, status, knots, course, date = _RMC(_fields(fields, 9))
-        seconds = clock_field(clock)
         # NMEA 4.1's navigational status is left alone: u-blox sends V there with a good fix.
-        self._join("RMC", seconds, arrival, status == "A" and _mode_is_measured(fields, 11))
-        position = _coordinates(*fields[2:6])
-        self._velocity = (self._epochs, number(knots, 0, _MAX_KNOTS) * KNOT, bearing(course))
-        if date and seconds is not None:
-            self._calendar.state(date_field(date) + seconds, arrival)
-        return self._fix("RMC", position, seconds, arrival)
+        seconds = self._join(talker, "RMC", clock, fields[2], arrival, by_status(status, _field(fields, 11)))
+        position, read = _coordinates(*fields[2:6]), self._read
+        speed = read.number("speed", knots, 0, _MAX_KNOTS) * KNOT
+        self._velocity = (self._epochs, speed, read.bearing("course", course))
+        if date and seconds is not None and (day := read.parse("date", date_field, date)) is not None:
+            self._calendar.state(day + seconds, arrival)
+        return self._fix(talker, "RMC", position, seconds, arrival)
 
     def vtg(self, sentence: Any, arrival: float | None) -> list[Sample]:
-        fields = _fields(sentence.data, 4)
-        if len(fields) >= 8 and _mode_is_measured(fields, 8):
-            speed = number(sentence.spd_over_grnd_kts, 0, _MAX_KNOTS) * KNOT
+        fields, read = _fields(sentence.data, 4), self._read
+        if len(fields) >= 8 and by_status("A", _field(fields, 8)):
+            speed = read.number("speed", sentence.spd_over_grnd_kts, 0, _MAX_KNOTS) * KNOT
             if isnan(speed):
-                speed = number(sentence.spd_over_grnd_kmph, 0, _MAX_KNOTS) * KM_PER_HOUR
-            self._velocity = (self._epochs, speed, bearing(sentence.true_track))
+                speed = read.number("speed", sentence.spd_over_grnd_kmph, 0, _MAX_KNOTS) * KM_PER_HOUR
+            self._velocity = (self._epochs, speed, read.bearing("course", sentence.true_track))
         return []
 
     def zda(self, sentence: Any, arrival: float | None) -> list[Sample]:
@@ -152,32 +145,44 @@ class Positions:
         return []
 
     def _note_hdop(self, text: str) -> None:
-        self._hdop = (self._epochs, number(text, 0, 10000) or nan)
+        self._hdop = (self._epochs, self._read.number("HDOP", text, 0, 10000) or nan)
 
-    def _join(self, kind: str, seconds: float | None, arrival: float | None, valid: bool) -> None:
-        """Enter a sentence in its epoch. Raises if it, or one before it there, says that there is no fix."""
+    def _join(
+        self, talker: str, kind: str, clock: str, latitude: str, arrival: float | None, valid: bool | None
+    ) -> float | None:
+        """Enter a sentence in its epoch and return its time of day. Raises unless its talker has a fix."""
+        if valid is None:
+            # Converters repeat a position like this. It must not overrule the receiver's own sentences.
+            raise RefusedError("no_fix", "the position has no status that can be read")
+        seconds = self._read.parse("time", clock_field, clock)
+        if talker == "GN":
+            self._unmeasured = seconds if latitude and not valid else None
+        elif talker in _CONSTELLATIONS and seconds is not None and seconds == self._unmeasured:
+            valid = False
+        if talker not in self._talkers:
+            self._talkers[talker] = Talker()
+            self._followed = talker if self._followed is None else self._followed
+        try:
+            self._talkers[talker].enter(kind, seconds, valid)
+        except RefusedError:
+            if talker == self._followed:
+                self._advance(talker + kind, seconds, arrival)
+                self._calendar.offer(None)
+            raise
+        self._advance(talker + kind, seconds, arrival)
+        return seconds
+
+    def _advance(self, address: str, seconds: float | None, arrival: float | None) -> None:
         epoch = self._epoch
-        later = seconds is not None and seconds != epoch.seconds
-        if later or kind in epoch.kinds:
+        if seconds is not None and seconds != epoch.seconds:
             self._epochs += 1
-            if self._doubter not in epoch.kinds or not epoch.denied:
-                self._doubter = ""
-            if later:
-                self._count_blind(seconds)
-                epoch = self._epoch = _Epoch(seconds, arrival)
-            else:
-                epoch.kinds.clear()
-                epoch.claimed = epoch.denied = epoch.given = False
-        epoch.kinds.add(kind)
-        if not valid:
-            if epoch.claimed and not epoch.denied and seconds is not None:
-                self._doubter = kind
-            epoch.denied = True
-            self._calendar.offer(None)
-            raise RefusedError("no_fix", "the receiver has no measured fix")
-        if epoch.denied:
-            raise RefusedError("no_fix", "another sentence of this epoch says that there is no measured fix")
-        epoch.claimed = True
+            self._count_blind(seconds)
+            epoch = self._epoch = _Epoch(seconds, arrival)
+        elif address in epoch.kinds:
+            self._epochs += 1
+            epoch.kinds.clear()
+            epoch.given = False
+        epoch.kinds.add(address)
 
     def _count_blind(self, seconds: float | None) -> None:
         before = self._epoch.seconds
@@ -191,11 +196,17 @@ class Positions:
         self._step_s = step_s
 
     def _fix(
-        self, kind: str, position: tuple[float, float], seconds: float | None, arrival: float | None
+        self,
+        talker: str,
+        kind: str,
+        position: tuple[float, float],
+        seconds: float | None,
+        arrival: float | None,
     ) -> list[Sample]:
         epoch = self._epoch
-        if self._doubter and self._doubter not in epoch.kinds:
-            return []  # An old RMC calls dead reckoning valid, and only the GGA after it tells.
+        if self._talkers[talker].awaits_doubter:
+            return []
+        self._followed, kind = talker, talker + kind
         if epoch.given and position == epoch.position:
             return []
         repeat = epoch.position is not None
