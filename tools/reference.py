@@ -26,6 +26,7 @@ from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.waves import WAVE_FLAGS
 from flsd.model.records.wind import TI_CUP_FLAGS, WIND_FLAGS
 from flsd.model.status import LinkStatus, SensorStatus, Status
+from flsd.model.vessels import NearbyVessel
 from flsd.storage.csv_files import RECORD_COLUMNS
 from flsd.web.metrics import METRICS
 from flsd_drivers.registry import driver_names, load_driver
@@ -229,7 +230,13 @@ def _data() -> Iterator[str]:
             yield _words("Flag", _FLAGS[table.name] | OFF_STATION_FLAGS)
         if table.name == "wind":
             yield _words("`ti_cup_flag`", TI_CUP_FLAGS)
-    yield from ("## alerts.csv", _columns(Alert), "[The runbook](../runbook.md) says what to do about each.")
+    yield from (
+        "## alerts.csv",
+        _columns(Alert),
+        "Each of `vessels` has these members:",
+        _columns(NearbyVessel),
+    )
+    yield "[The runbook](../runbook.md) says what to do about each alert."
     yield _table(
         ("Code", "Severity", "Meaning"), ((f"`{c}`", k.severity, k.meaning) for c, k in CODES.items())
     )

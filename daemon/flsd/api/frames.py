@@ -10,6 +10,7 @@ from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import ColumnSpec, columns
 from flsd.model.records.merged import READ_TABLES
 from flsd.model.records.record import Record
+from flsd.model.vessels import NearbyVessel, vessels_text
 from flsd.storage.archive import Archive
 from flsd.storage.csv_files import RECORD_COLUMNS
 
@@ -80,6 +81,8 @@ def _series(spec: ColumnSpec, values: Sequence[Any]) -> "pd.Series[Any]":
         return pd.Series(pd.to_datetime(milliseconds, unit="ms", utc=True)).dt.as_unit("ns")
     if spec.type == tuple[str, ...]:
         return pd.Series(["|".join(words) for words in values], dtype="string")
+    if spec.type == tuple[NearbyVessel, ...]:
+        return pd.Series([None if v is None else vessels_text(v) for v in values], dtype="string")
     if get_origin(spec.type) is tuple:
         arrays = [None if v is None else np.array(v, dtype=float) for v in values]
         return pd.Series(arrays, dtype=object)

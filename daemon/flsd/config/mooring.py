@@ -43,6 +43,13 @@ class MooringSettings:
     stuck_h: float = setting(25.0, "`mooring_stuck` after at least this long in one spot", above=0, high=8760)
     stuck_m: float = setting(10.0, "The radius of that spot", above=0, high=1000)
     frozen_s: float = setting(1800.0, "Or after this long with the very same position", low=600)
+    vessels_within_m: float = setting(
+        2000.0,
+        "A warning or breach names the vessels that an `ais` sensor showed this near",
+        above=0,
+        high=50000,
+    )
+    vessels_before_s: float = setting(1800.0, "In this long before it", low=60, high=86400)
 
     def __post_init__(self) -> None:
         if self.radius_m is None and not self.polygon:

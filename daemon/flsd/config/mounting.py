@@ -43,6 +43,11 @@ class Mounting:
         "Signs that it sends the other way round, on its own axes. `surge` and `sway` are accelerations; "
         "`radial_speed` and `azimuth` are a profiling lidar's",
     )
+    wind_reference: Literal["bow", "north"] = setting(
+        "bow",
+        "`north` for a lidar with no beams whose directions are already from north: "
+        "neither heading nor `yaw_deg` is added to them, only `declination_deg`",
+    )
     window_height_m: float = setting(
         0.0, "Added to the instrument's heights to give height above the sea", low=-100, high=5000
     )

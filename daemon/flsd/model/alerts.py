@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from flsd.model.records.columns import column
+from flsd.model.vessels import NearbyVessel
 
 State = Literal["raised", "update", "cleared"]
 Severity = Literal["info", "warning", "critical"]
@@ -25,6 +26,9 @@ class Alert:
     speed: float | None = column("Speed over ground, m/s", digits=2)
     course: float | None = column("Direction of travel, degrees from true north", digits=1, angle=True)
     value: float | None = column("The figure that tripped the rule, if there is one", digits=3)
+    vessels: tuple[NearbyVessel, ...] | None = column(
+        "The vessels that AIS showed near the buoy before a watch-circle alert, nearest first, as a JSON list"
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +83,8 @@ CODES = {
     "station_unheard": Code(30, "warning", "Shore has never heard the station"),
     "shore_rebuilt": Code(31, "warning", "Shore's database was damaged, and has been rebuilt"),
     "mounting_mismatch": Code(32, "warning", "The data fits another mounting than the station file's"),
+    "gnss_jamming": Code(36, "warning", "A GNSS receiver reports jamming"),
+    "gnss_spoofing": Code(37, "warning", "A GNSS receiver reports spoofing, and its positions are left out"),
     "records_lost": Code(64, "warning", "Records are missing ashore, and the station cannot supply them"),
     "records_differ": Code(65, "warning", "Shore and the station held different values for the same records"),
     "station_duplicated": Code(66, "critical", "Two buoys are sending with one id and key"),

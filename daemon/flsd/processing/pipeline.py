@@ -19,7 +19,7 @@ from flsd.processing.intervals import OpenIntervals
 from flsd.processing.off_station import AdriftPeriods
 from flsd.processing.stage import HISTORY_S, LEAD_S, Refusals
 from flsd.processing.stages import Stages
-from flsd_drivers.samples import Beam, Fix, MotionBlock, Sample, Wind
+from flsd_drivers.samples import Beam, Fix, Interference, MotionBlock, Sample, Wind
 
 log = logging.getLogger(__name__)
 
@@ -129,7 +129,7 @@ class Pipeline:
         self.stages.accept(sensor, sample)
         if isinstance(sample, MotionBlock):
             self._count_block(sensor, sample)
-        elif time >= self.next_start:
+        elif time >= self.next_start and not isinstance(sample, Interference):
             self.intervals.counts(time).samples[sensor] += 1
         return ""
 

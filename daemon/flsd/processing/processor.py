@@ -16,7 +16,7 @@ from flsd.processing.liveness.stage import LivenessStage, saved_spans
 from flsd.processing.pipeline import Pipeline, fixed_offset_s
 from flsd.processing.stage import HISTORY_S
 from flsd.processing.timebase import Timebase
-from flsd_drivers.samples import Fix, Measurement, MotionBlock, Sample
+from flsd_drivers.samples import Fix, Interference, Measurement, MotionBlock, Sample
 
 log = logging.getLogger(__name__)
 
@@ -222,7 +222,7 @@ class Processor:
                 refused[why] = refused.get(why, 0) + count
                 decoding.problem = _PROBLEMS[why]
                 continue
-            taken += count
+            taken += 0 if isinstance(sample, Interference) else count
             if self._live and (sample is samples[-1] or isinstance(sample, (Fix, Measurement))):
                 # A file's fixes may be old, and so say nothing about the time.
                 self.received_samples.append(

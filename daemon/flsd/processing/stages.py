@@ -34,6 +34,7 @@ class Stages:
         self.liveness = LivenessStage(config)
         self._all: list[Stage] = [
             self.positions,
+            *filter(None, [self.positions.traffic]),
             Measurements(config),
             *wind_stages(config, emit),
             *scanning_stages(config, emit),

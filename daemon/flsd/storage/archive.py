@@ -17,6 +17,7 @@ from flsd.core.version import software_version
 from flsd.model.alerts import BY_SATELLITE, Alert, Event
 from flsd.model.records.codec import columns, to_json
 from flsd.model.records.record import TABLES, Record
+from flsd.model.vessels import NearbyVessel, read_vessels, vessels_text
 
 _BATCH_RECORDS = 144
 _REMOVED = "Removed"
@@ -33,7 +34,9 @@ class _RowCodec:
         self.names = ", ".join(f'"{name}"' for name in self._names)
         self.marks = ", ".join("?" * len(specs))
         self._words = [i for i, spec in enumerate(specs) if spec.type == tuple[str, ...]]
-        self._lists = [i for i, s in enumerate(specs) if get_origin(s.type) is tuple and i not in self._words]
+        self._vessels = [i for i, spec in enumerate(specs) if spec.type == tuple[NearbyVessel, ...]]
+        others = (*self._words, *self._vessels)
+        self._lists = [i for i, s in enumerate(specs) if get_origin(s.type) is tuple and i not in others]
         self._booleans = [i for i, spec in enumerate(specs) if spec.type is bool]
 
     def values(self, item: object) -> list[Any]:
@@ -42,6 +45,8 @@ class _RowCodec:
             values[i] = "|".join(values[i])
         for i in self._lists:
             values[i] = None if values[i] is None else json.dumps(values[i], separators=(",", ":"))
+        for i in self._vessels:
+            values[i] = None if values[i] is None else vessels_text(values[i])
         return values
 
     def item(self, stored: Sequence[Any]) -> Any:
@@ -50,6 +55,8 @@ class _RowCodec:
             values[i] = _words(values[i])
         for i in self._lists:
             values[i] = None if values[i] is None else tuple(json.loads(values[i]))
+        for i in self._vessels:
+            values[i] = None if values[i] is None else read_vessels(values[i])
         for i in self._booleans:
             values[i] = None if values[i] is None else bool(values[i])
         return self._row(*values)

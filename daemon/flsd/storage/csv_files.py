@@ -11,6 +11,7 @@ from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import ColumnSpec, columns
 from flsd.model.records.merged import READ_TABLES
 from flsd.model.records.record import Record
+from flsd.model.vessels import NearbyVessel, vessels_text
 
 RECORD_COLUMNS = ("duration_s", "revision", "clock", "flags")
 """Of records.csv, after `start`."""
@@ -33,6 +34,8 @@ def _formatter(spec: ColumnSpec) -> Callable[[Any], str]:
         return format_time
     if spec.type == tuple[str, ...]:
         return lambda words: text_cell("|".join(words))
+    if spec.type == tuple[NearbyVessel, ...]:
+        return vessels_text
     if get_origin(spec.type) is tuple:
         return lambda numbers: "|".join(map(_number, numbers))
     if spec.type is bool:

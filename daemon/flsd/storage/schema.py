@@ -98,3 +98,8 @@ def m004_history(db: Database) -> None:
         ) STRICT;
         CREATE INDEX history_item ON history (station, part, time, key);
     """)
+
+
+@ARCHIVE()
+def m005_alert_vessels(db: Database) -> None:
+    db.execute("ALTER TABLE alerts ADD COLUMN vessels TEXT")

@@ -7,7 +7,7 @@ from a busy event loop, and a year has half a million.
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlite_utils import Database
@@ -15,6 +15,7 @@ from sqlite_utils import Database
 from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import columns
 from flsd.model.records.record import Record
+from flsd.model.vessels import read_vessels
 from flsd.storage.archive import Archive
 from flsd.web.spans import TimeSpan
 
@@ -157,7 +158,8 @@ def count_ahead(db: Database, station: str, after: float) -> int:
 
 def alerts(db: Database, station: str, span: TimeSpan, limit: int, where: str = "1") -> list[Alert]:
     """The alerts in a span, newest first."""
-    return [Alert(*row) for row in _latest(db, "alerts", Alert, station, span, limit, where)]
+    found: list[Any] = [Alert(*row) for row in _latest(db, "alerts", Alert, station, span, limit, where)]
+    return [replace(each, vessels=read_vessels(each.vessels)) if each.vessels else each for each in found]
 
 
 def events(db: Database, station: str, span: TimeSpan, limit: int) -> list[Event]:

@@ -152,7 +152,9 @@ class LineRules(TimedDebouncer):
 
     def _is_position_lost(self, name: str, line: _Line, now: float) -> bool:
         """Whether this is a receiver on a mooring where no other gives a position either."""
-        receiver = self.config.sensors[name].driver == "nmea" if line.receiver is None else line.receiver
+        receiver = (
+            self.config.sensors[name].driver in ("nmea", "ubx") if line.receiver is None else line.receiver
+        )
         if self.config.mooring is None or not receiver:
             return False
         return self._fixed_at is None or now - self._fixed_at > self._limits_s[name] / 2

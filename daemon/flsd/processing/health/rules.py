@@ -25,6 +25,8 @@ def rules_for(limits: HealthSettings) -> dict[str, Rule]:
         "sensor_silent": Rule(0, 1.25 * limits.silent_s),
         "sensor_frozen": Rule(0, limits.frozen_s / 2),
         "sensor_noisy": Rule(limits.noisy_s, limits.noisy_s),
+        "gnss_jamming": Rule(120, 120),
+        "gnss_spoofing": Rule(0, 120),
         "low_availability": Rule(limits.availability_s, limits.availability_s / 2),
         "low_cnr": Rule(limits.cnr_s, limits.cnr_s / 2),
         "wind_implausible": Rule(limits.implausible_s, limits.implausible_s),

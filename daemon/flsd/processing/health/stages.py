@@ -2,6 +2,7 @@
 
 from flsd.config.station import StationConfig
 from flsd.processing.health.alarms import AlarmRules
+from flsd.processing.health.interference import InterferenceRules
 from flsd.processing.health.lines import LineRules
 from flsd.processing.health.samples import SampleRules
 from flsd.processing.health.station import StationRules
@@ -14,5 +15,6 @@ def health_stages(config: StationConfig, emit: Emit, liveness: LivenessStage | N
         StationRules(config, emit),
         LineRules(config, emit),
         SampleRules(config, emit, liveness),
+        InterferenceRules(config, emit),
         AlarmRules(config, emit, liveness),
     ]

@@ -1,5 +1,6 @@
 """Turns fixes into watch-circle alerts, early warnings and each record's position row."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -7,19 +8,31 @@ import numpy as np
 
 from flsd.config.station import StationConfig
 from flsd.core.geodesy import Point, distance_m, metres_per_degree, offset_m, wrap
+from flsd.model.alerts import Alert
 from flsd.model.entries import SystemState
 from flsd.model.records.position import PositionRow
 from flsd.model.records.record import Record
 from flsd.processing.mooring.receivers import Receivers
 from flsd.processing.mooring.strays import on_track
 from flsd.processing.mooring.swing import Swing
+from flsd.processing.mooring.traffic import TrafficStage
 from flsd.processing.mooring.watch import Watch
 from flsd.processing.ring import Ring
 from flsd.processing.stage import LEAD_S, Emit, Stage
 from flsd_drivers.samples import Fix, Floats
 
+log = logging.getLogger(__name__)
+
 _MAX_RATE_HZ = 20
 _DISAGREE_M = 100.0
+
+
+def _with_vessels(alert: Alert, traffic: TrafficStage) -> Alert:
+    try:
+        return traffic.with_vessels(alert)
+    except Exception:
+        log.exception("the vessels near the buoy could not be listed")  # The alert must go all the same.
+        return alert
 
 
 class PositionStage(Stage):
@@ -32,7 +45,11 @@ class PositionStage(Stage):
         self._sensors = list(config.sensors)
         self._receivers = Receivers(config.sensors, _DISAGREE_M, emit, self._is_outside)
         self._fixes = Ring(int(_MAX_RATE_HZ * (config.station.interval_s + 2 * LEAD_S)), 4)
-        self.watch = Watch(config.mooring, emit) if config.mooring else None
+        self.traffic = traffic = TrafficStage(config.mooring, self._buoy) if config.mooring else None
+        """A stage of its own, which the watch's alerts pass through."""
+        self.watch: Watch | None = None
+        if config.mooring and traffic:
+            self.watch = Watch(config.mooring, lambda alert: emit(_with_vessels(alert, traffic)))
         self._swing = Swing(config.mooring, self.watch, emit) if config.mooring and self.watch else None
         self.last: Fix | None = None
 
@@ -86,6 +103,11 @@ class PositionStage(Stage):
         if self.watch and self._swing and snapshot["watch"]:
             self.watch.restore(snapshot["watch"])
             self._swing.restore(snapshot["swing"])
+
+    def _buoy(self) -> Point:
+        """Where the buoy was last, or failing that its anchor."""
+        assert self.watch is not None
+        return (self.last.latitude, self.last.longitude) if self.last else self.watch.area.anchor
 
     def _is_outside(self, position: Point) -> bool:
         area = self.watch.area if self.watch else None

@@ -32,6 +32,7 @@ class WindOnlyLidar:
         self._name = name
         self._config = config
         self._mounting = config.sensors[name].mounting
+        self._from_north = self._mounting.wind_reference == "north"
         span_s = max(config.station.interval_s, CONTEXT_S) + LEAD_S
         self.history = ReportHistory(self._mounting.fixed_offset_s, span_s)
         self.votes = Votes()
@@ -52,14 +53,16 @@ class WindOnlyLidar:
         trace = platform.trace if platform.moving else None
         start, end = float(reports.time[0]), float((centre + width_s / 2)[-1])
         freedoms = Freedoms() if trace is None else Freedoms.known_in(trace, trace.span(start, end))
-        oriented = freedoms.heading or not platform.moving
-        heading = (
-            _heading(trace, centre, width_s) if trace is not None and oriented else np.zeros(len(centre))
+        oriented = self._from_north or freedoms.heading or not platform.moving
+        turn = np.full(
+            len(centre), self._mounting.declination_deg if self._from_north else self._mounting.yaw_deg
         )
+        if trace is not None and freedoms.heading and not self._from_north:
+            turn += _heading(trace, centre, width_s)
         reports = replace(
             reports,
             height_m=reports.height_m + self._mounting.window_height_m,
-            direction=reports.direction + self._mounting.yaw_deg + heading[:, None],
+            direction=reports.direction + turn[:, None],
         )
         flipped = np.zeros(len(reports.height_m), dtype=bool)
         unconfirmed = np.zeros(len(reports.height_m), dtype=bool)
@@ -130,9 +133,12 @@ class WindOnlyLidar:
     ) -> list[WindRow]:
         left = np.full(len(rows), np.nan)
         flags: tuple[str, ...] = ("comp_heading",) if freedoms.heading else ("no_heading",)
+        if self._from_north:
+            flags = ()
         if self._config.wind.compensation:
             window = None
-            if trace is not None and freedoms.attitude:
+            # A direction from north cannot be set against the hull's motion without the heading.
+            if trace is not None and freedoms.attitude and (freedoms.heading or not self._from_north):
                 margin_s = self._reach_s + _LONGEST_PASS_S / 2
                 trace = trace.cut(span[0] - margin_s, span[1] + margin_s)
                 window = Window(trace, self._mounting.position_m, freedoms)

@@ -15,6 +15,7 @@ from flsd.shore.notifications.queue import Notification
 from flsd.shore.throttled_log import one_line
 
 _DIGEST_LINES = 20
+_MOST_VESSELS = 8
 # Chat services act on mentions, links and tags in plain text. Full-width look-alikes trigger nothing.
 _INERT = str.maketrans("<>@[]`", "\uff1c\uff1e\uff20\uff3b\uff3d'")
 
@@ -80,6 +81,8 @@ def _body_lines(notification: Notification, now: float, forecast: DriftForecast 
     if forecast:
         yield from map(_text, hazard_lines(forecast, now))
         yield from (f"{circle_time(forecast, each, now)}: {circle_place(each)}" for each in forecast.circles)
+    for vessel in (alert.vessels or ())[:_MOST_VESSELS]:
+        yield _text(f"Vessel near: {vessel.in_words()}")
     if incident.misdated:
         yield "The station's clock is wrong; the time is that of arrival."
     if incident.raised is not None and alert.state != "raised" and not incident.misdated:
