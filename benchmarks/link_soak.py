@@ -1,10 +1,11 @@
-"""A month of outages on a fast clock, after which shore must hold exactly what the station does.
+"""A month of outages on a fast clock, after which both shores must hold exactly what the station does.
 
-    python -m benchmarks.link_soak [--days 30] [--speed 5000] [--seed 1]
+    python -m benchmarks.link_soak [--days 30] [--speed 5000] [--seed 1] [--shores 2]
 
 Two mosquittos (one on TLS) are killed and frozen at random, the simulated modem loses the sky and its cable,
-and the processes of station and shore are stopped and killed. The station is the real outbox and uplink,
-fed with made-up records of twelve heights.
+and the processes of the station and of each shore are stopped and killed. Half of the satellite messages
+reach one shore only. Every breach must reach a webhook. The station is the real outbox and uplink, fed with
+made-up records of twelve heights.
 """
 
 import asyncio
@@ -21,6 +22,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,7 @@ from tests.support.builders import brief_alert, random_record
 from tests.support.clock import NOON
 from tests.support.command import FLSD, free_port
 from tests.support.mqtt_endpoints import Buoy, Shore, key_of
+from tests.support.pages import Webhook
 from tests.support.waiting import until
 
 from flsd.core.times import format_time
@@ -37,13 +40,16 @@ from flsd.links.iridium.frames import UP, FrameSigner
 from flsd.links.iridium.layouts import HEARTBEAT, RECORD
 from flsd.model.alerts import Alert
 from flsd.runtime.clock import ScaledClock
+from flsd.shore.alert_reconciler import SHORE_CODES
+from flsd.shore.notifications.wording import clock_time
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
-from flsd_sim.iridium.network import Network
+from flsd_sim.iridium.network import Network, Uplink
 from flsd_sim.iridium.radio import Conditions, Session
 
 DAILY_CREDITS, MONTHLY_CREDITS = 30, 600
 _BROKERS = (("cell", True), ("vsat", False))  # and whether each has TLS
+_SHORES = ("north", "south")
 _HEIGHTS = 12
 _SETTLE_S = 180
 
@@ -91,6 +97,23 @@ class _Service:
         await asyncio.to_thread(self._join, self._process)
 
 
+class _FailingOverGateway(DirectIpGateway):
+    """Tries the shores in a random order, and half of the time stops at the first that takes a message."""
+
+    def __init__(self, network: Network, ports: Sequence[int], rng: random.Random) -> None:
+        super().__init__(network, shore_port=ports[0])
+        self._ports, self._rng = ports, rng
+
+    async def _deliver(self, uplink: Uplink) -> bool:
+        taken, to_all = False, self._rng.random() < 0.5
+        for port in self._rng.sample(self._ports, len(self._ports)):
+            if to_all or not taken:
+                self._shore_port = port
+                with contextlib.suppress(OSError, EOFError):
+                    taken |= await super()._deliver(uplink)
+        return taken
+
+
 @dataclass(frozen=True)
 class _Fault:
     name: str
@@ -119,8 +142,16 @@ def _spawn_station(*arguments: object) -> Any:
     return process
 
 
-async def _soak(folder: Path, days: float, speed: float, seed: int) -> bool:
-    count, at, port = int(days * 144), time.time(), free_port()
+def _shore(folder: Path, name: str, names: Sequence[str], tables: str, hook: Webhook) -> Shore:
+    (folder / name).mkdir()
+    for other in set(names) - {name}:
+        tables += f'[shore]\nname = "{name}"\n[peer]\nname = "{other}"\n'
+    tables += hook.recipient(folder / name, name, 'severity = "critical"\nignore = ["station_silent"]')
+    return Shore(folder, tables, stations={"buoy-1": f'imei = "{IMEI}"'}, name=name)
+
+
+async def _soak(folder: Path, days: float, speed: float, seed: int, names: Sequence[str]) -> bool:
+    count, at, ports = int(days * 144), time.time(), {name: free_port() for name in names}
     clock_table = f"[clock.simulated]\nstart = {NOON}\nat = {at}\nspeed = {speed}\n"
     network = Network(ScaledClock(NOON, at, speed))
     conditions = Conditions(failure_rate=0.2, unreported_rate=0.05, slow_rate=0.1, missed_ring_rate=0.2)
@@ -130,19 +161,25 @@ async def _soak(folder: Path, days: float, speed: float, seed: int) -> bool:
         modem = await stack.enter_async_context(
             Modem(network, conditions=conditions, seed=seed, link=folder / "modem")
         )
-        gateway = await stack.enter_async_context(DirectIpGateway(network, shore_port=port))
+        gateway = await stack.enter_async_context(
+            _FailingOverGateway(network, list(ports.values()), random.Random(seed))
+        )
+        hook = await stack.enter_async_context(Webhook())
         tables = clock_table + "".join(broker.link(name) for name, broker in brokers.items())
-        iridium = f'[iridium]\ndirectip_listen = "{port}"\ndirectip_gateway = "{gateway.port}"\n'
-        shore = Shore(folder, tables + iridium, stations={"buoy-1": f'imei = "{IMEI}"'})
+        iridium = f'[iridium]\ndirectip_gateway = "{gateway.port}"\ndirectip_listen = '
+        shores = {
+            name: _shore(folder, name, names, f'{tables}{iridium}"{port}"\n', hook)
+            for name, port in ports.items()
+        }
         tables += f'[links.satellite]\nurl = "iridium:{modem.path}"\n'
         tables += f"daily_credits = {DAILY_CREDITS}\nmonthly_credits = {MONTHLY_CREDITS}\n"
-        log = stack.enter_context((folder / "shore.log").open("ab"))
         services = {
             "station": _Service(lambda: _spawn_station(folder, tables, count), lambda each: each.join()),
-            "shore": _Service(
-                lambda: subprocess.Popen([FLSD, "shore", shore.file], stderr=log), lambda each: each.wait()
-            ),
         }
+        for name, shore in shores.items():
+            log = stack.enter_context((folder / f"{name}.log").open("ab"))
+            spawn = partial(subprocess.Popen, [FLSD, "shore", shore.file], stderr=log)
+            services[name] = _Service(spawn, lambda each: each.wait())
         for service in services.values():
             service.start()
             stack.push_async_callback(service.stop)
@@ -169,29 +206,56 @@ async def _soak(folder: Path, days: float, speed: float, seed: int) -> bool:
         )
         with contextlib.suppress(AssertionError):
             await until((folder / "drained").exists, max(0.0, at + seconds - time.time()) + _SETTLE_S)
+            await asyncio.sleep(5)  # for a shore that has just been started, and for the last notifications
+            await until(lambda: len(names) == 1 or all(map(_has_copied, shores.values())), _SETTLE_S)
     print(
         f"{days:g} days in {time.time() - at:.0f} s; "
         + ", ".join(f"{n} x {f}" for f, n in sorted(tally.items()))
     )
-    delivered = _judge_delivery(Buoy(folder, tables), shore, count)
+    buoy = Buoy(folder, tables)
+    verdicts = [_judge_delivery(buoy, shore, count) for shore in shores.values()]
+    verdicts += [_judge_notifications(buoy.stored("alerts"), hook), _judge_budget(modem.radio.sessions)]
     logs = "".join((folder / f"{name}.log").read_text() for name in services)
     unforeseen = logs.count("Traceback (most") - logs.count("During handling of the above")
     # The serial library logs one of its own when the modem's cable is pulled during a write.
     unforeseen -= logs.count("Fatal write error on serial transport")
     print(f"unforeseen exceptions in the logs: {unforeseen}")
-    return _judge_budget(modem.radio.sessions) and delivered and not unforeseen
+    return all(verdicts) and not unforeseen
+
+
+def _has_copied(shore: Any) -> bool:
+    peer = (shore.snapshot() or {}).get("peer")
+    return bool(peer and peer["copied"])
+
+
+def _judge_notifications(alerts: Sequence[Alert], hook: Webhook) -> bool:
+    """A notification's first line has the time of one of its breach's three alerts."""
+    told: dict[str, set[str]] = {}
+    for _, message in hook.taken:
+        told.setdefault(message["message"].partition(", ")[2][:20], set()).add(message["title"].split()[0])
+    breaches = [
+        set().union(*(told.get(clock_time(each.time), ()) for each in alerts[first : first + 3]))
+        for first in range(0, len(alerts), 3)
+    ]
+    adrift, untold = sum("CRITICAL" in labels for labels in breaches), breaches.count(set())
+    print(
+        f"breaches: {len(breaches)}, of which {adrift} notified as active, "
+        f"{len(breaches) - adrift - untold} only as cleared and {untold} never"
+    )
+    return not untold
 
 
 def _judge_delivery(buoy: Any, shore: Any, count: int) -> bool:
     made, ashore = buoy.stored("records"), shore.stored("records")
-    alerts = [each for each in shore.stored("alerts") if not each.code.startswith(("station_", "link_test_"))]
+    alerts = [each for each in shore.stored("alerts") if each.code not in SHORE_CODES]
     with contextlib.closing(sqlite3.connect(f"file:{shore.database}?mode=ro", uri=True)) as db:
         (rows,) = db.execute("SELECT count(*) FROM wind").fetchone()
     print(
-        f"records: {len(made)} at the station, {len(ashore)} ashore, {len(set(made) - set(ashore))} lost "
-        f"or different, {max(0, rows - _HEIGHTS * len(ashore))} rows doubled"
+        f"{shore.folder.name}: records: {len(made)} at the station, {len(ashore)} ashore, "
+        f"{len(set(made) - set(ashore))} lost or different, "
+        f"{max(0, rows - _HEIGHTS * len(ashore))} rows doubled"
     )
-    print(f"alerts: {len(buoy.stored('alerts'))} at the station, {len(alerts)} ashore")
+    print(f"{shore.folder.name}: alerts: {len(buoy.stored('alerts'))} at the station, {len(alerts)} ashore")
     expected = [random_record(number, _HEIGHTS) for number in range(count)]
     return bool(made == ashore == expected and alerts == buoy.stored("alerts") and rows == _HEIGHTS * count)
 
@@ -217,10 +281,11 @@ def _judge_budget(sessions: Sequence[Session]) -> bool:
 @click.option("--days", default=30.0)
 @click.option("--speed", default=5000.0)
 @click.option("--seed", default=1)
+@click.option("--shores", default=2, type=click.IntRange(1, 2))
 @click.option("--keep", type=click.Path(path_type=Path), help="A new folder for the logs and databases.")
-def main(days: float, speed: float, seed: int, keep: Path | None) -> None:
+def main(days: float, speed: float, seed: int, shores: int, keep: Path | None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        passed = asyncio.run(_soak(keep or Path(scratch), days, speed, seed))
+        passed = asyncio.run(_soak(keep or Path(scratch), days, speed, seed, _SHORES[:shores]))
     print("passed" if passed else "FAILED")
     sys.exit(not passed)
 

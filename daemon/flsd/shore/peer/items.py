@@ -11,7 +11,7 @@ from sqlite_utils import Database
 
 from flsd.core.times import format_time
 from flsd.incidents import store as incidents
-from flsd.links.commands import Command, CommandResult
+from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.model.alerts import Alert
 from flsd.model.records.codec import from_json
 from flsd.model.records.record import Record
@@ -97,7 +97,8 @@ async def merge_items(
         if isinstance(outcome, BaseException):
             raise outcome
     for entry in merging.result():
-        if entry.result or entry.command.sha256 is None:  # only its own shore has a command's file
+        has_file = entry.command.sha256 or COMMANDS[entry.command.name].returns_file
+        if entry.result or not has_file:  # a file goes from or to the shore that gave the command
             inbox.track_command(entry)
     for station, code in {(each.station, each.response.code) for each in items if each.response}:
         await notifications.settle(station, code)
