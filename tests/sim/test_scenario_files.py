@@ -177,7 +177,9 @@ def heard(stage, start):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fault_changes_what_is_heard_from_its_start(tmp_path, fault):
-    text = GNSS + 'battery = { model = "vedirect" }\n[links]\ncellular = true\nsatellite = true'
+    model = {"vessel_alongside": "ais", "stuck_heading": "xsens"}.get(fault, "nmea")
+    text = GNSS.replace('"nmea"', f'"{model}"')
+    text += 'battery = { model = "vedirect" }\n[links]\ncellular = true\nsatellite = true'
     scenario = load_scenario(scenario_file(tmp_path, text))
     sound, faulty = Stage(scenario), Stage(scenario)
     sensor = "gnss" if FAULTS[fault].strikes == "sensor" else None
