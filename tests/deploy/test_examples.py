@@ -22,13 +22,13 @@ def folder(tmp_path):
     subprocess.run(
         [DEPLOY / "mosquitto/certificates.sh", tmp_path, "broker.example", "127.0.0.1"], check=True
     )
-    for name in ("buoy-1.key", "coast-1.key"):
+    for name in ("buoy-1.key", "coast-1.key", "shores.key"):
         (tmp_path / name).write_text("ab" * 32)
     (tmp_path / "broker.password").write_text("secret\n")
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["buoy.toml", "scanning.toml", "shore.toml"])
+@pytest.mark.parametrize("name", ["buoy.toml", "scanning.toml", "shore.toml", "shore-pair.toml"])
 def test_an_example_is_valid_and_draws_no_warning(folder, name):
     output = flsd("check", shutil.copy(DEPLOY / "examples" / name, folder), "--no-probe").output
     assert [line.split()[0] for line in output.splitlines()] == ["ok"]
