@@ -3,10 +3,12 @@
 import csv
 import io
 import sqlite3
+from dataclasses import asdict
 
 import pandas as pd
 import pytest
 
+from flsd.assessment.reading.merged import merged_lidars
 from flsd.availability.live import LiveAvailability
 from flsd.config.iridium import ModemSettings
 from flsd.links.iridium.compact import _chosen_wind
@@ -78,6 +80,12 @@ def test_a_satellite_record_carries_the_merged_wind():
     assert sent(record(41).wind, wind_sensor="main") == [("main", 40, 8), ("main", 100, 8)]
     mixed = (row("main", 40, 8), row("main", 100, None), row("spare", 41.5, 9), row("spare", 101.5, 9))
     assert sent(mixed) == [("merged", 40, 8), ("merged", 100, 9)]
+
+
+def test_a_last_record_by_satellite_does_not_change_the_preference():
+    rows = [(0, each) for each in record(0).wind] + [(600, row("spare", 41.5, 9, mast=True))]
+    frame = pd.DataFrame({"start": start, **asdict(each), "flags": ""} for start, each in rows)
+    assert merged_lidars(frame, ()) == ["main", "spare"]
 
 
 @pytest.mark.slow

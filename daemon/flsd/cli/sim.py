@@ -27,7 +27,9 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
     type=click.FloatRange(0, min_open=True),
     help="Simulated seconds, in place of the scenario's; inf goes on until Ctrl-C.",
 )
-@click.option("--output", help="pty, tcp, tcp://HOST or files, for each instrument that names no output.")
+@click.option(
+    "--output", help="pty, tcp, tcp://HOST, files or ftp, for each instrument that names no output."
+)
 @click.option("--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a key of the scenario.")
 @click.option("--inject", metavar="EVENT", help="Make this happen in the rig that is running in --dir.")
 @click.option("--check", type=_FOLDER, help="Judge this export against the last run in --dir.")

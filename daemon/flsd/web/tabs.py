@@ -116,7 +116,7 @@ def overview(view: View) -> dict[str, Any]:
 
 def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:
     shown = shown_wind(view.db.conn, view.live.station, view.newest("wind"), view.query)
-    return shown and (shown.chosen, _wind_series(view, shown, values))
+    return (shown.chosen, _wind_series(view, shown, values)) if shown else None
 
 
 def _wind_series(view: View, shown: ShownWind, values: dict[str, str]) -> BucketedSeries:

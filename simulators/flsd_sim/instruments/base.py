@@ -29,7 +29,7 @@ class Fitting:
     """One instrument of a scenario: its model, its wire, its mounting and its flaws."""
 
     model: str = setting(REQUIRED, "What it is; `flsd sim --list` shows the models")
-    output: str = setting("pty", "`pty`, `serial:DEVICE`, `tcp`, `tcp://HOST:PORT` or `files`")
+    output: str = setting("pty", "`pty`, `serial:DEVICE`, `tcp`, `tcp://HOST:PORT`, `files` or `ftp`")
     baud: int | None = setting(None, "Rate of its line; the default is the model's", low=300, high=4_000_000)
     rate_hz: float | None = setting(None, "Samples a second; the default is the model's", above=0, high=400)
     position_m: tuple[float, float, float] = setting(
@@ -129,7 +129,7 @@ class Instrument(ABC):
         self.faults = Faults()
         self.random = Noise(world.seed, name)
         silent = self.starts_silent if fitting.silent is None else fitting.silent
-        self.silent = silent and fitting.output != "files" and not fitting.capture
+        self.silent = silent and fitting.output not in ("files", "ftp") and not fitting.capture
         self.streaming = not self.silent
         self._heard = b""
 

@@ -1,13 +1,16 @@
-"""Where an instrument's bytes go: a pty, a serial port, TCP or files."""
+"""Where an instrument's bytes go: a pty, a serial port, TCP, files or an FTP server."""
 
 import asyncio
 import contextlib
 import fcntl
+import importlib.util
 import os
 import re
 import select
 import socket
 import struct
+import subprocess
+import sys
 import termios
 import tty
 from abc import ABC, abstractmethod
@@ -36,14 +39,16 @@ class Address(NamedTuple):
 
 def parse_output(text: str) -> Address:
     """Raises ValueError."""
-    if text in ("pty", "files"):
+    if text in ("pty", "files", "ftp"):
         return Address(text)
     if device := re.fullmatch(r"serial:([^?\0]+)", text):
         return Address("serial", device[1])
     network = re.fullmatch(r"tcp(?:://([\w.-]+)(?::([0-9]{1,5}))?)?", text, re.ASCII)
     if network and int(network[2] or 0) < 65536:
         return Address("tcp", network[1] or LOOPBACK, int(network[2] or 0))
-    raise ValueError(f"{text[:60]!r} is not an output; use pty, serial:DEVICE, tcp, tcp://HOST:PORT or files")
+    raise ValueError(
+        f"{text[:60]!r} is not an output; use pty, serial:DEVICE, tcp, tcp://HOST:PORT, files or ftp"
+    )
 
 
 class Output(ABC):
@@ -270,12 +275,41 @@ class WholeFiles(Files):
         self._path = self._place / self.instrument.file_name(due)
 
 
+class FtpFiles(Files):
+    """Growing files behind pyftpdlib's read-only server, a process of its own that needs no login."""
+
+    _server: subprocess.Popen[bytes] | None = None
+
+    async def open(self) -> None:
+        await super().open()
+        key = f"instruments.{self.instrument.name}.output"
+        if importlib.util.find_spec("pyftpdlib") is None:
+            raise ScenarioError(key, 'ftp needs the "demo" extra')
+        with socket.create_server((LOOPBACK, 0)) as free:
+            port = free.getsockname()[1]
+        command = [sys.executable, "-m", "pyftpdlib", "-i", LOOPBACK, "-p", str(port), "-d", str(self._place)]
+        self._server = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        self.source = f"ftp://{LOOPBACK}:{port}/*{self.instrument.suffix}"
+        while self._server.poll() is None:
+            with contextlib.suppress(OSError), socket.create_connection((LOOPBACK, port), 1):
+                return
+            await asyncio.sleep(0.05)
+        raise ScenarioError(key, f"the FTP server could not start on port {port}")
+
+    def close(self) -> None:
+        super().close()
+        if self._server:
+            self._server.kill()
+            self._server.wait()
+
+
 def output_for(instrument: Instrument, folder: Path) -> Output:
     address = parse_output(instrument.fitting.output)
     kinds: dict[str, Callable[[Instrument, Address, Path], Output]] = {
         "pty": Pty,
         "serial": SerialPort,
         "tcp": Tcp,
+        "ftp": FtpFiles,
         "files": WholeFiles if instrument.whole_files else Files,
     }
     return kinds[address.kind](instrument, address, folder)

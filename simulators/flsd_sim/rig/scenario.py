@@ -126,7 +126,7 @@ class Scenario:
         if fitting.powered_by is not None:
             chargers = [other for other in self.instruments if other != name and self._is(other, Epever)]
             _check_among(f"{key}.powered_by", fitting.powered_by, "a modbus-epever", chargers)
-        if self._is(name, ModbusDevice) and (fitting.capture or fitting.output == "files"):
+        if self._is(name, ModbusDevice) and (fitting.capture or fitting.output in ("files", "ftp")):
             raise ScenarioError(key, "a Modbus device is polled, so it has neither files nor a capture")
         if fitting.bus is None:
             return

@@ -20,9 +20,11 @@ from flsd.model.records.merged import (
 def merged_lidars(wind: pd.DataFrame, scanning: Collection[str]) -> list[str]:
     """The lidars to merge, the preferred first; none unless there are two."""
     merges = {}
-    # In the order of the newest record that has each, since a spare may be fitted later.
-    place = wind.groupby("start", sort=False).cumcount()
-    for name in place.groupby(wind["sensor"], observed=True).last().sort_values(kind="stable").index:
+    # In the order of the newest record that each shares with another. One by satellite has a single sensor.
+    by_start = wind.groupby("start", sort=False)
+    place = by_start.cumcount().where(by_start["sensor"].transform("nunique") > 1)
+    last_place = place.groupby(wind["sensor"], observed=True).last()
+    for name in last_place.sort_values(kind="stable", na_position="first").index:
         own = wind[wind["sensor"] == name]
         apart = name in scanning or any(NOT_MERGED in str(flags) for flags in own["flags"].unique())
         merges[str(name)] = may_merge(own["speed"].notna().any(), own["speed_raw"].notna().any(), apart)

@@ -44,13 +44,13 @@ class LocalCopies:
         self._partial = access.folder / "partial"
         self._address, self._settings, self._whole_files = address, access.settings, whole_files
         self._changing: set[int] = set()
-        for folder in (self.files, self._partial):
-            folder.mkdir(parents=True, exist_ok=True)
+        self._make_folders()
         self._ledger = FetchLedger(access.folder / "fetched")
 
     def refresh(self, server: FileServer) -> Iterator[None]:
         """Fetch what is new. Files that were rotated appear together, so that none is read twice."""
         self.problem, self.behind = "", False
+        self._make_folders()  # they may have been cleared by hand
         due, unlisted = yield from self._list(server)
         ready: Due = {}
         fetched, rotated = 0, False
@@ -82,6 +82,10 @@ class LocalCopies:
         for path in self._partial.iterdir():
             if path.stat().st_mtime < min(oldest, time.time() - _DAY_S):
                 path.unlink()
+
+    def _make_folders(self) -> None:
+        for folder in (self.files, self._partial):
+            folder.mkdir(parents=True, exist_ok=True)
 
     def _list(self, server: FileServer) -> Generator[None, None, tuple[Due, set[str]]]:
         """The files to fetch, and the local copies that the server no longer lists."""

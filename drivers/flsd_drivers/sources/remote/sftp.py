@@ -6,8 +6,10 @@ import socket
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import paramiko
+from paramiko.pkey import UnknownKeyType
 
 from flsd_drivers.sources.address import RemoteAddress
 from flsd_drivers.sources.feed import SourceError
@@ -86,10 +88,12 @@ class SftpServer:
         if (path := self._settings.identity_file) is None:
             return None
         try:
-            return paramiko.PKey.from_path(path, password.encode() if password else None)
+            # It is declared as text, but goes straight to a function that takes bytes.
+            passphrase: Any = password.encode() if password else None
+            return paramiko.PKey.from_path(path, passphrase)
         except OSError as error:
             raise LoginError(f"identity_file {path}: {str(error.strerror).lower()}") from None
-        except (ValueError, TypeError, paramiko.SSHException, paramiko.UnknownKeyType):
+        except (ValueError, TypeError, paramiko.SSHException, UnknownKeyType):
             raise LoginError(
                 f"identity_file {path} is not a private key, or the password does not suit it"
             ) from None

@@ -65,9 +65,6 @@ class RemoteSource:
                     await in_thread(partial(copies.prune, folder.has_read))
                 await self._clock.sleep(pause_s := unhurried(POLL_S, 0.02, self._clock.speed))
                 self._watched_s += pause_s if self._reached else 0.0
-        except OSError:
-            copies.files.mkdir(parents=True, exist_ok=True)  # it may have been cleared by hand
-            raise
         finally:
             self._session.close()
 
