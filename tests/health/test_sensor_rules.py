@@ -182,7 +182,12 @@ def wind(speed, direction=40.0):
         (lambda _: wind(7.3), ["sensor_frozen cup raised"]),
         (lambda _: wind(0.3), []),
         (lambda time: wind(7 + time // 600 % 5), []),
-        (lambda time: wind(random.Random(time).choice((6, 7, 8))), []),
+        (
+            lambda time: wind(
+                random.Random(time).choice((6, 7, 8)), random.Random(-time - 1).choice((40, 50))
+            ),
+            [],
+        ),
         (lambda _: sentence("IIXDR,U,12.6,V,BATTERY"), []),
     ],
     ids=["hung", "calm", "ten-minute means", "coarse", "steady voltage"],

@@ -2,14 +2,15 @@
 
 import math
 import random
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from flsd.model.alerts import Alert
-from flsd.model.records.record import Record
 from flsd.processing.pipeline import Pipeline
+from flsd.storage.station_database import Change, StationDatabase
 from flsd_drivers.samples import Fix, Measurement, Motion, MotionBlock, Waves, Wind
 from support.builders import sentence
 from support.clock import NOON
@@ -108,7 +109,9 @@ def piped(config, samples, wire=False):
     for arrival, sample in samples:
         pipeline.advance(arrival)
         pipeline.take("it", sample, sample.time if wire else None)
-    records = [each for each in pipeline.outputs if isinstance(each, Record)]
+    with closing(StationDatabase(None, "b")) as database:
+        database.apply(Change(pipeline.outputs))
+        records = list(database.archive.records("b"))
     return records, ("sensor_frozen", "it") in raised(pipeline.outputs)
 
 
@@ -131,7 +134,8 @@ def test_a_lidars_repeated_statistics_are_not_valid():
 
 def test_a_lidar_that_has_never_varied_is_frozen_after_an_hour():
     records, frozen = piped(station(it="zx"), each(600, 6000, lambda time, _: statistics(time, 0)))
-    assert frozen and [r.wind[0].speed is None for r in records] == [False] * 6 + [True] * 2
+    assert frozen and [r.wind[0].speed is None for r in records] == [False] + [True] * 7
+    assert [r.revision for r in records] == [0, 1, 1, 1, 1, 0, 0, 0]
 
 
 def test_a_file_that_is_read_twice_is_not_frozen():
@@ -227,3 +231,88 @@ def test_a_coarse_compass_that_stays_put_on_a_rolling_hull_is_frozen():
 
     records, frozen = piped(station(it="nmea"), each(1, 1900, make))
     assert frozen and records[2].motion.heading is None and records[2].motion.tilt_max > 3
+
+
+def test_repeats_from_before_a_freeze_is_noticed_leave_a_closed_record():
+    def until_1150(level):
+        return lambda at: level + noise(min(at, 1150))
+
+    make = measured(air_temperature=until_1150(9), air_pressure=until_1150(1010))
+    records, _ = piped(station(it="nmea"), each(2, 1300, make))
+    assert [(r.revision, r.flags, len(r.measurements)) for r in records] == [(0, (), 2), (1, ("frozen",), 0)]
+
+
+def test_a_compass_that_is_found_frozen_late_leaves_no_heading_behind():
+    def make(time, at):
+        return replace(tilted(time, at), heading=min(at, 400) // 10)
+
+    records, _ = piped(station(it="nmea"), each(1, 1300, make))
+    assert [(r.revision, r.motion.heading, "frozen" in r.motion.flags) for r in records] == [
+        (1, None, True),
+        (0, None, True),
+    ]
+
+
+def test_a_repeated_position_is_in_no_mean():
+    def make(time, at):
+        return Fix(time, *away(100 if at >= 200 else 50 + noise(at)))
+
+    (record,), _ = piped(station(MOORING, it="nmea"), each(1, 700, make))
+    assert (record.position.fixes, round(record.position.distance_m)) == (200, 50)
+
+
+@pytest.mark.parametrize(("speed", "fixes"), [(0.4, 0), (0.05, 600)])
+def test_a_receiver_that_states_a_speed_and_has_never_moved_is_frozen(speed, fixes):
+    samples = each(1, 700, lambda time, _: Fix(time, *away(50), speed=speed, course=10.0, dated=True))
+    (record,), frozen = piped(station(MOORING, it="nmea"), samples)
+    assert (frozen, record.position.fixes) == (not fixes, fixes)
+
+
+YAW_RATES = {
+    "swinging": (lambda at: 3 * math.cos(at * 0.5), True),
+    "biased": (lambda at: 0.8 + noise(at) / 20, False),
+    "within a coarse compass's step": (lambda at: 0.4 * math.cos(at * 0.5), False),
+}
+
+
+@pytest.mark.parametrize("bulk", [False, True])
+@pytest.mark.parametrize("gyros", YAW_RATES)
+def test_a_heading_that_has_never_changed_is_frozen_if_the_gyros_swing(gyros, bulk):
+    rate, stuck = YAW_RATES[gyros]
+
+    def make(time, at):
+        motion = replace(tilted(time, at), heading=77.0, rate=(0.0, 0.0, rate(at)))
+        return MotionBlock(np.array([motion.row()])) if bulk else motion
+
+    records, frozen = piped(station(it="nmea"), each(1, 1300, make))
+    assert (frozen, records[1].motion.heading) == (stuck, None if stuck else 77)
+    assert records[1].motion.tilt_max > 3
+
+
+@pytest.mark.parametrize("axis", ["roll", "pitch"])
+def test_one_stuck_axis_voids_the_attitude_and_not_the_heading(axis):
+    def make(time, at):
+        return replace(tilted(time, at), **({axis: 1.25} if at > 100 else {}))
+
+    records, frozen = piped(station(it="nmea"), each(1, 1300, make))
+    assert frozen and (records[1].motion.tilt_max, round(records[1].motion.heading)) == (None, 10)
+
+
+def test_a_stuck_vane_leaves_the_cups_speed():
+    make = measured(wind_speed=lambda at: 8 + noise(at), wind_direction=until_600(200, 5))
+    records, frozen = piped(station(it="nmea"), each(2, 2600, make))
+    assert frozen and [[row.name for row in r.measurements] for r in records[1:]] == [["wind_speed"]] * 3
+
+
+def test_a_weather_station_that_hung_before_the_start_is_frozen_on_a_rolling_hull():
+    hung = measured(wind_speed=lambda _: 8.0, wind_direction=lambda _: 200.0, air_temperature=lambda _: 9.0)
+    samples = sorted([*each(1, 700, tilted), *each(5, 700, hung)], key=lambda pair: pair[0])
+    (record,), _ = piped(station(it="nmea"), samples)
+    assert ("frozen" in record.flags, record.measurements) == (True, ())
+
+
+def test_a_position_that_a_second_receiver_contradicts_is_flagged():
+    harness = HealthHarness(station(MOORING, gnss="nmea", spare="nmea"))
+    harness.run(900, 5, gnss=swinging(20), spare=swinging(22))
+    harness.run(400, 5, gnss=swinging(200), spare=swinging(22))
+    assert ["position_doubtful" in record.flags for record in harness.records] == [False, True]

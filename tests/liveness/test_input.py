@@ -44,7 +44,7 @@ def test_a_flood_is_an_alert_and_a_flag():
     harness.run(100, imu=rolling)
     harness.know(flooding=())
     harness.run(1200, 5, imu=rolling)
-    assert harness.told() == ["sensor_noisy imu raised", "sensor_noisy imu cleared"]
+    assert harness.told() == ["sensor_flooding imu raised", "sensor_flooding imu cleared"]
     assert harness.times()[0] <= 10 and "flooding" in harness.alerts[0].detail
     assert [record.flags for record in harness.records] == [("downtime", "flooding"), ()]
 
@@ -54,7 +54,7 @@ def test_a_flood_is_an_alert_and_a_flag():
     [
         (rolling, "ok", None),
         (lambda _: b"", "silent", "nothing arrives"),
-        (lambda _: sentence("PRDID,1.0,2.0,123.4"), "no_samples", "frames arrive, but none holds a reading"),
+        (lambda _: sentence("GPTXT,01"), "no_samples", "frames arrive, but none holds a reading"),
         (lambda _: sentence("GNTHS,1.0,V") + sentence("GPTXT,01"), "no_samples", "marks its readings as bad"),
         (lambda _: attitude(1.5), "frozen", "the same roll and pitch"),
     ],
@@ -86,7 +86,7 @@ async def test_a_flood_over_tcp_fills_no_journal_hides_no_breach_and_replays(tmp
         table = f'[sensors.compass]\ndriver = "nmea"\nsource = "{source}"\nmax_bytes_per_s = 2000\n'
         async with RunningStation(tmp_path, table) as running:
             await running.start()
-            await running.raises("sensor_noisy")
+            await running.raises("sensor_flooding")
             running.gnss.metres = 400
             await running.raises("watch_breach")
             await running.records(0)

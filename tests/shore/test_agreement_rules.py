@@ -265,7 +265,7 @@ async def test_a_new_disk_gets_the_orders_in_force_once_and_clears_no_breach(sce
     await scene.report(2, released=released, facts={"last_record": None})
     await scene.send(2, Event(NOON + 30, "start"), released=released, epoch=71)
     for _ in range(3):
-        await scene.report(2, 300, released=released)
+        await scene.report(2, 150, released=released)
     await scene.send(2, alert(scene.clock.now(), state="cleared", **INSIDE), released=released, epoch=71)
     assert await scene.codes() == ["watch_breach"]
     assert scene.inbox.waiting_commands("b1") == []
@@ -274,6 +274,32 @@ async def test_a_new_disk_gets_the_orders_in_force_once_and_clears_no_breach(sce
     assert (maintenance.until, link.link) == (NOON + 86400, "vsat")
     await scene.report(2, orders=[each.id for each in restored], facts={"radius_m": 50}, released=released)
     assert await scene.carry_out() == []
+
+
+async def test_an_order_that_stays_unanswered_is_an_alert_until_it_is_restored(scene):
+    await scene.order("watch-circle", radius_m=50)
+    for codes in ([], [], ["restore_failed"]):
+        await scene.report(2, 400)
+        assert await scene.codes() == codes
+    (restored,) = await scene.carry_out()
+    await scene.report(2, orders=(restored.id, 0, 0), facts={"radius_m": 50})
+    assert await scene.codes() == []
+
+
+async def test_a_refused_order_is_one_alert_and_three_tries(scene):
+    await scene.order("watch-circle", radius_m=50)
+    refused = [0]
+    for _ in range(6):
+        await scene.report(2, orders=(refused[-1], 0, 0))
+        for command in scene.inbox.waiting_commands("b1", automatic=True):
+            await scene.ashore(CommandResult(command.id, scene.clock.now(), False, "no [mooring]"))
+            refused.append(command.id)
+    (raised,) = scene.stored("alerts")
+    assert (raised.code, len(refused) - 1) == ("restore_failed", 3)
+    assert "radius 50 m: no [mooring]" in raised.detail
+    number = await scene.order("watch-circle")
+    await scene.report(2, orders=(number, 0, 0))
+    assert await scene.codes() == []
 
 
 async def test_a_circle_that_an_edit_of_the_station_file_ended_is_not_restored(scene):

@@ -17,7 +17,7 @@ from flsd_drivers.sources.chunk import Chunk
 from support.clock import NOON
 from support.command import flsd, read_csv
 from support.gnss import ANCHOR, away, rmc
-from support.health import rolling
+from support.health import attitude, rolling
 from support.lidar_table import LIDAR, wind_file
 from support.restartable_station import RestartableStation
 from support.station import RunningStation
@@ -189,6 +189,38 @@ async def test_a_period_is_reprocessed_with_given_settings(tmp_path):
     records = reprocess(station.config, station.recorder.folder, NOON + 60, NOON + 240, read_only=True)
     found = [(record.start - NOON, record.motion.heading, record.position.fixes) for record in records]
     assert found == [(60, 10, 60), (120, 340, 60), (180, 340, 60)]
+
+
+async def test_reprocessing_leaves_out_a_sensor_that_hung_long_before(tmp_path):
+    station = EditedStation(tmp_path, GNSS + IMU, interval_s=600)
+    async with station.started():
+        for second in range(0, 3700, 2):
+            station.time = NOON + second
+            station.recorder.add(Received("imu", Chunk(rolling(NOON + min(second, 100)))))
+            station.recorder.add(Received("gnss", Chunk(rmc(station.time, away(50)))))
+    (record,) = reprocess(station.config, station.recorder.folder, NOON + 3000, NOON + 3600, read_only=True)
+    assert (record.motion.heading, "frozen" in record.flags) == (None, True)
+
+
+async def test_a_database_lost_just_after_the_anchor_was_moved_raises_no_breach(tmp_path):
+    station = EditedStation(tmp_path)
+    await station.run(100)
+    station.tables, station.metres = MOVED + GNSS + IMU, 5050
+    await station.run(20, after_s=22)
+    station.remove_database()
+    await station.run(100, after_s=5)
+    assert station.stored("alerts") == []
+
+
+async def test_a_sensor_is_watched_until_its_dated_change(tmp_path):
+    station = EditedStation(
+        tmp_path, f"{IMU}[[sensors.imu.changes]]\ndate_from = {at(1100)}\nyaw_deg = 30\n", 600
+    )
+    async with station.started(after_s=699):
+        for second in range(700, 1000):
+            station.time = NOON + second
+            station.recorder.add(Received("imu", Chunk(attitude(120 + second % 17, second % 13))))
+    assert [alert.code for alert in station.stored("alerts")] == ["capsize"]
 
 
 def at(seconds):

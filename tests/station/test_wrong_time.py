@@ -6,6 +6,7 @@ from flsd.station.recovery import Rebuild
 from flsd.station.timekeeping import StationClock
 from flsd.storage.station_database import Change
 from support.clock import NOON
+from support.mqtt_endpoints import stored
 from support.timed_station import timed_station
 
 pytestmark = pytest.mark.slow
@@ -156,6 +157,20 @@ async def test_misdated_alerts_in_a_backlog_hide_no_later_breach_or_its_clearing
     buoy.metres = 50
     await buoy.run(360)
     assert not await adrift_ashore()
+    ashore = stored(buoy.shore.config.shore.data_dir / "shore.db", "alerts", "buoy-1")
+    assert buoy.aboard("alerts") == ashore  # or a comparison would fetch a misdated twin
+
+
+@pytest.mark.parametrize("blind_s", [0, 300])
+async def test_what_a_slow_computer_dated_before_the_first_fix_is_marked_unset(buoy, blind_s):
+    buoy.computer.error_s = -DAY
+    await buoy.start()
+    for _ in range(blind_s // 10):
+        buoy.true.skip(10)
+        await buoy.station.recorder.settle()
+    await buoy.run(300)
+    await buoy.assert_true_records_everywhere()
+    assert {each.clock for each in buoy.aboard() if each.start < NOON - DAY + blind_s + 1} == {"unset"}
 
 
 @pytest.mark.parametrize("linked", [True, False], ids=["mqtt", "satellite"])

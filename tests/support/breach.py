@@ -34,7 +34,7 @@ def _fix(when, north_minutes):
     return f"{pynmea2.RMC('GP', 'RMC', fields)}\r\n".encode()
 
 
-def cross_with_the_first_broker_frozen(folder, routing="", fixes_s=60):
+def cross_with_the_first_broker_frozen(folder, routing="", fixes_s=60, tables=""):
     """The receiver gives at most `fixes_s` of fixes from outside, at 2 Hz."""
     port, log = free_port(), folder / "station.log"
     with (
@@ -46,7 +46,7 @@ def cross_with_the_first_broker_frozen(folder, routing="", fixes_s=60):
         links = first.link("cell") + second.link("vsat")
         sensors = f'[sensors.gnss]\ndriver = "nmea"\nsource = "udp://127.0.0.1:{port}"\n'
         mooring = "[mooring]\nanchor = [40.5, -124.5]\nradius_m = 100\n"
-        buoy, shore = Buoy(folder, links + sensors + mooring, routing=routing), Shore(folder, links)
+        buoy, shore = Buoy(folder, links + sensors + mooring + tables, routing=routing), Shore(folder, links)
 
         def sail(north_minutes, condition, most):
             count = itertools.count()

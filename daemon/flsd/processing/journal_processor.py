@@ -85,7 +85,11 @@ class JournalProcessor:
             for time, content in self._recent(checkpoint):
                 if isinstance(content, SettingsInForce):
                     self.history.add(time, content)
-        self._start(self.history.period_of(checkpoint.next_start))
+        if checkpoint.state is None:
+            # Its interval is only an estimate. An edit has closed all the intervals before its own.
+            edited = max(each.first_start for each in self.history.periods if not each.dated)
+            checkpoint = replace(checkpoint, next_start=max(checkpoint.next_start, edited))
+        self._start(self.history.period_of(checkpoint.next_start, checkpoint.time))
         self._recovering_to = checkpoint
         self._trusted = checkpoint.state["pipeline"] if checkpoint.state else None
         self._dated_until = checkpoint.time
@@ -108,7 +112,7 @@ class JournalProcessor:
         """Close every interval that ends by `time`, each with its own settings."""
         while True:
             self.processor.pipeline.close_until(time)
-            if not self._follow_periods():
+            if not self._follow_periods(time):
                 return
 
     @property
@@ -146,7 +150,7 @@ class JournalProcessor:
         self._opening = None
         if self._dated_until is None:
             self._opening = time, content
-            self._change_to(self.history.period_of(time))
+            self._change_to(self.history.period_of(time, time))
         elif new_era:
             self.processor.pipeline.scope = replace(self._period.scope, until=math.inf)
         self.processor.feed(time, content)
@@ -161,7 +165,7 @@ class JournalProcessor:
         if time >= self._next_date:
             self._announce_dates(time)
         if new_era or self.processor.pipeline.next_start >= self._period.scope.until:
-            self._follow_periods()
+            self._follow_periods(time)
 
     def _take_settings(self, time: float, entry: SettingsInForce) -> None:
         self._in_journal = entry
@@ -173,16 +177,18 @@ class JournalProcessor:
             return
         self._next_date = -math.inf
         if self._dated_until is None or self._opening:
-            self._start(self.history.period_of(time))
+            self._start(self.history.period_of(time, time))
             if self._opening:
                 self.processor.feed(*self._opening)
             return
         # A checkpoint taken from here on must lie after this entry, or recovery would apply it twice.
         self.processor.pipeline.now = time
         if assumed:
-            self._replace_processor(self.history.period_of(assumed.next_start), replace(assumed, time=time))
-        self._follow_periods()
-        if self.history.period_of(time).first_start > self.processor.pipeline.next_start:
+            self._replace_processor(
+                self.history.period_of(assumed.next_start, time), replace(assumed, time=time)
+            )
+        self._follow_periods(time)
+        if self.history.period_of(time, time).first_start > self.processor.pipeline.next_start:
             self.close_until(time)
         self.processor.pipeline.stages.tell("resume", time)
         end_unwatched_alerts(self.processor.pipeline)
@@ -193,12 +199,16 @@ class JournalProcessor:
         self._dated_until = now
         self._next_date = min((p.since for p in self.history.periods if p.since > now), default=math.inf)
 
-    def _follow_periods(self) -> bool:
-        """Take the settings of the oldest open interval. False if they are those in use."""
-        return self._change_to(self.history.period_of(self.processor.pipeline.next_start))
+    def _follow_periods(self, time: float) -> bool:
+        """Take the settings of the oldest open interval. False if they are those in use.
+
+        A dated change waits for its time, so that the sensor is watched with its old settings until then.
+        """
+        pipeline = self.processor.pipeline
+        return self._change_to(self.history.period_of(pipeline.next_start, max(time, pipeline.now)))
 
     def _change_to(self, period: SettingsPeriod) -> bool:
-        if same_settings(period.table, self._period.table):
+        if period is self._period or same_settings(period.table, self._period.table):
             self._period, self.processor.pipeline.scope = period, period.scope
             return False
         if self._dated_until is None:

@@ -13,6 +13,7 @@ from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert
 from flsd.model.entries import Gap, SystemState
 from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.frozen import FrozenSpan
 from flsd.model.records.record import Record
 from flsd.processing.gaps import LONG_INTERVALS, LONGEST_INTERVALS, PendingGaps
 from flsd.processing.intervals import OpenIntervals
@@ -61,7 +62,7 @@ class Pipeline:
         self.config = config
         self.interval_s = config.station.interval_s
         self.grace_s = live_grace_s(self.interval_s) if grace_s is None else grace_s
-        self.outputs: list[Record | Alert] = []
+        self.outputs: list[Record | Alert | FrozenSpan] = []
         self.active: dict[tuple[str, str], Alert] = {}
         self.system_state = SystemState()
         self.now = -math.inf
@@ -118,6 +119,8 @@ class Pipeline:
         if not time <= self.now + LEAD_S:
             return "future"
         fresh = self.stages.fresh(sensor, sample, self.now, stamp)
+        if self.stages.liveness.found:
+            self._revise_frozen()
         if fresh is None:
             return "repeated"
         sample = fresh
@@ -138,6 +141,8 @@ class Pipeline:
         if refused and self.now >= self.next_start:
             self.intervals.counts(self.now).rejected[sensor] += sum(refused.values())
         self.stages.heard(sensor, self.now, samples, refused)
+        if self.stages.liveness.found:
+            self._revise_frozen()
 
     def sensor_state(self, sensor: str) -> str:
         """One of `SENSOR_STATES`."""
@@ -231,6 +236,12 @@ class Pipeline:
         self._adrift = AdriftPeriods(snapshot.get("adrift"))
         for alert in self.active.values():  # a checkpoint of an earlier release has no periods
             self._adrift.note(alert)
+
+    def _revise_frozen(self) -> None:
+        """Have the records revised that were closed between the start of a freeze and its discovery."""
+        found = self.stages.liveness.found
+        self.outputs += [span for span in found if span.since < min(span.first, self.next_start)]
+        found.clear()
 
     def _pass_over(self, now: float, *, outage: bool) -> None:
         """Skip a long gap, or a wrong clock would fill it with thousands of empty records."""

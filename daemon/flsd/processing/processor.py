@@ -9,9 +9,9 @@ from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert, Event
 from flsd.model.entries import Content, Misdated, Received, Resume, Review, SystemState
 from flsd.model.records.columns import column
+from flsd.model.records.frozen import FrozenSpan
 from flsd.model.records.record import Record
 from flsd.processing.decoding import SensorDecoding
-from flsd.processing.liveness.flags import FrozenSpan
 from flsd.processing.liveness.stage import LivenessStage, saved_spans
 from flsd.processing.pipeline import Pipeline, fixed_offset_s
 from flsd.processing.stage import HISTORY_S
@@ -60,7 +60,7 @@ class ReceivedSample:
     sample: Sample
 
 
-Output = Record | Alert | Event | Revision | Misdated
+Output = Record | Alert | Event | Revision | Misdated | FrozenSpan
 
 
 class Processor:
@@ -187,6 +187,8 @@ class Processor:
         """Pass it on to the database, after the records and alerts that it is about."""
         self._outputs += [*self.pipeline.outputs, misdated]
         self.pipeline.outputs.clear()
+        if misdated.behind and misdated.behind[1] >= self.pipeline.next_start:
+            self.pipeline.intervals.counts(misdated.behind[1]).note_clock("unset")
         if misdated.step_s:
             self.pipeline.repeat_alerts(misdated.since)
 

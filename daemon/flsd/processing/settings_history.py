@@ -90,9 +90,10 @@ class SettingsHistory:
             self._edits = [(-math.inf, self._edits[-1][1])]
             self.periods = _periods(self._edits)
 
-    def period_of(self, start: float) -> SettingsPeriod:
-        """The period of the interval that begins at `start`."""
-        return self.periods[bisect_right(self.periods, start, key=lambda each: each.first_start) - 1]
+    def period_of(self, start: float, now: float = math.inf) -> SettingsPeriod:
+        """The period of the interval that begins at `start`, leaving aside changes dated after `now`."""
+        reached = bisect_right(self.periods, start, key=lambda each: each.first_start)
+        return self.periods[min(reached, bisect_right(self.periods, now, key=lambda each: each.since)) - 1]
 
     def config_of(self, table: FileTable) -> StationConfig | None:
         """A period's settings, built. None if they no longer load, as when a plug-in has been removed."""

@@ -19,6 +19,7 @@ from flsd.processing.motion.stage import MotionStage
 from flsd.processing.mounting.stage import MountingStage
 from flsd.processing.scanning.stages import scanning_stages
 from flsd.processing.stage import Emit, Refusals, Stage
+from flsd.processing.wind.doubts import WindDoubtStage
 from flsd.processing.wind.stages import wind_stages
 from flsd_drivers.samples import Sample
 
@@ -29,9 +30,9 @@ class Stages:
     """Dispatches calls to all stages. An exception in one is logged and flagged, and stops no other."""
 
     def __init__(self, config: StationConfig, emit: Emit) -> None:
-        self.positions = PositionStage(config, emit)
         self.record_rules = RecordRules(config, emit)
         self.liveness = LivenessStage(config)
+        self.positions = PositionStage(config, emit, self.liveness)
         self._all: list[Stage] = [
             self.positions,
             *filter(None, [self.positions.traffic]),
@@ -45,6 +46,7 @@ class Stages:
         self.motion = next(stage for stage in self._all if isinstance(stage, MotionStage))
         self.lines = next(stage for stage in self._all if isinstance(stage, LineRules))
         mounting = next(stage for stage in self._all if isinstance(stage, MountingStage))
+        self._all.insert(self._all.index(mounting) + 1, WindDoubtStage(config, self.positions, self.motion))
         self.record_rules.mounting_findings = mounting.findings
         self._by_sample_type: dict[type, list[Stage]] = defaultdict(list)
         for stage in self._all:

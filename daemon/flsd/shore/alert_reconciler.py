@@ -97,8 +97,9 @@ class AlertReconciler:
                 continue
             if alert in ended:
                 await self._inbox.store(station, _clearing(alert, first.status), "")
-            else:  # a slow clock dated it before its last clearance, so shore assigns the time
-                await self._inbox.store(station, replace(alert, time=float(math.floor(report.sent))), "")
+            else:  # a slow clock or a second buoy put a clearance after it, so shore assigns the time
+                time, detail = float(math.floor(report.sent)), f"The station still reports it: {alert.detail}"
+                await self._inbox.store(station, replace(alert, time=time, detail=detail), "")
 
     def _reopen(self, station: str, alert: Alert, db: Database) -> None:
         """Recreate the incident of a stored alert, if database damage has lost it."""

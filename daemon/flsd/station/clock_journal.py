@@ -44,6 +44,8 @@ class ClockJournal:
         detail = f"Stepped by {step.seconds:+.1f} s to follow {step.source}"
         if step.misdated_from is not None or step.seconds < 0:
             self._add(Misdated(step.misdated_from, step.seconds))
+        if step.behind:
+            self._add(Misdated(None, behind=step.behind))
         if step.misdated_from is not None:
             detail += "; the records that it misdated are withdrawn"
         self._add(Event(clock.now(), "clock", detail))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from flsd.model.entries import Misdated
 from flsd.model.records.record import Record
-from flsd.storage.station_database import Item
+from flsd.storage.station_database import Correction, Item
 
 
 class RebuiltSpans:
@@ -19,13 +19,17 @@ class RebuiltSpans:
         self._spans: list[list[float]] = []
 
     def confine(
-        self, items: Iterable[Item | Misdated], live: tuple[float, float]
-    ) -> Iterator[Item | Misdated]:
+        self, items: Iterable[Item | Correction], live: tuple[float, float]
+    ) -> Iterator[Item | Correction]:
         """The items, with each withdrawal narrowed. The running station has recorded the period `live`."""
         for item in items:
             if not isinstance(item, Misdated):
                 if isinstance(item, Record):
+                    if live[0] <= item.start < live[1]:
+                        continue  # A fast clock dated it, and its withdrawal would spare this period.
                     self._add(item)
+                yield item
+            elif item.behind:
                 yield item
             elif item.start is not None:
                 yield from self._narrowed(item.start, live)

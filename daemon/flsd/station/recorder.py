@@ -26,7 +26,7 @@ from flsd.storage.disk_thread import DiskThread
 from flsd.storage.journal.reader import Moment, read_between
 from flsd.storage.journal.segments import FOLDER
 from flsd.storage.journal.writer import JournalWriter, weight
-from flsd.storage.station_database import Change, Item, Marks
+from flsd.storage.station_database import Change, Correction, Item, Marks
 from flsd.storage.station_store import StationStore
 from flsd_drivers.sources.chunk import Chunk
 
@@ -242,8 +242,8 @@ class Recorder:
         # Save file positions only once the data before them is safely in the journal.
         if await self.sync():
             marks, self.processor.marks = self.processor.marks, {}
-        items: list[Item | Misdated] = [
-            each for each in outputs[:step] if isinstance(each, Record | Event | Misdated)
+        items: list[Item | Correction] = [
+            each for each in outputs[:step] if isinstance(each, Record | Event | Correction)
         ]
         items += [each for each in outputs[step:] if not isinstance(each, Revision)]
         await self._store_items(items[:-_STORED_AT_ONCE])
@@ -255,7 +255,7 @@ class Recorder:
             self.revisions_due.set()
         self._log(outputs)
 
-    async def _store_items(self, items: Sequence[Item | Misdated]) -> None:
+    async def _store_items(self, items: Sequence[Item | Correction]) -> None:
         for at in range(0, len(items), _STORED_AT_ONCE):
             await self._store.apply(Change(items[at : at + _STORED_AT_ONCE]))
             self.rounds += 1

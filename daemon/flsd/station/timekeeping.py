@@ -39,6 +39,8 @@ class Step:
     gap: Gap = "outage"
     misdated_from: float | None = None
     """Records from this time on are now known to have wrong dates."""
+    behind: tuple[float, ...] = ()
+    """The start and end of a period that only the computer's clock had dated, and too early."""
 
 
 class StationClock:
@@ -67,6 +69,7 @@ class StationClock:
         self._system_offset = system - self._read_at
         self._set = self._plausible(system) and system >= last_known - self._tolerance_s
         self._time = max(system if self._set else self._earliest, last_known + 0.001)
+        self._adopted = self._time
         self._stamp = -math.inf
         self._stepped_to = -math.inf
         self._stepped_at = self._read_at
@@ -251,7 +254,9 @@ class StationClock:
         # A first step only shows how long the station was off, unless it goes behind the last run.
         undoes = supported or self._time + error < self.evidence.until - _AGREE_S
         misdated_from = self.evidence.stepped_to if undoes else None
+        behind = (self._adopted, self._time) if error > 0 and self._set and not supported else ()
         step = self._correct(error, source.name, may_slew=misdated_from is None)
+        self._adopted = self._time
         self._locked_at, self._receiver = None, ""
         if source.kind == "receiver":
             self._locked_at, self._receiver = self.monotonic(), source.name
@@ -266,7 +271,7 @@ class StationClock:
         if misdated_from is not None:
             self._correction = self.monotonic(), f"station time was {_ahead(-error)} {source.name}"
         gap: Gap = "unconfirmed" if self._follows_outage and not supported else "step"
-        return replace(step, gap=gap, misdated_from=misdated_from)
+        return replace(step, gap=gap, misdated_from=misdated_from, behind=behind)
 
     def _follow_receiver(self, source: TimeSource) -> Step | None:
         """Hold the time to a receiver that roughly agrees with it, and stay with that one while it does."""

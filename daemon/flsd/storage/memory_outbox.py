@@ -7,8 +7,9 @@ from collections.abc import Collection
 from flsd.model.alerts import Alert
 from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
+from flsd.model.records.frozen import FrozenSpan
 from flsd.model.records.record import Record
-from flsd.storage.station_database import Change, Item
+from flsd.storage.station_database import Change, Correction, Item
 
 LIMIT = 1000
 """The most items held of each kind. Beyond it the oldest are dropped."""
@@ -25,7 +26,8 @@ class MemoryOutbox:
         self._epoch = secrets.randbits(32)
         self._numbers = itertools.count(1)
         self._unsent: dict[Kind, dict[MessageId, Item]] = {"alert": {}, "event": {}, "record": {}}
-        self._sent: list[Item | Misdated] = []
+        self._sent: list[Item | Correction] = []
+        self._frozen: list[FrozenSpan] = []
         self._revised: list[Record] = []
         self._taken = 0
 
@@ -46,6 +48,9 @@ class MemoryOutbox:
         for item in change.items:
             if isinstance(item, Misdated):
                 self._withdraw(item)
+                continue
+            if isinstance(item, FrozenSpan):
+                self._frozen = [*self._frozen, item][-LIMIT:]
                 continue
             kind: Kind = (
                 "record" if isinstance(item, Record) else "alert" if isinstance(item, Alert) else "event"
@@ -77,4 +82,4 @@ class MemoryOutbox:
     def unwritten(self) -> Change:
         """Everything held, as one change to write once the database works again."""
         unsent = [item for waiting in self._unsent.values() for item in waiting.values()]
-        return Change(unsent, tuple(self._revised), tuple(self._sent))
+        return Change([*unsent, *self._frozen], tuple(self._revised), tuple(self._sent))

@@ -21,14 +21,19 @@ def redate_pending_alerts(sql: sqlite3.Connection, since: float, step_s: float) 
     """Move the unsent alerts from `since` on by a step back of the clock.
 
     They are sent in order of time, and shore takes the latest of each condition for its state. Left in the
-    future, an old clearing would end a later true breach.
+    future, an old clearing would end a later true breach. The stored copies move too, or shore would
+    fetch each as a second alert.
     """
-    for seq, alert in list(_redated(sql, since, step_s)):
+    for seq, old_time, alert in list(_redated(sql, since, step_s)):
+        sql.execute(
+            "UPDATE OR REPLACE alerts SET time = ? WHERE time = ? AND code = ? AND subject = ? AND state = ?",
+            (alert.time, old_time, alert.code, alert.subject, alert.state),
+        )
         row = (alert.time, json.dumps(to_json(alert)), seq)
         sql.execute("UPDATE outbox SET time = ?, body = ? WHERE seq = ?", row)
 
 
-def _redated(sql: sqlite3.Connection, since: float, step_s: float) -> Iterator[tuple[int, Alert]]:
+def _redated(sql: sqlite3.Connection, since: float, step_s: float) -> Iterator[tuple[int, float, Alert]]:
     latest = {
         (code, subject): time
         for code, subject, time in sql.execute(
@@ -40,4 +45,4 @@ def _redated(sql: sqlite3.Connection, since: float, step_s: float) -> Iterator[t
         alert = from_json(Alert, json.loads(body))
         condition = (alert.code, alert.subject)
         time = latest[condition] = max((alert.time + step_s) // 1, latest.get(condition, 0.0) + 1)
-        yield seq, replace(alert, time=time)
+        yield seq, alert.time, replace(alert, time=time)

@@ -19,6 +19,7 @@ from flsd.model.comparison import Answer, Query
 from flsd.model.entries import Misdated
 from flsd.model.messages import Kind, Message, MessageId
 from flsd.model.records.codec import from_json, tidy, to_json
+from flsd.model.records.frozen import FrozenSpan, flagged
 from flsd.model.records.record import OFF_STATION_FLAGS, TABLES, Record, better_clock, with_off_station_flags
 from flsd.storage import digests
 from flsd.storage.archive import Archive
@@ -50,6 +51,8 @@ def m001_outbox_and_state(db: Database) -> None:
 
 
 Item = Record | Alert | Event
+Correction = Misdated | FrozenSpan
+"""Revises what is already stored."""
 Marks = Mapping[tuple[str, str], str]
 T = TypeVar("T", bound=Item)
 
@@ -58,10 +61,10 @@ T = TypeVar("T", bound=Item)
 class Change:
     """What is stored in one transaction."""
 
-    items: Collection[Item | Misdated] = ()
+    items: Collection[Item | Correction] = ()
     revised: Collection[Record] = ()
     """Records recomputed with late samples."""
-    unsent: Collection[Item | Misdated] = ()
+    unsent: Collection[Item | Correction] = ()
     """Stored without going into the outbox."""
     state: Mapping[str, Any] = field(default_factory=dict)
     marks: Marks = field(default_factory=dict)
@@ -107,6 +110,8 @@ class StationDatabase:
                 for item in items:
                     if isinstance(item, Misdated):
                         self._withdraw(item)
+                    elif isinstance(item, FrozenSpan):
+                        self._flag_frozen(item)
                     else:
                         self._put(self._insert, item, send=send)
             for record in change.revised:
@@ -240,7 +245,9 @@ class StationDatabase:
         stored = self._stored(item.start)
         if stored is None:
             return self.archive.put_record(self._station, item)
-        if replace(item, revision=stored.revision) == stored:
+        # Recovery and a rebuild make a record again as it was before its date was doubted.
+        doubted = (item.clock, stored.clock) == ("system", "unset")
+        if replace(item, revision=stored.revision, clock="unset" if doubted else item.clock) == stored:
             return False
         # Two passes over one interval: time was set back. Neither is lost, and the better dated one counts.
         wins = "no_data" not in item.flags and (
@@ -254,6 +261,8 @@ class StationDatabase:
         """Set aside the records that a wrong clock dated, and queue empty revisions in their place."""
         if misdated.step_s < 0:
             redate_pending_alerts(self._sql, misdated.since // 1, misdated.step_s)
+        if misdated.behind:
+            self._doubt_dates(*misdated.behind)
         if misdated.start is None:
             return
         first, last = misdated.spared or (math.inf, math.inf)
@@ -265,6 +274,21 @@ class StationDatabase:
             ):
                 self._set_aside(record)
                 self._put(partial(self.archive.put_record, self._station), withdrawn(record), send=True)
+
+    def _doubt_dates(self, start: float, end: float) -> None:
+        """These records are not withdrawn, since the first may also hold the true end of the run before."""
+        for record in self.archive.records(self._station, start - _LONGEST_INTERVAL_S, end):
+            if record.end > start and record.clock == "system":
+                revised = replace(record, clock="unset", revision=record.revision + 1)
+                self._put(partial(self.archive.put_record, self._station), revised, send=True)
+
+    @_parsing()
+    def _flag_frozen(self, span: FrozenSpan) -> None:
+        """Revise the records that were made from repeats before the freeze was noticed."""
+        for record in self.archive.records(self._station, span.since - _LONGEST_INTERVAL_S, span.first):
+            if "no_data" not in record.flags and (revised := flagged(record, [span])) != record:
+                revised = replace(revised, revision=record.revision + 1)
+                self._put(partial(self.archive.put_record, self._station), revised, send=True)
 
     def _set_aside(self, record: Record) -> None:
         row = (record.start, json.dumps(to_json(record)))

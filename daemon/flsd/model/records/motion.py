@@ -32,6 +32,7 @@ MOTION_FLAGS = {
     "no_data": "The motion sensor gave nothing usable",
     "gaps": "The attitude is missing for more than 1 % of the interval",
     "frozen": "A motion sensor repeated its values, which were left out",
+    "flooding": "A motion sensor sent more than its input budget, and most of that was dropped",
     "unsettled": "A motion sensor said that it was not to be trusted, and was left out",
     "fallback": "A second sensor stood in for the first",
     "disagree": "Two sensors disagree on tilt or heading",

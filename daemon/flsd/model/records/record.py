@@ -76,6 +76,7 @@ RECORD_FLAGS = {
     "settings_assumed": "Recomputed from a journal that carries no settings, with the present station file",
     "misdated": "Withdrawn and left empty, because the clock that dated it proved wrong",
     "frozen": "A sensor repeated itself, and those readings are left out",
+    "position_doubtful": "Two receivers were over 100 m apart, so the position may be the wrong one's",
     "flooding": "A sensor sent more than its input budget, and most of that was dropped",
     "processing_error": "A part of the record is missing because of a fault in flsd; the log has the cause",
     "out_of_range": "A value did not fit its field in the satellite frame, and is left empty",

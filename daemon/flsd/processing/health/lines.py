@@ -1,4 +1,4 @@
-"""The rules on each sensor's data flow: `sensor_silent` and `sensor_noisy`."""
+"""The rules on each sensor's data flow: `sensor_silent`, `sensor_noisy` and `sensor_flooding`."""
 
 from dataclasses import astuple, dataclass
 from typing import Any, Literal
@@ -32,6 +32,7 @@ _REASON_HOLDS_S = 30.0
 """Many sensors send frames that hold no reading. For this long those hide no other reason."""
 
 _HEARD = Finding("good", "It gives samples again")
+_IN_BUDGET = Finding("good", "It keeps to its input budget again")
 _CLEAN = Finding("good", "Its output is readable again")
 
 
@@ -62,7 +63,7 @@ class _Line:
 
 
 class LineRules(TimedDebouncer):
-    """The stage that raises `sensor_silent` and `sensor_noisy`."""
+    """The stage that raises `sensor_silent`, `sensor_noisy` and `sensor_flooding`."""
 
     name = "health_lines"
     kinds = (Fix,)
@@ -107,8 +108,9 @@ class LineRules(TimedDebouncer):
             if line.awaited is None:
                 line.awaited = now
             self.judge("sensor_silent", name, self._silence(name, line, now - line.awaited, now), now, span_s)
-            if name in self.system_state.flooding:
-                self.judge("sensor_noisy", name, self._flood(name), now, span_s)
+            flooding = name in self.system_state.flooding
+            self.judge("sensor_flooding", name, self._flood(name) if flooding else _IN_BUDGET, now, span_s)
+            if flooding:
                 line.window_s, line.samples, line.unreadable = 0.0, 0, 0
                 continue
             line.window_s += span_s
@@ -134,7 +136,7 @@ class LineRules(TimedDebouncer):
     def _flood(self, name: str) -> Finding:
         budget = self.config.sensors[name].budget_bytes_per_s
         detail = f"It is flooding: it sends over {budget:.0f} bytes a second, and most are dropped"
-        return Finding("bad", detail, budget, raise_s=0)
+        return Finding("bad", detail, budget)
 
     def _recent_refusal(self, name: str, line: _Line, now: float) -> str:
         return line.refusal if now - line.refused < self._limits_s[name] / 2 else ""

@@ -27,6 +27,7 @@ def rules_for(limits: HealthSettings) -> dict[str, Rule]:
         "sensor_noisy": Rule(limits.noisy_s, limits.noisy_s),
         "gnss_jamming": Rule(120, 120),
         "gnss_spoofing": Rule(0, 120),
+        "sensor_flooding": Rule(0, limits.noisy_s),
         "low_availability": Rule(limits.availability_s, limits.availability_s / 2),
         "low_cnr": Rule(limits.cnr_s, limits.cnr_s / 2),
         "wind_implausible": Rule(limits.implausible_s, limits.implausible_s),

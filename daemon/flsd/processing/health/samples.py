@@ -90,7 +90,7 @@ class SampleRules(TimedDebouncer):
         before, self._changes[sensor] = self._changes.get(sensor), self._liveness.changes(sensor)
         frozen = self._liveness.frozen(sensor)
         for each in frozen:
-            anemometer = each.quantity == "anemometer"
+            anemometer = each.quantity in ("anemometer", "vane")
             if each.still_s >= (self.limits.frozen_anemometer_s if anemometer else self.limits.frozen_s):
                 detail = f"It has repeated the same {each.words} for {format_duration(each.still_s)}"
                 return Finding("bad", detail, round(each.still_s))

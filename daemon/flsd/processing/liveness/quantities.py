@@ -12,9 +12,12 @@ from flsd_drivers.samples import Floats
 
 CALM_SPEED = 2.0
 """m/s. In less wind a cup may stop and a vane stand still."""
+RESTING_SPEED = 0.06
+"""m/s. A receiver at rest may state a tenth of a knot."""
 FLAT_SEA_M = 0.1
 WIND_PAIRS = (("apparent_wind_speed", "apparent_wind_direction"), ("wind_speed", "wind_direction"))
 WIND_NAMES = frozenset(name for pair in WIND_PAIRS for name in pair)
+DIRECTION_NAMES = frozenset(direction for _, direction in WIND_PAIRS)
 WEATHER_NAMES = frozenset({"air_temperature", "air_pressure"})
 
 _HOUR_S = 3600.0
@@ -33,6 +36,7 @@ def limits_for(config: StationConfig) -> dict[str, Liveness]:
         "statistics": Liveness("wind", 30, _HOUR_S, repeats=1, moves=2, unique=True),
         "waves": Liveness("waves", 60, 3 * _HOUR_S, repeats=1, moves=3, loop=3, unique=True),
         "anemometer": Liveness("wind", 60, health.frozen_anemometer_s),
+        "vane": Liveness("wind direction", 120),
         "weather": Liveness("measurements", health.frozen_s, 24 * _HOUR_S, jitters=True),
         "measurements": Liveness("measurements", health.frozen_s, inf, jitters=True),
     }
@@ -42,6 +46,8 @@ def limits_for(config: StationConfig) -> dict[str, Liveness]:
         limits["heading"] = Liveness("heading", max(motion_s, 20), 600, step=0.2)
     if config.mooring:
         limits["position"] = Liveness("position", 60, jitters=True)
+        # Shorter than a breach takes to confirm, since a buoy may have been moved while its receiver hung.
+        limits["track"] = Liveness("position", 8, 8, repeats=5, loop=1)
     return limits
 
 

@@ -57,7 +57,12 @@ class ReadingSeries:
     latest: float | None = None
     since: float | None = None
     """The time of the last reading that was no repeat."""
+    last_new: float | None = None
+    first_repeat: float | None = None
+    """Unlike `since`, these two hold through a restart."""
     repeats: int = 0
+    holds: bool = False
+    """It has been seen to stand still and then go on, as a polled average does."""
     abrupt: bool = False
     frozen: bool = False
     looked: float | None = None
@@ -73,6 +78,11 @@ class ReadingSeries:
     @property
     def still_s(self) -> float:
         return 0.0 if self.since is None or self.latest is None else self.latest - self.since
+
+    @property
+    def loops(self) -> bool:
+        """Whether the repeats are of several readings in turn."""
+        return self.reading is not None and self.successors.get(self.reading) != self.reading
 
     def is_moving(self, limits: Liveness, time: float) -> bool:
         recent = abs(time - self.moved) <= self.pause_s
@@ -101,6 +111,8 @@ class ReadingSeries:
     def repeat(self, limits: Liveness, time: float) -> None:
         if not self.repeats:
             self.abrupt = self.is_moving(limits, time)
+        if not self.repeats:
+            self.first_repeat = time
         if self.since is None:
             self.since = time
         self.repeats += 1
@@ -118,7 +130,8 @@ class ReadingSeries:
             # A sensor that gives one new value and hangs again is still known to have been moving.
             self.moves, self.moved, self.share = self.moves // 2, time, 1.0
             self.looked = None
-        self.since = self.latest = time
+        self.holds |= self.repeats > 0 and self.still_s >= _PAUSE_S and not self.abrupt
+        self.since = self.latest = self.last_new = time
         self.repeats, self.frozen = 0, False
         self.advances += 1
 

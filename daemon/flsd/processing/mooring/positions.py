@@ -12,11 +12,13 @@ from flsd.model.alerts import Alert
 from flsd.model.entries import SystemState
 from flsd.model.records.position import PositionRow
 from flsd.model.records.record import Record
+from flsd.processing.liveness.stage import LivenessStage
 from flsd.processing.mooring.receivers import Receivers
 from flsd.processing.mooring.strays import on_track
 from flsd.processing.mooring.swing import Swing
 from flsd.processing.mooring.traffic import TrafficStage
 from flsd.processing.mooring.watch import Watch
+from flsd.processing.mooring.way import way_flag
 from flsd.processing.ring import Ring
 from flsd.processing.stage import LEAD_S, Emit, Stage
 from flsd_drivers.samples import Fix, Floats
@@ -25,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _MAX_RATE_HZ = 20
 _DISAGREE_M = 100.0
+_DOUBTFUL_SHARE = 0.05
+"""Of an interval's fixes, those that a second receiver may contradict in a glitch."""
 
 
 def _with_vessels(alert: Alert, traffic: TrafficStage) -> Alert:
@@ -41,23 +45,27 @@ class PositionStage(Stage):
     name = "positions"
     kinds = (Fix,)
 
-    def __init__(self, config: StationConfig, emit: Emit) -> None:
+    def __init__(self, config: StationConfig, emit: Emit, liveness: LivenessStage | None = None) -> None:
+        self._liveness = liveness or LivenessStage(config)
         self._sensors = list(config.sensors)
         self._receivers = Receivers(config.sensors, _DISAGREE_M, emit, self._is_outside)
-        self._fixes = Ring(int(_MAX_RATE_HZ * (config.station.interval_s + 2 * LEAD_S)), 4)
+        self._fixes = Ring(int(_MAX_RATE_HZ * (config.station.interval_s + 2 * LEAD_S)), 5)
         self.traffic = traffic = TrafficStage(config.mooring, self._buoy) if config.mooring else None
         """A stage of its own, which the watch's alerts pass through."""
         self.watch: Watch | None = None
         if config.mooring and traffic:
             self.watch = Watch(config.mooring, lambda alert: emit(_with_vessels(alert, traffic)))
         self._swing = Swing(config.mooring, self.watch, emit) if config.mooring and self.watch else None
+        self._mooring = config.mooring
         self.last: Fix | None = None
+        self.way_flag = ""
+        """For the wind of the interval that is being closed."""
 
     def accept(self, sensor: str, sample: Fix) -> None:
         fix = (sample.time or 0.0, sample.latitude, sample.longitude)
         if not self._receivers.prefers(sensor, fix):
             return
-        self._fixes.append((*fix, self._sensors.index(sensor)))
+        self._fixes.append((*fix, self._sensors.index(sensor), self._receivers.contradicted))
         if self.watch is None or self.watch.judge(fix):
             self.last = sample
             if self._swing:
@@ -85,7 +93,14 @@ class PositionStage(Stage):
 
     def close(self, record: Record) -> Record:
         fixes = self._fixes.between(record.start, record.end)
+        for span in self._liveness.used_repeats(("fix", "position", "track")):
+            if span.sensor in self._sensors:
+                repeated = (span.since <= fixes[:, 0]) & (fixes[:, 0] <= span.first)
+                fixes = fixes[~(repeated & (fixes[:, 3] == self._sensors.index(span.sensor)))]
+        self.way_flag = self._way_flag(record, fixes)
         if len(fixes):
+            if fixes[:, 4].mean() > _DOUBTFUL_SHARE:
+                record = replace(record, flags=(*record.flags, "position_doubtful"))
             return replace(record, position=self._row(fixes))
         return replace(record, position=PositionRow()) if self.watch or self.last else record
 
@@ -113,10 +128,21 @@ class PositionStage(Stage):
         area = self.watch.area if self.watch else None
         return area is not None and area.outside_m(offset_m(area.anchor, position)) > 0
 
+    def _way_flag(self, record: Record, fixes: Floats) -> str:
+        if self._mooring is None or (record.clock == "capture" and self.last is None):
+            return ""  # A replay need not be given the receiver's capture.
+        if not len(fixes) and self.watch and self.watch.lost:
+            return "no_position"
+        times, metres = fixes[:, 0], fixes[:, 1:3]
+        if len(fixes):
+            origin, degrees = _relative(fixes)
+            metres = degrees * metres_per_degree(origin[0])
+            valid = on_track(times, metres)
+            times, metres = times[valid], metres[valid]
+        return way_flag(record, times, metres, self._mooring.position_lost_s)
+
     def _row(self, fixes: Floats) -> PositionRow:
-        # Longitudes are taken relative to one fix, which keeps the mean right across the date line.
-        origin: Point = (fixes[len(fixes) // 2, 1], fixes[len(fixes) // 2, 2])
-        degrees = np.column_stack((fixes[:, 1] - origin[0], (fixes[:, 2] - origin[1] + 180) % 360 - 180))
+        origin, degrees = _relative(fixes)
         metres = degrees * metres_per_degree(origin[0])
         valid = on_track(fixes[:, 0], metres)
         north, east = degrees[valid].mean(axis=0)
@@ -133,3 +159,9 @@ class PositionStage(Stage):
             distance_m(anchor, (farthest[1], farthest[2])),
             sensor,
         )
+
+
+def _relative(fixes: Floats) -> tuple[Point, Floats]:
+    """One fix, and the degrees north and east of it, which keeps a mean right across the date line."""
+    origin: Point = (fixes[len(fixes) // 2, 1], fixes[len(fixes) // 2, 2])
+    return origin, np.column_stack((fixes[:, 1] - origin[0], (fixes[:, 2] - origin[1] + 180) % 360 - 180))

@@ -33,6 +33,8 @@ class Receivers:
         emit: Emit,
         is_outside: Callable[[Point], bool] | None = None,
     ) -> None:
+        self.contradicted = False
+        """Whether another receiver disagrees with the last fix."""
         self._is_outside = is_outside
         self._rank = {name: rank for rank, name in enumerate(sensors)}
         self._limit_m = limit_m
@@ -51,7 +53,7 @@ class Receivers:
 
     def prefers(self, sensor: str, fix: TimedPoint) -> bool:
         """Note a fix, and return whether its receiver is the selected one."""
-        before = self._latest.get(sensor)
+        before, self.contradicted = self._latest.get(sensor), False
         self._latest[sensor] = fix
         # Stamps alone would keep two receivers from ever meeting, if one gave GPS time and the other UTC.
         skewed = _PUNCTUAL_S < abs(fix[0] - self._second) < _SKEW_S
@@ -76,7 +78,7 @@ class Receivers:
             if not self._apart and before and not reachable(before, fix):
                 self._leapt.add(sensor)
             best = min(apart_m, key=self._sort_key)
-        self._apart = apart
+        self._apart = self.contradicted = apart
         if sensor != first:
             self._compare(sensor, first, best, time, apart_m[first])
         return best == sensor

@@ -67,6 +67,10 @@ class Watch:
     def adrift(self) -> bool:
         return self._lines["watch_breach"].crossed
 
+    @property
+    def lost(self) -> bool:
+        return self._lost
+
     def set_overrides(self, orders: OperatorOverrides) -> None:
         if orders != self.overrides:
             self.overrides = orders

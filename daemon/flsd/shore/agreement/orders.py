@@ -12,10 +12,14 @@ from flsd.model.comparison import ORDERS
 from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 from flsd.shore import command_log, state
+from flsd.shore.agreement.own_alerts import RESTORE_FAILED, OwnAlerts
 from flsd.shore.command_log import LoggedCommand
 from flsd.shore.inbox import Inbox
 
 _EXPIRES_S = 7200
+_ANSWER_S = 600.0
+"""A station that is in contact answers a command well within this."""
+_MOST_REFUSALS = 3
 _SAME_M = 2.0
 """More than a satellite frame's rounding of a circle."""
 
@@ -53,6 +57,7 @@ class OrderRestorer:
     def __init__(self, inbox: Inbox, clock: Clock) -> None:
         self._inbox = inbox
         self._clock = clock
+        self._alerts = OwnAlerts(inbox, clock)
 
     async def check(self, station: str, status: Status, sent: float, known: tuple[int, ...]) -> None:
         """Compare a status with the log. `known` is empty from a station of the first release."""
@@ -63,6 +68,24 @@ class OrderRestorer:
         for command in lost:
             log.warning("%s has lost an order, which is sent again: %s", station, command)
             await self._inbox.issue(command_log.automatic_order(station, command, now))
+        await self._report(station, now)
+
+    async def _report(self, station: str, now: float) -> None:
+        """Raise `restore_failed` once for each order that is not restored, and clear it when all are."""
+        failed = await self._inbox.writer.run(lambda db: _not_restored(db, station, now))
+        key, numbers = f"not_restored.{station}", [entry.command.id for entry in failed]
+        reported = await self._inbox.load_state(key) or []
+        if numbers == reported:
+            return
+        if not failed:
+            await self._alerts.clear(station, RESTORE_FAILED, "The station has its orders again")
+        elif not set(numbers) <= set(reported):
+            reasons = (
+                f"{each.command}: {each.result.text if each.result else 'no answer'}" for each in failed
+            )
+            detail = f"It has lost an order, and sending it again failed. {'; '.join(reasons)}"
+            await self._alerts.raise_alert(station, RESTORE_FAILED, detail)
+        await self._inbox.save_state(key, numbers)
 
     async def note_outbox(self, station: str, epoch: int) -> None:
         """Note the outbox of a first-release station. A new one is the only sign of a new database."""
@@ -70,6 +93,25 @@ class OrderRestorer:
         saved = await self._inbox.load_state(key)
         if saved is None or saved["epoch"] != epoch:
             await self._inbox.save_state(key, {"epoch": epoch, "since": self._clock.now() if saved else 0})
+
+
+def _restorations(entries: list[LoggedCommand]) -> list[LoggedCommand]:
+    """Of one kind of order, shore's own attempts since the last that was carried out."""
+    since = max((entry.command.id for entry in entries if entry.result and entry.result.ok), default=0)
+    return [entry for entry in entries if entry.automatic and entry.command.id > since]
+
+
+def _not_restored(db: Database, station: str, now: float) -> list[LoggedCommand]:
+    """For each kind of order, the first attempt to restore it, if that was refused or is overdue."""
+    logged = command_log.orders(db, station)
+    attempts = (_restorations([entry for entry in logged if entry.command.name == name]) for name in ORDERS)
+    firsts = (each[0] for each in attempts if each)
+    # Maintenance that has run out meanwhile is no longer missed.
+    return [
+        entry
+        for entry in firsts
+        if (entry.result or now - entry.issued > _ANSWER_S) and (entry.command.until or math.inf) > now
+    ]
 
 
 def _lost(
@@ -86,7 +128,11 @@ def _lost(
         else:
             since = (state.load(db, f"outbox.{station}") or {}).get("since", 0)
             forgotten = all(entry.issued < since for entry in entries if entry.result)
-        command = done[-1]
+        # The station counts an order that it refused as known, though it is not in force.
+        refusals = sum(entry.result is not None for entry in _restorations(entries))
+        if refusals >= _MOST_REFUSALS:
+            continue
+        command, forgotten = done[-1], forgotten or refusals > 0
         if name == "watch-circle":
             circle = ordered_circle(db, station)
             settled = status.last_record is not None and not status.backlog

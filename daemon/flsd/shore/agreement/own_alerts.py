@@ -11,7 +11,8 @@ from flsd.shore.inbox import Inbox
 LOST = "records_lost"
 DIFFER = "records_differ"
 DUPLICATE = "station_duplicated"
-AGREEMENT_CODES = (LOST, DIFFER, DUPLICATE)
+RESTORE_FAILED = "restore_failed"
+AGREEMENT_CODES = (LOST, DIFFER, DUPLICATE, RESTORE_FAILED)
 
 
 class OwnAlerts:

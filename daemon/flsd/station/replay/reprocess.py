@@ -1,15 +1,24 @@
 """Works a period of a journal through given settings."""
 
+import json
 import math
+import sqlite3
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from flsd.config.station import StationConfig
+from flsd.core.errors import FlsdError
 from flsd.model.records.record import Record
+from flsd.processing.liveness.stage import LivenessStage, saved_spans
+from flsd.processing.motion.stage import MotionStage
 from flsd.processing.processor import Revision
 from flsd.processing.settings_history import SettingsHistory
+from flsd.station.recorder import CHECKPOINT
 from flsd.station.replay.rework import rework_with
+from flsd.storage.database import STATION_DATABASE, open_readonly
 from flsd.storage.journal.segments import list_segments
 from flsd.storage.journal.writer import SEGMENT_S
 
@@ -26,7 +35,10 @@ def reprocess(
     record has revision 0: store it with `Change(revised=...)`. Unless `read_only`, a temporary file is
     kept beside the journal.
     """
-    interval_s = config.station.interval_s
+    interval_s, stages = config.station.interval_s, _saved_stages(journal.with_name(STATION_DATABASE))
+    # A sensor may have hung, or last shown motion, long before the minutes that are read for a record.
+    frozen = tuple(saved_spans(stages.get(LivenessStage.name)))
+    moving = bool(stages.get(MotionStage.name, {}).get("seen"))
     for era, group in groupby(list_segments(journal), key=lambda segment: segment.era):
         segments = list(group)
         # A file may hold samples from before the journal began, but none from after its end.
@@ -34,6 +46,18 @@ def reprocess(
         low = max(start, segments[0].start - _OLDEST_FILE_S)
         starts = range(math.ceil(low / interval_s) * interval_s, math.ceil(high), interval_s)
         if starts:
-            revision = Revision(tuple(map(float, starts)), era, math.inf)
+            revision = Revision(tuple(map(float, starts)), era, math.inf, frozen, moving)
             records = rework_with(SettingsHistory(config), journal, revision, read_only=read_only)
             yield from (record for record in records if "no_data" not in record.flags)
+
+
+def _saved_stages(database: Path) -> dict[str, Any]:
+    """The stages' snapshots in the station's last checkpoint. Empty for a journal without its database."""
+    stages: dict[str, Any] = {}
+    with (
+        suppress(FlsdError, OSError, sqlite3.Error, ValueError, TypeError, KeyError),
+        closing(open_readonly(database)) as db,
+    ):
+        (saved,) = db.execute("SELECT value FROM state WHERE key = ?", [CHECKPOINT]).fetchone()
+        stages = json.loads(saved)["state"]["pipeline"]["stages"]
+    return stages
