@@ -311,6 +311,14 @@ def test_a_weather_station_that_hung_before_the_start_is_frozen_on_a_rolling_hul
     assert ("frozen" in record.flags, record.measurements) == (True, ())
 
 
+def test_a_coarse_thermometer_in_a_hung_weather_stations_loop_is_frozen():
+    looping = measured(
+        wind_speed=lambda at: 8.0 + at // 5 % 3, air_temperature=lambda at: (9.0, 9.0, 9.1)[at // 5 % 3]
+    )
+    records, _ = piped(station(MOORING, it="nmea"), each(5, 1300, looping))
+    assert records[1].measurements == ()
+
+
 def test_a_position_that_a_second_receiver_contradicts_is_flagged():
     harness = HealthHarness(station(MOORING, gnss="nmea", spare="nmea"))
     harness.run(900, 5, gnss=swinging(20), spare=swinging(22))

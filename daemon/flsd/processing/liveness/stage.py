@@ -295,6 +295,8 @@ class LivenessStage(Stage):
         if limits.unique and time < (series.latest or time) and reading in series.successors:
             # A file is being read again.
             return self._is_in((*self.spans, *self._recalled), sensor, key, time)
+        if key.startswith("weather") and self._has_frozen(sensor, "anemometer"):
+            limits = replace(limits, unique=True)  # coarse readings recur within a loop, and hide its order
         series.add(limits, time, reading, level)
         if rests:
             series.restart(time)
