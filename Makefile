@@ -41,6 +41,7 @@ bench: peers
 	$(BIN)/python -m benchmarks.followed_files
 	$(BIN)/python -m benchmarks.link_bytes
 	$(BIN)/python -m benchmarks.breach
+	$(BIN)/python -m benchmarks.flood
 	$(BIN)/python -m benchmarks.shore_fleet
 	$(BIN)/python -m benchmarks.comparison
 	$(BIN)/python -m benchmarks.pages
@@ -62,6 +63,9 @@ soak: $(VENV)/has-dev
 	$(BIN)/python -m benchmarks.month
 	$(BIN)/python -m benchmarks.link_soak
 	$(BIN)/python -m benchmarks.mooring_year
+	for kind in liveness time agreement settings; do \
+		$(BIN)/python -m benchmarks.fault_soak --runs 20 --without $$kind || exit; done
+	$(BIN)/python -m benchmarks.fault_soak
 
 reference: $(VENV)/has-dev
 	$(BIN)/python -m tools.reference
