@@ -230,6 +230,11 @@ def _data() -> Iterator[str]:
             yield _words("Flag", _FLAGS[table.name] | OFF_STATION_FLAGS)
         if table.name == "wind":
             yield _words("`ti_cup_flag`", TI_CUP_FLAGS)
+            yield "## merged.csv"
+            yield (
+                "[The merged series](../wind.md#two-lidars): the winning rows of wind.csv that have a speed."
+                " `height_m` is the series', and `measured_height_m` that of the lidar named in `sensor`."
+            )
     yield from (
         "## alerts.csv",
         _columns(Alert),
