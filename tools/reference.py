@@ -20,6 +20,7 @@ from flsd.config.station import StationConfig
 from flsd.config.survey import Survey
 from flsd.model.alerts import CODES, EVENT_KINDS, Alert, Event
 from flsd.model.records.codec import columns
+from flsd.model.records.currents import CURRENT_FLAGS
 from flsd.model.records.motion import MOTION_FLAGS
 from flsd.model.records.record import CLOCK_QUALITIES, OFF_STATION_FLAGS, RECORD_FLAGS, TABLES, Record
 from flsd.model.records.scanning import SCAN_FLAGS
@@ -40,7 +41,12 @@ from tools.sample_fields import SAMPLE_FIELDS
 FOLDER = Path(__file__).parent.parent / "docs/reference"
 
 _NOTICE = "<!-- Written by `make reference` from the source. Edit the declarations, not this page. -->"
-_FLAGS = {"wind": WIND_FLAGS | SCAN_FLAGS, "motion": MOTION_FLAGS, "waves": WAVE_FLAGS}
+_FLAGS = {
+    "wind": WIND_FLAGS | SCAN_FLAGS,
+    "motion": MOTION_FLAGS,
+    "waves": WAVE_FLAGS,
+    "currents": CURRENT_FLAGS,
+}
 _TOML = "TOML, in UTF-8, UTF-16 or cp1252, of at most 1 MiB. Relative paths start at the file's folder."
 _PLURALS = {int: "whole numbers", float: "numbers", str: "texts"}
 _PARSED = {

@@ -2,6 +2,7 @@
 
 from flsd_drivers.samples import (
     Beam,
+    Current,
     Fix,
     HeaveBurst,
     Interference,
@@ -95,6 +96,20 @@ SAMPLE_FIELDS: dict[type, dict[str, str]] = {
         "name": "As its crew typed it",
         "aid": "True for an aid to navigation, such as a buoy or a platform",
         "off_position": "An aid's own flag, which has a meaning only if it floats",
+    },
+    Current: {
+        "range_m": "Per cell: from the instrument to its middle",
+        "east": "Per cell: m/s towards the east of the instrument's compass",
+        "north": "Per cell: m/s towards its north",
+        "up": "Per cell: m/s, upwards",
+        "looking": "`up` or `down`; empty if it is not known",
+        "depth_m": "Of the instrument, below the surface",
+        "clear_range_m": "Cells beyond this hear the surface or the seabed, and are in no record",
+        "heading": "Degrees, as the instrument states it",
+        "pitch": "Degrees, in its maker's convention",
+        "roll": "Degrees, in its maker's convention",
+        "declination_deg": "What the instrument says that it has added to its compass",
+        "withheld": "Why no cell has a value, if it reports a fault or its axes cannot be turned",
     },
     Measurement: {
         "values": "Numbers by name, such as `wind_speed`, `air_temperature` or `battery_voltage`",

@@ -18,6 +18,8 @@ _BUILT_IN = {
     "microstrain": "microstrain",
     "modbus": "modbus",
     "nmea": "nmea",
+    "nortek": "nortek",
+    "pd0": "pd0",
     "sbg": "sbg",
     "pattern": "pattern",
     "sdi12": "sdi12",

@@ -3,7 +3,7 @@
 One convention holds from here on: UTC seconds since 1970; SI units and degrees; body axes forward,
 starboard, down; roll positive starboard down, pitch positive bow up, heading clockwise from north; heave
 and vertical wind positive up; radial speed positive away from the lidar; directions are where wind and
-waves come from. A missing number is NaN.
+waves come from, and currents are given as where they flow towards. A missing number is NaN.
 
 `time` is the instrument's own stamp where it gives one, else the arrival time, else None.
 """
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 __all__ = [
     "Beam",
+    "Current",
     "Fix",
     "Floats",
     "HeaveBurst",
@@ -261,6 +262,36 @@ class Vessel:
 
 
 @dataclass(slots=True)
+class Current:
+    """One profile of a current profiler, or one reading of a current meter, on the earth's axes.
+
+    Velocities are m/s towards the instrument's own east and north, and are NaN where they are invalid.
+    """
+
+    kind: ClassVar[str] = "current"
+    time: float | None
+    range_m: Floats
+    """From the instrument to the middle of each cell."""
+    east: Floats
+    north: Floats
+    up: Floats
+    looking: str = ""
+    """`up` or `down`; empty if it is not known."""
+    depth_m: float = nan
+    """Of the instrument, below the surface."""
+    clear_range_m: float = nan
+    """Cells beyond this hear the surface or the seabed."""
+    heading: float = nan
+    pitch: float = nan
+    roll: float = nan
+    """These three are as the instrument states them, in its maker's convention."""
+    declination_deg: float = 0.0
+    """What the instrument says that it has added to its compass."""
+    withheld: str = ""
+    """Why no cell has a value, if the instrument reports a fault or its axes cannot be turned."""
+
+
+@dataclass(slots=True)
 class Measurement:
     """Named scalars. A name that ends in `direction` is an angle, and is averaged on the circle.
 
@@ -284,6 +315,7 @@ Sample = (
     | Waves
     | Spectrum
     | HeaveBurst
+    | Current
     | Measurement
     | Interference
     | Vessel

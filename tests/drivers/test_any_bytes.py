@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from support import frames as f
 from support import navigation as n
+from support import profilers
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ SPECIMENS = {
     "ais": Specimen(
         "ais", _each(lambda i: (n.ais_position if i % 2 else n.ais_name)(235000001 + i), 8), limit=256
     ),
+    "nortek-nmea": Specimen("nortek", _each(profilers.pnor), limit=4096),
+    "nortek-ad2cp": Specimen("nortek", _each(profilers.ad2cp)),
+    "nortek-aquadopp": Specimen("nortek", _each(profilers.aquadopp)),
+    "pd0": Specimen("pd0", _each(profilers.pd0)),
+    "pd0-hex": Specimen("pd0", _each(lambda i: profilers.pd0(i).hex().upper() + "\r\n")),
     "tss1": Specimen("tss1", _each(lambda i: f":0A0010  002{i}F 0150 -0075\r\n"), limit=256),
     "triaxys": Specimen("triaxys", _each(lambda i: f.sentence(_TRIAXYS.format(i))), limit=131072),
     "gill": Specimen("gill", _each(lambda i: f.gill(f"Q,04{i},010.20,M,00,")), limit=512),

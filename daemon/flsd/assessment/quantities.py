@@ -24,10 +24,16 @@ class Quantity:
     cf_method: str = ""
     """The statistic, where CF has a word for it and the WRA Data Model has none."""
 
+    @property
+    def in_water(self) -> bool:
+        """Its channels are cells of a current profile, whose heights are below the surface."""
+        return self.name.startswith("cell_current_")
+
 
 _WAVE = "sea_surface_wave"
 _TM02 = f"{_WAVE}_mean_period_from_variance_spectral_density_second_frequency_moment"
 _TP = f"{_WAVE}_period_at_variance_spectral_density_maximum"
+_TOWARDS = "sea_water_velocity_to_direction"
 _SPEED, _DIRECTION = "wind_speed", "wind_direction"
 
 # fmt: off
@@ -68,6 +74,13 @@ _TABLE = (
              average="angle"),
     Quantity("water_level", "Tide height", "m", -20, 20, "water_level"),
     Quantity("current_speed", "Current speed", "m/s", 0, 10, "water_speed", "sea_water_speed"),
+    Quantity("current_direction", "Direction that the current flows towards", "deg", 0, 360,
+             "water_direction", _TOWARDS, average="angle", wra_note="towards"),
+    Quantity("cell_current_speed", "Current speed at depth", "m/s", 0, 10, "water_speed", "sea_water_speed"),
+    Quantity("cell_current_direction", "Direction that the current at depth flows towards", "deg", 0, 360,
+             "water_direction", _TOWARDS, average="angle", wra_note="towards"),
+    Quantity("cell_current_up", "Upward current at depth", "m/s", -10, 10, "vertical_water_speed",
+             "upward_sea_water_velocity"),
     Quantity("tilt", "Tilt", "deg", 0, 180, "tilt", cf_method="root_mean_square"),
     Quantity("tilt_max", "Greatest tilt", "deg", 0, 180, "tilt", wra_statistic="max", average="max"),
     Quantity("heading", "Heading", "deg", 0, 360, "orientation", "platform_orientation", average="angle"),

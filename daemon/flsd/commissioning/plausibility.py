@@ -10,9 +10,10 @@ from flsd.config.mooring import MooringSettings
 from flsd.config.station import StationConfig
 from flsd.core.geodesy import distance_m, offset_m
 from flsd.model.entries import OperatorOverrides
+from flsd.processing.currents import is_tilted, turn_to_true_deg
 from flsd.processing.mooring.area import watch_area
 from flsd.processing.motion.frames import GRAVITY, down_in_body, rotation, tilt_of
-from flsd_drivers.samples import Beam, Fix, Motion, Wind
+from flsd_drivers.samples import Beam, Current, Fix, Motion, Wind
 
 Doubt = tuple[Verdict, str]
 
@@ -27,10 +28,28 @@ def doubts(heard: ProbeCapture, config: StationConfig) -> Iterator[Doubt]:
     if fixes and config.mooring:
         yield from _position(fixes[-1], config.mooring)
     yield from _attitude([sample for sample in samples if isinstance(sample, Motion)], heard)
+    if profiles := [sample for sample in samples if isinstance(sample, Current)]:
+        yield from _current(profiles[-1], heard)
     speeds = [sample.speed for sample in samples if isinstance(sample, Wind)]
     speeds += [sample.radial_speed for sample in samples if isinstance(sample, Beam)]
     if speeds and all(np.isnan(each).all() for each in speeds):
         yield "warn", "no valid wind at any height; is the window covered, or is there fog?"
+
+
+def _current(profile: Current, heard: ProbeCapture) -> Iterator[Doubt]:
+    if profile.withheld:
+        yield "FAIL", f"its currents are withheld: {profile.withheld}"
+    elif is_tilted(profile):
+        yield "warn", "it leans too far to give currents; is it still on deck?"
+    elif np.isnan(profile.east[~(profile.range_m > profile.clear_range_m)]).all():
+        yield "warn", "no valid current in any cell; is it in the water?"
+    if turn_to_true_deg(profile, heard.settings.mounting) is None:
+        yield "warn", "its north is magnetic; set declination_deg, or true_heading if it corrects itself"
+    if np.isnan(profile.depth_m):
+        yield "warn", "it gives no pressure, so its cells have no depth; set depth_m"
+    elif np.isnan(profile.clear_range_m):
+        key = "water_depth_m" if profile.looking else "looking"
+        yield "warn", f"cells beyond the seabed or the surface cannot be told from good ones; set {key}"
 
 
 def _position(fix: Fix, mooring: MooringSettings) -> Iterator[Doubt]:

@@ -11,6 +11,7 @@ from flsd.config.coordinates import format_position
 from flsd.core.times import format_time
 from flsd_drivers.samples import (
     Beam,
+    Current,
     Fix,
     Floats,
     HeaveBurst,
@@ -48,6 +49,12 @@ def _describe(sample: Sample, earlier: Sequence[Sample], values: dict[str, float
             rows = zip(sample.height_m, sample.speed, sample.direction, strict=True)
             valid = [f"{h:g} m {v:.1f} m/s from {d:.0f}" for h, v, d in rows if not math.isnan(v)]
             return ", ".join(valid[:: len(valid) // 4 + 1]) or "no valid height"
+        case Current():
+            speeds, towards = np.hypot(sample.east, sample.north), np.arctan2(sample.east, sample.north)
+            cells = zip(sample.range_m, speeds, np.degrees(towards) % 360, strict=True)
+            valid = [f"{r:g} m {v:.2f} m/s towards {d:.0f}" for r, v, d in cells if not math.isnan(v)]
+            flow = ", ".join(valid[:: len(valid) // 4 + 1]) or "no valid cell"
+            return f"{len(sample.range_m)} cells, looking {sample.looking or 'up or down'}: {flow}"
         case Spectrum():
             return f"{len(sample.frequency_hz)} bands"
         case HeaveBurst():

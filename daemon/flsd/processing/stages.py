@@ -8,6 +8,7 @@ from typing import Any
 from flsd.config.station import StationConfig
 from flsd.model.records.codec import tidy
 from flsd.model.records.record import Record
+from flsd.processing.currents import CurrentStage
 from flsd.processing.health.alarms import AlarmRules
 from flsd.processing.health.lines import LineRules
 from flsd.processing.health.records import RecordRules
@@ -37,6 +38,7 @@ class Stages:
             self.positions,
             *filter(None, [self.positions.traffic]),
             Measurements(config),
+            CurrentStage(config),
             *wind_stages(config, emit),
             *scanning_stages(config, emit),
             self.liveness,

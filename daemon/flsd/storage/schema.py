@@ -103,3 +103,12 @@ def m004_history(db: Database) -> None:
 @ARCHIVE()
 def m005_alert_vessels(db: Database) -> None:
     db.execute("ALTER TABLE alerts ADD COLUMN vessels TEXT")
+
+
+@ARCHIVE()
+def m006_currents(db: Database) -> None:
+    db.execute(
+        "CREATE TABLE currents (station TEXT, start REAL, place INTEGER, sensor TEXT, range_m REAL,"
+        " depth_m REAL, speed REAL, direction REAL, east REAL, north REAL, up REAL, count INTEGER,"
+        " availability_pct REAL, flags TEXT, PRIMARY KEY (station, start, place)) STRICT, WITHOUT ROWID"
+    )

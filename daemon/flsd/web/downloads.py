@@ -88,6 +88,7 @@ _ABOUT = {
     "position": "Mean position and distance from the anchor",
     "motion": "Tilt, heading and heave",
     "waves": "Sea state",
+    "currents": "Current at each depth",
     "measurements": "Battery, weather and other quantities",
     "scanning": "What each filter removed from scanning lidars",
     "sensors": "Samples from each sensor",

@@ -10,6 +10,7 @@ from flsd_sim.instruments.modbus import Epever, Inclinometer, ModbusLidar
 from flsd_sim.instruments.nmea import Compass, Gnss, Seapath, WeatherStation
 from flsd_sim.instruments.playback import Playback
 from flsd_sim.instruments.polled import HullMonitor, Sdi12Sensor, SeaBird
+from flsd_sim.instruments.profilers import Signature, Workhorse
 from flsd_sim.instruments.sbg import Sbg
 from flsd_sim.instruments.triaxys import Triaxys
 from flsd_sim.instruments.tss1 import Tss1
@@ -65,6 +66,8 @@ MODELS = {
     "seabird": Model(SeaBird, "CTD: an SBE37, which must be started"),
     "wxt": Model(Wxt, "Weather station: Vaisala ASCII"),
     "triaxys": Model(Triaxys, "Wave sensor: statistics, spectrum and heave"),
+    "nortek": Model(Signature, "Current profiler: NMEA telemetry"),
+    "pd0": Model(Workhorse, "Current profiler: binary PD0 in beam velocities"),
     "vedirect": Model(SolarCharger, "Solar charger"),
     "vedirect-monitor": Model(BatteryMonitor, "Battery monitor"),
     "table": Model(Toa5Logger, "Data logger: TOA5 rows of weather and battery voltage"),

@@ -23,6 +23,9 @@ class Site:
     swing_m: float = setting(80.0, "How far from its anchor the mooring lets the buoy go", low=0, high=50000)
     tide_range_m: float = setting(3.0, "Spring range of the tide", low=0, high=20)
     tide_speed: float = setting(0.5, "Spring peak of the tidal stream, m/s", low=0, high=5)
+    water_depth_m: float = setting(
+        40.0, "Depth of the sea, which shapes the current's profile", low=2, high=11000
+    )
     battery_ah: float = setting(400.0, "Capacity of the 12 V battery", above=0, high=1e5)
     battery_soc_pct: float = setting(85.0, "Its charge at the start", low=0, high=100)
     solar_w: float = setting(400.0, "Panel output with the sun overhead in a clear sky", low=0, high=1e4)

@@ -51,11 +51,16 @@ class Mooring:
         """Height of the water above its mean."""
         return np.asarray(self._tide(times).real * self._site.tide_range_m / 2)
 
+    def current(self, times: Floats, depths_m: Floats) -> Floats:
+        """The tidal stream by time and depth, north and east. It follows a 1/7 power law from the seabed."""
+        share = np.clip(1 - depths_m / self._site.water_depth_m, 0, 1) ** (1 / 7)
+        flow = np.multiply.outer(self._stream(times), share)
+        return np.stack([flow.real, flow.imag], axis=-1)
+
     def offset_m(self, times: Floats) -> Floats:
         """North and east of where the anchor was laid, a row per time."""
         held = np.minimum(times, self._broken_at)
-        tide = self._tide(held)
-        stream = (tide.real + 1j * _MINOR_AXIS * tide.imag) * self._flood * self._site.tide_speed
+        stream = self._stream(held)
         speed, direction = (
             self._timeline[key].mean(held, _WIND_MEMORY_S) for key in ("wind_speed", "wind_direction")
         )
@@ -76,6 +81,11 @@ class Mooring:
         latitude = origin + offset_m[:, 0] * squash**1.5 / (_EQUATOR_M * (1 - _ECCENTRICITY2))
         turn = offset_m[:, 1] * squash**0.5 / (_EQUATOR_M * np.cos((latitude + origin) / 2))
         return np.degrees(latitude), (self._site.longitude + np.degrees(turn) + 180) % 360 - 180
+
+    def _stream(self, times: Floats) -> np.ndarray:
+        """At the surface, as north + i east."""
+        tide = self._tide(times)
+        return np.asarray((tide.real + 1j * _MINOR_AXIS * tide.imag) * self._flood * self._site.tide_speed)
 
     def _tide(self, times: Floats) -> np.ndarray:
         terms = zip(_CONSTITUENTS, self._phases, strict=True)

@@ -26,7 +26,7 @@ def write_netcdf(path: Path, dataset: Dataset, today: date) -> None:
     import netCDF4
 
     channels = exported_channels(dataset)
-    heights = sorted({channel.height_m for channel in channels if channel.height_m is not None})
+    heights, below = (_heights(channels, in_water=each) for each in (False, True))
     variables: dict[tuple[str, str], list[Channel]] = defaultdict(list)
     for channel in channels:
         variables[channel.quantity, channel.sensor].append(channel)
@@ -41,8 +41,20 @@ def write_netcdf(path: Path, dataset: Dataset, today: date) -> None:
             }
         )
         coordinates = _write_axes(file, dataset, heights)
+        if below:
+            file.createDimension("depth", len(below))
+            depth = file.createVariable("depth", "f8", ("depth",))
+            depth.setncatts({"standard_name": "depth", "units": "m", "positive": "down"})
+            depth[:] = np.negative(below)
         for (quantity, sensor), members in variables.items():
-            _write_variable(file, quantity, sensor, members, heights, coordinates)
+            levels = below if QUANTITIES[quantity].in_water else heights
+            _write_variable(file, quantity, sensor, members, levels, coordinates)
+
+
+def _heights(channels: list[Channel], *, in_water: bool) -> list[float]:
+    """The levels in the air or in the water, from the surface outwards."""
+    found = {c.height_m for c in channels if QUANTITIES[c.quantity].in_water == in_water}
+    return sorted((height for height in found if height is not None), reverse=in_water)
 
 
 def _write_axes(file: Any, dataset: Dataset, heights: list[float]) -> str:
@@ -83,7 +95,8 @@ def _write_variable(
     label = f"{name}__{re.sub('[^A-Za-z0-9]', '_', sensor)}" if sensor else name
     while label.lower() in map(str.lower, file.variables):
         label += "_"
-    variable = file.createVariable(label, "f8", ("time", "height")[: values.ndim], zlib=True, fill_value=nan)
+    axes = ("time", "depth" if quantity.in_water else "height")
+    variable = file.createVariable(label, "f8", axes[: values.ndim], zlib=True, fill_value=nan)
     statistic = "max" if quantity.average == "max" else quantity.wra_statistic
     method = quantity.cf_method or _METHODS.get(statistic)
     attributes = {

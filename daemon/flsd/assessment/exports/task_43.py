@@ -112,6 +112,7 @@ def _sensors(channel: Channel, dataset: Dataset) -> dict[str, Any]:
         }
         for each in dataset.site.sensor_periods
         if channel.height_m is not None and each.sensor == channel.sensor and each.serial_number
+        if channel.sensor or not QUANTITIES[channel.quantity].in_water
         if each.since < dataset.end and each.until > first
     ]
     return {"sensor": found} if found else {}
@@ -123,6 +124,8 @@ def _file_column(channel: Channel) -> str:
     whole, point, decimals = f"{abs(height or 0):g}".partition(".")
     place = "null" if height is None else f"{'-' * (height < 0)}{whole:0>3}{point}{decimals}"
     sensor_type = "null" if height is None or channel.sensor else "lidar"
+    if quantity.in_water:
+        sensor_type = "adcp"
     parts = (quantity.wra_type, quantity.wra_statistic, place, sensor_type, _part(channel.sensor) or "null")
     return "__".join(filter(None, (*parts, _unit(quantity) or "null", quantity.wra_note)))
 

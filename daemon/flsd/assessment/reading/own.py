@@ -9,6 +9,7 @@ import pandas as pd
 
 from flsd.assessment.dataset import Channel, Dataset, Removal, SiteMetadata, plausible
 from flsd.assessment.quantities import column_name
+from flsd.assessment.reading import currents
 from flsd.assessment.reading.merged import merged_frame, merged_lidars
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.timeline import usual_step
@@ -49,7 +50,9 @@ _PLAIN_TABLES = (
         "waves", {"hm0": "hm0", "hmax": "hmax", "tp": "tp", "tm02": "tm02", "direction": "wave_direction"}
     ),
 )
-_OF_THE_SITE = frozenset((*_WIND, *_AIR, *_WATER, "rain", *_PLAIN_TABLES[-1].quantities.values()))
+_OF_THE_SITE = frozenset(
+    (*_WIND, *_AIR, *_WATER, "rain", *currents.CURRENT_QUANTITIES, *_PLAIN_TABLES[-1].quantities.values())
+)
 
 
 def own_dataset(
@@ -67,6 +70,10 @@ def own_dataset(
     for table in _PLAIN_TABLES:
         if (rows := fetch(table.name, tuple(table.quantities), ())) is not None:
             channels += [_first_valid(rows, column, name, start) for column, name in table.quantities.items()]
+    if (rows := fetch("currents", currents.NUMBERS, ("sensor", "flags"))) is not None and len(rows):
+        sparse, magnetic = _flagged(rows, "low_availability"), _flagged(rows, "magnetic")
+        found, remarks = currents.current_channels(rows, start, sparse=sparse, magnetic=magnetic)
+        channels, notes = channels + found, notes + remarks
     if (rows := fetch("measurements", ("mean",), ("name",))) is not None:
         channels += _measurements(rows, start)
     if records is not None and (during := _flagged(records, "maintenance")).any():

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from flsd.model.records.columns import column
+from flsd.model.records.currents import CurrentRow
 from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.record import Record
 from flsd.model.records.waves import WaveRow
@@ -13,6 +14,7 @@ _MOTION = ("attitude", "heading", "heave", "time motion")
 _LIDAR = ("beams", "passes", "statistics", "time beam", "time wind")
 _WIND = (*_LIDAR, "anemometer")
 _WAVES = ("waves", "time waves", "time heave")
+_CURRENTS = ("currents", "time current")
 _LACKS_MOTION = frozenset({"motion_gap", "no_heading"})
 _KEPT_SHARE = 0.1
 _KEPT_S = 120.0
@@ -60,6 +62,7 @@ def flagged(record: Record, spans: Sequence[FrozenSpan]) -> Record:
         motion=replace(record.motion, flags=_with("frozen", record.motion.flags))
         if motion and record.motion
         else record.motion,
+        currents=_current_rows(record, {span.sensor for span in spans if span.key.startswith(_CURRENTS)}),
         waves=(
             *rows,
             *(WaveRow(sensor=name, method="instrument", flags=("frozen",)) for name in without_row),
@@ -89,6 +92,8 @@ def _without_repeats(record: Record, span: FrozenSpan, *, emptied: bool) -> Reco
 
     if emptied and span.key.startswith(_WAVES):
         record = replace(record, waves=tuple(row for row in record.waves if row.sensor != span.sensor))
+    if emptied and span.key.startswith(_CURRENTS):
+        record = replace(record, currents=tuple(row for row in record.currents if row.sensor != span.sensor))
     if no_heading and record.motion:
         record = replace(record, motion=replace(record.motion, heading=None, heading_std=None))
     return replace(
@@ -96,6 +101,12 @@ def _without_repeats(record: Record, span: FrozenSpan, *, emptied: bool) -> Reco
         wind=tuple(map(wind_row, record.wind)),
         measurements=tuple(filter(is_kept, record.measurements)),
     )
+
+
+def _current_rows(record: Record, frozen: set[str]) -> tuple[CurrentRow, ...]:
+    rows = [replace(r, flags=_with("frozen", r.flags)) if r.sensor in frozen else r for r in record.currents]
+    without_row = sorted(frozen - {row.sensor for row in rows})
+    return (*rows, *(CurrentRow(name, flags=("frozen",)) for name in without_row))
 
 
 def _with(word: str, flags: tuple[str, ...]) -> tuple[str, ...]:

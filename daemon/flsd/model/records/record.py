@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from flsd.model.records.columns import column
+from flsd.model.records.currents import CurrentRow
 from flsd.model.records.measurements import MeasurementRow, SensorRow
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.position import PositionRow
@@ -30,6 +31,7 @@ class Record:
     scanning: tuple[ScanRow, ...] = column("Rows of scanning.csv", default=())
     sensors: tuple[SensorRow, ...] = column("Rows of sensors.csv", default=())
     reprocessed: ReprocessedRow | None = column("The row of reprocessed.csv")
+    currents: tuple[CurrentRow, ...] = column("Rows of currents.csv", default=())
 
     @property
     def end(self) -> float:
@@ -61,6 +63,7 @@ TABLES = (
     Table("position", PositionRow, single=True),
     Table("motion", MotionRow, single=True),
     Table("waves", WaveRow),
+    Table("currents", CurrentRow),
     Table("measurements", MeasurementRow),
     Table("scanning", ScanRow),
     Table("sensors", SensorRow),
@@ -87,9 +90,9 @@ OFF_STATION_FLAGS = {
     "adrift": "Measured outside the watch circle; reports and availability leave it out",
     "maintenance": "Measured in maintenance mode; reports and availability leave it out",
 }
-"""Flags of a record that its wind, motion and wave rows repeat."""
+"""Flags of a record that its wind, motion, wave and current rows repeat."""
 
-_Flagged = TypeVar("_Flagged", WindRow, MotionRow, WaveRow)
+_Flagged = TypeVar("_Flagged", WindRow, MotionRow, WaveRow, CurrentRow)
 
 CLOCK_QUALITIES = {
     "gnss": "Held to valid GNSS time",
@@ -122,6 +125,7 @@ def with_off_station_flags(record: Record, *more: str) -> Record:
         wind=tuple(map(flagged, record.wind)),
         motion=record.motion and flagged(record.motion),
         waves=tuple(map(flagged, record.waves)),
+        currents=tuple(map(flagged, record.currents)),
     )
 
 

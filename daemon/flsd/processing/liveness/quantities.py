@@ -35,6 +35,7 @@ def limits_for(config: StationConfig) -> dict[str, Liveness]:
         "passes": Liveness("wind", 10, _HOUR_S, repeats=3, moves=17, loop=16, unique=True),
         "statistics": Liveness("wind", 30, _HOUR_S, repeats=1, moves=2, unique=True),
         "waves": Liveness("waves", 60, 3 * _HOUR_S, repeats=1, moves=3, loop=3, unique=True),
+        "currents": Liveness("currents", 60, 3 * _HOUR_S, repeats=2, moves=3, unique=True),
         "anemometer": Liveness("wind", 60, health.frozen_anemometer_s),
         "vane": Liveness("wind direction", 120),
         "weather": Liveness("measurements", health.frozen_s, 24 * _HOUR_S, jitters=True),

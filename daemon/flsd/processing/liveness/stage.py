@@ -15,15 +15,26 @@ from flsd.processing.liveness.gyros import GyroSwing
 from flsd.processing.liveness.quantities import digest, finite, limits_for
 from flsd.processing.liveness.rule import ReadingSeries
 from flsd.processing.stage import Refusals, Stage
-from flsd_drivers.samples import Beam, Fix, HeaveBurst, Measurement, Motion, MotionBlock, Sample, Waves, Wind
+from flsd_drivers.samples import (
+    Beam,
+    Current,
+    Fix,
+    HeaveBurst,
+    Measurement,
+    Motion,
+    MotionBlock,
+    Sample,
+    Waves,
+    Wind,
+)
 
 _MOST_SERIES = 32
 """For each sensor. The names of measurements come from outside, so their number is bounded."""
 _MOST_SPANS = 100
 _VARIED_CHANGES = 3
-_NEVER_CONSTANT = frozenset({"fix", "track", "time", "beams", "passes", "statistics"})
+_NEVER_CONSTANT = frozenset({"fix", "track", "time", "beams", "passes", "statistics", "currents"})
 """These are judged even if they have never varied. Any other may be a fixed value in an unused field."""
-_REPORTS = ("statistics", "waves")
+_REPORTS = ("statistics", "waves", "currents")
 """One of these covers a whole period, and is sound even if the next one repeats it."""
 _JUDGED_COLUMNS = [*range(MotionBlock.HEAVE + 1), MotionBlock.RATE.start + 1, MotionBlock.RATE.start + 2]
 _ATTITUDE_COLUMNS = [MotionBlock.ROLL, MotionBlock.PITCH, *range(MotionBlock.HEAVE, MotionBlock.SETTLED)]
@@ -159,6 +170,13 @@ class LivenessStage(Stage):
             # One or two rounded figures can come again by chance.
             rests = len(values) < 3 or not sample.hm0 > quantities.FLAT_SEA_M
             return self._judge(sensor, "waves", time, hash(values), rests=rests)
+        if isinstance(sample, Current) and not quantities.is_blank(np.hypot(sample.east, sample.north)):
+            # One or two rounded cells can come again by chance, but hardly with the same heading and tilt.
+            few = np.isfinite(sample.east).sum() < 3
+            attitude = np.array((sample.heading, sample.pitch, sample.roll)) if few else None
+            return self._judge(
+                sensor, "currents", time, digest(sample.east, sample.north, sample.up, attitude)
+            )
         if isinstance(sample, HeaveBurst):
             rests = not (np.abs(sample.heave) > quantities.FLAT_SEA_M / 2).any()
             return self._judge(sensor, "waves burst", time, digest(sample.heave), rests=rests)

@@ -1,0 +1,1 @@
+"""What the drivers of current profilers share: their keys, their framing, and the way to a sample."""
