@@ -16,6 +16,7 @@ from flsd.runtime.clock import configured_clock
 from flsd.shore.sending import commands_of, submit_command
 from support.broker import Broker
 from support.builders import brief_alert, random_record
+from support.command import free_port
 from support.mqtt_endpoints import Buoy, Shore
 from support.pages import Webhook
 from support.waiting import until
@@ -114,6 +115,29 @@ async def test_commands_run_once_and_a_cancelled_order_stays_cancelled(tmp_path)
             assert len(command_log(north)) == len(command_log(south)) == 4
 
 
+@pytest.mark.parametrize("common", [True, False])
+async def test_a_broker_each_with_or_without_one_in_common(tmp_path, common):
+    with Broker(tmp_path) as one, Broker(tmp_path) as two, Broker(tmp_path) as third:
+        between = third.link("shores") if common else ""
+        north = shore_of(tmp_path, "north", one.link("a") + between, peer='name = "south"')
+        south = shore_of(tmp_path, "south", two.link("b") + between, peer='name = "north"')
+        south.file.write_text(
+            south.file.read_text().replace("[peer]", f"compare_s = {int(not common)}\n[peer]")
+        )
+        async with contextlib.AsyncExitStack() as stack:
+            await asyncio.gather(*map(stack.enter_async_context, (north, south)))
+            await until(lambda: not common or copied(north, south))
+            links = one.link("a") + ("" if common else two.link("b"))
+            buoy = await stack.enter_async_context(Buoy(tmp_path, links))
+            await until(lambda: all(each.up for each in buoy.uplink.link_status()))
+            await buoy.add(random_record(0, 2), brief_alert(time.time()))
+            send(south, "status")
+            await until(lambda: [ok for *_, ok in command_log(south)] == [True] and south.stored("records"))
+            await until(lambda: south.stored("alerts") == north.stored("alerts") == buoy.stored("alerts"))
+            assert south.stored("records") == buoy.stored("records")
+            assert len(buoy.executed) == 1
+
+
 async def test_each_reports_the_other_quiet_and_check_says_why(tmp_path, monkeypatch):
     monkeypatch.setattr("flsd.commissioning.pairing._TIMEOUT_S", 1.0)
 
@@ -136,3 +160,23 @@ async def test_each_reports_the_other_quiet_and_check_says_why(tmp_path, monkeyp
             heard, warning = await check(north)
             assert heard == "ok    peer: shore south hears this one, and answers over a"
             assert "has no [notify.NAME]" in warning
+
+
+async def test_a_lone_shore_pings_the_dead_mans_url(tmp_path, monkeypatch):
+    pings, port = [], free_port()
+
+    async def take(reader, writer):
+        pings.append(await reader.readline())
+        writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+        writer.close()
+
+    monkeypatch.setenv("PING", f"http://127.0.0.1:{port}/s3cret")
+    monkeypatch.setenv("DUTY", f"json://127.0.0.1:{port}/")
+    tables = '[dead_man]\nurl_env = "PING"\nevery_s = 1\n[notify.duty]\nurl_env = "DUTY"\n'
+    with Broker(tmp_path) as broker:
+        async with (
+            await asyncio.start_server(take, "127.0.0.1", port),
+            Shore(tmp_path, tables + broker.link("a")),
+        ):
+            await until(lambda: pings)
+    assert pings[0] == b"GET /s3cret HTTP/1.1\r\n"

@@ -1,5 +1,6 @@
 """What two shores make of each other's changes, on a manual clock, and the dead-man's URL."""
 
+import asyncio
 import contextlib
 import logging
 import sqlite3
@@ -13,7 +14,9 @@ from aiohttp import web
 from flsd.config.shore import load_shore
 from flsd.core.errors import BadInputError
 from flsd.links.commands import Command
-from flsd.links.iridium.frames import FrameSigner
+from flsd.links.iridium.compact import SensorNames
+from flsd.links.iridium.frames import UP, FrameSigner
+from flsd.links.iridium.uplink import pack_alert
 from flsd.shore import command_log
 from flsd.shore.dead_man import DeadManSwitch, read_dead_man_url
 from flsd.shore.notifications import acknowledgements
@@ -23,7 +26,9 @@ from flsd.shore.peer.replica import Replica
 from flsd.shore.peer.service import PeerService
 from flsd.shore.peer.session import FRESH_S, PeerSession
 from flsd.shore.readiness import impairment
+from flsd.shore.satellite.delivery import Delivery
 from flsd.shore.satellite.downlink_sender import DownlinkSender, Route
+from flsd.shore.satellite.intake import Intake, SatelliteStation
 from flsd.shore.writer import StoreError
 from support.builders import alert, random_record
 from support.clock import NOON, ManualClock
@@ -213,35 +218,53 @@ def test_a_replayed_message_is_never_live():
     assert not restarted.accept(*first, 1)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("first_sends", [True, False])
-async def test_a_receipt_is_paid_for_once(tmp_path, hook, first_sends):
-    clock, paid, senders = ManualClock(), [], {}
-
-    async def pay(name, frame):
-        paid.append(name)
+@contextlib.asynccontextmanager
+async def talking(pair):
+    """Two peer services whose only broker is a function call."""
 
     async def sound():
         return ""
 
+    services = [PeerService(each.config, each.inbox, each.clock, each.notifications, sound) for each in pair]
     async with contextlib.AsyncExitStack() as stack:
-        services = []
-        for name in ("north", "south"):
-            shore = await stack.enter_async_context(paired(tmp_path, name, hook, clock))
-            shore.inbox.partner = PeerService(shore.config, shore.inbox, clock, shore.notifications, sound)
-            services.append(shore.inbox.partner)
+        for shore, service, other in zip(pair, services, services[::-1], strict=True):
+            shore.inbox.partner = service
+            post = partial(other._receive, "wire")
+            service._links = [SimpleNamespace(post=post, run=lambda *_: asyncio.Event().wait())]
+        for service in services:
+            await stack.enter_async_context(in_background(service.run()))
+        await until(lambda: all(each.present and each.describe()["copied"] for each in services))
+        yield
+
+
+async def test_a_breach_by_satellite_is_on_both_before_the_gateway_is_answered(pair, monkeypatch):
+    monkeypatch.setattr("flsd.shore.peer.service._HANDOVER_S", 60)
+    north, south = pair
+    signer = FrameSigner("buoy-1", b"k")
+    station = SatelliteStation(signer, SimpleNamespace(value=SensorNames()), None)
+    async with talking(pair):
+        intake = Intake("directip", {"1": station}, north.inbox, north.clock)
+        assert await intake.accept(Delivery(imei="1", payload=signer.close(UP, [pack_alert(alert())])))
+        assert [each.alert.code for each in await south.active()] == ["watch_breach"]
+
+
+@pytest.mark.parametrize("first_sends", [True, False])
+async def test_a_receipt_is_paid_for_once(pair, first_sends):
+    paid, senders = [], {}
+
+    async def pay(name, frame):
+        paid.append(name)
+
+    async with talking(pair), contextlib.AsyncExitStack() as stack:
+        for name, shore in zip(("north", "south"), pair, strict=True):
             route = Route("directip", partial(pay, name))
-            senders[name] = DownlinkSender(FrameSigner("buoy-1", b"k"), route, shore.inbox, clock, 0)
-        for service, other in (services, services[::-1]):
-            service._links = [SimpleNamespace(post=partial(other._receive, "wire"))]
-        for job in (*(each._send_forever for each in services), *(each.run for each in senders.values())):
-            await stack.enter_async_context(in_background(job()))
-        await until(lambda: all(each.present for each in services))
+            senders[name] = DownlinkSender(FrameSigner("buoy-1", b"k"), route, shore.inbox, shore.clock, 0)
+            await stack.enter_async_context(in_background(senders[name].run()))
         senders["south"].acknowledge(5, 0)
         if first_sends:
             senders["north"].acknowledge(5, 0)
             await until(lambda: not senders["south"]._receipts)
-        await clock.advance(50)
+        await pair[0].clock.advance(50)
     assert paid == ["north" if first_sends else "south"]
 
 

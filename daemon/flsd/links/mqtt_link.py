@@ -304,10 +304,12 @@ class MqttLink:
         return message
 
     def _take_command(self, verified: VerifiedMessage) -> None:
+        if type(number := verified.members.get("id")) is int and self.sender:
+            self.sender.note_command(number)
         try:
             self._dispatch.take(verified.read_whole(Command))
         except BadMessageError as error:
-            if type(number := verified.members.get("id")) is int:
+            if type(number) is int:
                 now = round(self._dispatch.shore_time.now())
                 self._dispatch.executor.report(CommandResult(number, now, False, str(error)))
             raise

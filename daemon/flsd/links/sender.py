@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from flsd.model.messages import MessageId
 from flsd.model.records.record import Record
 
 _ALERTS_AT_ONCE = 32
+_COMMANDS_REMEMBERED = 64
 _LONGEST_REPEAT = 40
 """In acknowledgement timeouts."""
 
@@ -49,6 +51,11 @@ class Sender:
         self._probed = -math.inf
         self._probe_asked = False
         self._unanswered_probes = 0
+        self._commanded: deque[int] = deque(maxlen=_COMMANDS_REMEMBERED)
+
+    def note_command(self, number: int) -> None:
+        """Answer this command here even on standby: the shore that gave it may listen nowhere else."""
+        self._commanded.append(number)
 
     def added(self) -> None:
         """Note that the outbox has a new message."""
@@ -76,8 +83,7 @@ class Sender:
         The `carrying` link sends status and events, and `records` unless those go by satellite.
         """
         due = [await self._alerts(), self._resend_pending()]
-        if carrying:
-            self._results()
+        self._results(carrying)
         due.append(self._status(carrying))
         if carrying and records:
             await self._newest_record()
@@ -118,11 +124,12 @@ class Sender:
                 self._send(message)
         return math.inf
 
-    def _results(self) -> None:
+    def _results(self, carrying: bool) -> None:
         acks = self._acks
         if acks.answering and "result" not in acks.pending and not acks.count_in_flight("result"):
             for result in list(self._dispatch.executor.unreported.values()):
-                self._send(Outgoing("result", self._dispatch.numbering.next(), result))
+                if carrying or result.id in self._commanded:
+                    self._send(Outgoing("result", self._dispatch.numbering.next(), result))
 
     def _status(self, carrying: bool) -> float:
         gap = self._pace.status_gap_s if self._status_stale else self._pace.status_s

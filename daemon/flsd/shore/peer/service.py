@@ -41,7 +41,7 @@ _POLL_S = 0.5
 _GAP_S = 0.05
 """Two messages go in each, which keeps within a managed broker's rate."""
 _HANDOVER_S = 1.0
-_START_S = 10.0
+_START_S = 5.0
 _DOWNLINK_S = 20.0
 """Well within the minute after which a station checks its mailbox."""
 _RESTORE_S = 120.0
