@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from flsd.model.records.columns import column
-from flsd.model.records.record import TABLES, Record, Table
+from flsd.model.records.record import OFF_STATION_FLAGS, TABLES, Record, Table
 from flsd.model.records.wind import WindRow
 
 MERGED = "merged"
@@ -24,7 +24,7 @@ SAME_HEIGHT_M = 2.0
 _SOUND = (
     *("compensated", "comp_attitude", "comp_heading", "comp_heave", "comp_surge_sway", "modelled"),
     *("despiked", "stamps_fitted", "tilt_rebuilt", "offset_held", "instrument", "flipped"),
-    *("adrift", "maintenance", ""),
+    *(*OFF_STATION_FLAGS, ""),  # the same for every lidar
 )
 _TURBULENCE_IN_DOUBT = (
     *("uncompensated", "motion_dominated", "mounting_mismatch", "motion_fitted"),
