@@ -88,9 +88,9 @@ def _shore(snapshot: dict[str, Any]) -> Iterator[str]:
     for link in snapshot["links"]:
         yield _line("link", f"{link['name']} {'connected' if link['connected'] else 'down'}", link["problem"])
     if peer := snapshot.get("peer"):
-        heard = f"heard {format_ago(peer['last_heard'] and parse_time(peer['last_heard']), now)}"
+        ago = f"heard {format_ago(peer['last_heard'] and parse_time(peer['last_heard']), now)}"
         state = "NOT HEARD NOW" if not peer["present"] else "all copied" if peer["copied"] else "copying"
-        yield _line("other shore", f"{peer['name'] or 'none'} {heard}", state, peer["problem"])
+        yield _line("other shore", f"{peer['name'] or 'none'} {ago}", state, peer["problem"])
     yield _line(
         "rejected", ", ".join(f"{n} {reason}" for reason, n in snapshot["rejected"].items()) or "nothing"
     )
