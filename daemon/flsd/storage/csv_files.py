@@ -9,7 +9,7 @@ from typing import Any, get_origin
 from flsd.core.times import format_time
 from flsd.model.alerts import Alert, Event
 from flsd.model.records.codec import ColumnSpec, columns
-from flsd.model.records.merged import READ_TABLES
+from flsd.model.records.merged import MERGED, READ_TABLES, winning_rows
 from flsd.model.records.record import Record
 from flsd.model.vessels import NearbyVessel, vessels_text
 
@@ -56,6 +56,16 @@ class CsvLayout:
         return ["" if (value := getattr(item, name)) is None else text(value) for name, text in self._cells]
 
 
+def _merged_lines(record: Record, wind_lines: list[list[str]]) -> list[list[str]]:
+    """The merged table's lines, from wind.csv's. Formatting the same rows twice would double the time."""
+    made = dict(zip(map(id, record.wind), wind_lines, strict=True))
+    lines = []
+    for height_m, row in winning_rows(record):
+        start, sensor, measured_m, *cells = made[id(row)]
+        lines.append([start, sensor, _number(height_m), *cells, measured_m])
+    return lines
+
+
 def write_csv_files(
     folder: Path, records: Iterable[Record], alerts: Iterable[Alert], events: Iterable[Event]
 ) -> int:
@@ -81,7 +91,12 @@ def write_csv_files(
         for record in records:
             start = format_time(record.start)
             heads.writerow([start, *head.cells(record)])
+            lines: dict[str, list[list[str]]] = {}
             for table, layout in layouts.items():
-                writers[table].writerows([start, *layout.cells(row)] for row in table.rows(record))
+                if table.name == MERGED:
+                    lines[table.name] = _merged_lines(record, lines["wind"])
+                else:
+                    lines[table.name] = [[start, *layout.cells(row)] for row in table.rows(record)]
+                writers[table].writerows(lines[table.name])
             count += 1
     return count

@@ -24,7 +24,7 @@ SAME_HEIGHT_M = 2.0
 _SOUND = (
     *("compensated", "comp_attitude", "comp_heading", "comp_heave", "comp_surge_sway", "modelled"),
     *("despiked", "stamps_fitted", "tilt_rebuilt", "offset_held", "instrument", "flipped"),
-    *(*OFF_STATION_FLAGS, ""),  # the same for every lidar
+    *(*OFF_STATION_FLAGS, "under_way", "no_position", ""),  # the same for every lidar
 )
 _TURBULENCE_IN_DOUBT = (
     *("uncompensated", "motion_dominated", "mounting_mismatch", "motion_fitted"),
@@ -114,12 +114,16 @@ class MergedWindRow(WindRow):
 _WIND_VALUES = attrgetter(*(each.name for each in fields(WindRow)))
 
 
+def winning_rows(record: Record) -> list[MergedRow]:
+    """The rows of merged.csv. What came by satellite was merged aboard."""
+    lidars = lidar_profiles(record.wind, {row.sensor for row in record.scanning})
+    best = merged_rows([record.wind] if "compact" in record.flags else lidars.values())
+    return [each for each in best if each.row.speed is not None]
+
+
 class _MergedTable(Table):
     def rows(self, record: Record) -> tuple[object, ...]:
-        lidars = lidar_profiles(record.wind, {row.sensor for row in record.scanning})
-        # What came by satellite was merged aboard.
-        best = merged_rows([record.wind] if "compact" in record.flags else lidars.values())
-        return tuple(_exported(height_m, row) for height_m, row in best if row.speed is not None)
+        return tuple(_exported(*each) for each in winning_rows(record))
 
 
 READ_TABLES = (*TABLES, _MergedTable(MERGED, MergedWindRow))
