@@ -35,12 +35,12 @@ class NmeaOptions:
         "bow", "What MWV angles count from: north for an aligned mast, or an anemometer with a compass"
     )
     wind_direction_is: Literal["from", "to"] = setting("from", "Whether MWV gives where the wind comes from")
+    near: float | None = None
+    """No key: for a capture with neither dates nor stamps, a time within 12 hours of its start."""
     transducers: dict[str, str] = setting(
         dict,
         'Names for XDR labels, as in `{ "BATTERY#1" = "battery_voltage" }`',
     )
-    near: float | None = None
-    """No key: for a capture with neither dates nor stamps, a time within 12 hours of its start."""
 
     def __post_init__(self) -> None:
         names = list(self.transducers.values())
