@@ -5,7 +5,7 @@ WORKERS ?= 5
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test quick bytecode lint peers bench accuracy soak reference clean
+.PHONY: demo test quick bytecode lint peers compare-currents bench accuracy soak reference clean
 
 demo: $(VENV)/has-demo
 	$(BIN)/flsd demo $(ARGS)
@@ -30,6 +30,12 @@ lint: $(VENV)/has-dev
 
 # The independent readers that some tests and benchmarks compare flsd with.
 peers: $(VENV)/has-dev $(VENV)/has-peers
+
+# MHKiT is too large for CI, so it has an environment of its own. Needs FLSD_FIELD_DATA.
+compare-currents: | $(BIN)/pip
+	$(BIN)/python -m venv build/mhkit
+	build/mhkit/bin/pip install --quiet mhkit==1.1.2
+	PYTHONPATH=drivers build/mhkit/bin/python -m benchmarks.currents
 
 # Speed and memory, each beside its baseline. Run it on a quiet machine; it takes over an hour.
 bench: peers

@@ -5,9 +5,13 @@ from dataclasses import replace
 import pytest
 
 from flsd.commissioning.alarms import probe_alarms
+from flsd.commissioning.check import inspect
 from flsd.commissioning.probe_capture import ProbeCapture
 from flsd.config.journalled import journal_text
 from flsd.core.errors import BadInputError
+from flsd.links.iridium.compact import SensorNames
+from flsd.links.iridium.frames import UP
+from flsd.links.iridium.uplink import pack_alert, read_uplink
 from flsd.model.alerts import ALARM, ALARM_NO_DATA, Alert
 from flsd.model.entries import OperatorOverrides, Received, Resume, SettingsInForce
 from flsd.processing.journal_processor import JournalProcessor
@@ -15,6 +19,7 @@ from flsd_drivers.sources.chunk import Chunk
 from support.builders import sentence
 from support.clock import NOON
 from support.health import HealthHarness, station
+from support.iridium import SIGNER
 
 
 def config(keys="above = 20", name="water_temperature", sensor="hull"):
@@ -160,3 +165,24 @@ def test_check_shows_each_alarms_reading(name, data, verdict, words):
     heard.take(Chunk(data), NOON)
     (finding,) = probe_alarms(settings, {"hull": heard})
     assert finding.verdict == verdict and words in finding.text
+
+
+def test_check_needs_no_sensor_to_find_a_misspelt_group():
+    hull = "[sensors.hull]\ndriver = \"pattern\"\npattern = 'L=(?P<leak>\\d)'\n"
+    found = inspect(station(f'{hull}[alarms.bilge]\nsensor = "hull"\nname = "leek"\nabove = 0.5'))
+    (failure,) = (each for each in found if each.verdict == "FAIL")
+    assert failure.subject == "alarms.bilge" and 'did you mean "leak"?' in failure.text
+
+
+@pytest.mark.parametrize("severity", ["info", "warning", "critical"])
+def test_by_satellite_it_keeps_its_name_and_severity(severity):
+    harness = Harness(config(f'above = 20\nseverity = "{severity}"'))
+    harness.run(1, hull=reads(25.5))
+    harness.run(140)
+    frame = SIGNER.close(UP, [pack_alert(alert) for alert in harness.alerts])
+    ashore = list(read_uplink(SIGNER, frame, SensorNames()))
+    assert [(each.code, each.subject, each.severity) for each in ashore] == [
+        (ALARM, "warm", severity),
+        (ALARM_NO_DATA, "warm", severity),
+    ]
+    assert ashore[0].value == 25.5

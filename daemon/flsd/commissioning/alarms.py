@@ -1,5 +1,6 @@
 """Whether each of the user's alarms has a measurement to judge."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from flsd.commissioning.findings import CheckFinding
@@ -23,3 +24,16 @@ def probe_alarms(config: StationConfig, heard: Mapping[str, ProbeCapture]) -> It
             yield CheckFinding("FAIL", key, f"{alarm.sensor} gave no value {shown(alarm.name)}; {advice}")
         else:
             yield CheckFinding("warn", key, f"not proven, because {alarm.sensor} gave no sample")
+
+
+def misnamed_alarms(config: StationConfig) -> Iterator[CheckFinding]:
+    """Alarms on a `pattern` sensor can be checked without listening: its groups are its measurements."""
+    for name, alarm in config.alarms.items():
+        sensor = config.sensors[alarm.sensor]
+        if sensor.driver == "pattern" and alarm.name not in (names := _groups(sensor.options.pattern)):
+            text = f"{alarm.sensor} has no group {shown(alarm.name)}; {suggestion(alarm.name, names)}"
+            yield CheckFinding("FAIL", f"alarms.{name}", text)
+
+
+def _groups(pattern: str) -> list[str]:
+    return list(re.compile(pattern).groupindex)

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Iterator
 
-from flsd.commissioning.alarms import probe_alarms
+from flsd.commissioning.alarms import misnamed_alarms, probe_alarms
 from flsd.commissioning.diagnosis import diagnose
 from flsd.commissioning.findings import CheckFinding
 from flsd.commissioning.listening import listen
@@ -30,6 +30,7 @@ def inspect(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
     counts = f"{_count(len(config.sensors), 'sensor')}, {_count(len(config.links), 'link')}"
     yield CheckFinding("ok", config.path.name, f"a valid station file for {config.station.id}: {counts}")
     yield from clashes(config)
+    yield from misnamed_alarms(config)
     for warning in geometry_warnings(config):
         yield CheckFinding("warn", "geometry", warning)
     if config.mooring and not config.links:

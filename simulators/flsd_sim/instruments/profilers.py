@@ -105,5 +105,5 @@ class Workhorse(_Profiler):
         struct.pack_into("<i", variable, 48, round(1000 * _DBAR))
         offsets = (12, 12 + len(fixed), 12 + len(fixed) + len(variable))
         body = bytes(fixed + variable) + b"\x00\x01" + counts.tobytes() + b"\0\0"
-        frame = b"\x7f\x7f" + struct.pack("<HxB3H", 12 + len(body), 3, *offsets) + body
+        frame: bytes = b"\x7f\x7f" + struct.pack("<HxB3H", 12 + len(body), 3, *offsets) + body
         return frame + struct.pack("<H", sum(frame) % 65536)
