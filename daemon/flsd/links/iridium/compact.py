@@ -23,7 +23,7 @@ UNNAMED = "satellite"
 
 _BATTERY = "battery_voltage"
 _HEALTH = ("alerts_standing", "sensors_silent")
-_DOUBTFUL = frozenset({"adrift", "crosswind", "icing", "mast_shadow"})
+_DOUBTFUL = frozenset({"adrift", "crosswind", "icing", "mast_shadow", "under_way", "flooding"})
 """A frame has one bit for wind that is not to be relied on, `low_availability`, so these set it too."""
 _INVALIDATES = {
     "no_ti": "speed_std",
