@@ -13,6 +13,7 @@ from benchmarks.fault_soak.run import LOOK_S, Outcome
 from benchmarks.fault_soak.simulation import START
 from flsd.core.geodesy import offset_m
 from flsd.model.records.record import Record
+from flsd.shore.agreement.copies import other_name
 from flsd_sim.truth import true_state
 
 DEADLINE_S = 240
@@ -181,12 +182,16 @@ def _differences(outcome: Outcome) -> Iterator[str]:
     two_copies = bool(outcome.buoy.plan.all("clone", "replace_disk"))
     copies = list(outcome.ashore.values()) if two_copies else [outcome.ashore[STATION]]
     disks = [outcome.aboard, outcome.aboard_later, *outcome.other_disks]
+    # Shore keeps a copy that it has set aside as it was, though the buoy may have revised it since.
+    revisions = {record.start: record.revision for record in outcome.aboard_later.records}
+    aside = outcome.ashore.get(other_name(STATION))
+    displaced = {r for r in (aside.records if aside else ()) if r.revision < revisions.get(r.start, 0)}
     for part in ("records", "alerts", "events"):
         ashore = {item for each in copies for item in getattr(each, part)}
         kept = set(getattr(outcome.aboard, part)) & set(getattr(outcome.aboard_later, part))
         for item in kept - ashore:
             yield f"shore lacks {item!r:.230}"
-        for item in ashore - {item for each in disks for item in getattr(each, part)}:
+        for item in ashore - {item for each in disks for item in getattr(each, part)} - displaced:
             if not (part == "alerts" and _is_shores_own(item.code, item.detail)):
                 yield f"only shore has {item!r:.230}"
     if len(outcome.aboard_later.records) < END_S // 240 and not two_copies:

@@ -2,7 +2,6 @@
 
 import contextlib
 import tempfile
-from functools import partialmethod
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -14,6 +13,7 @@ from flsd.processing.journal_processor import JournalProcessor
 from flsd.shore.routing import MessageRouter
 
 _MEMORY = Path("/dev/shm")
+_START_PROCESSOR = JournalProcessor.__init__
 
 
 async def _no_agreement(config: object, inbox: Any, clock: object) -> tuple[MessageRouter, Any]:
@@ -32,7 +32,7 @@ WITHOUT: dict[str, tuple[str, object]] = {
     "agreement": ("flsd.shore.service.start_agreement", _no_agreement),
     "settings": (
         "flsd.processing.journal_processor.JournalProcessor.__init__",
-        partialmethod(JournalProcessor.__init__, in_force=False),
+        lambda *given, **keys: _START_PROCESSOR(*given, **keys | {"in_force": False}),
     ),
 }
 """By kind of fault: what to replace, and with what, to take its fix out."""
