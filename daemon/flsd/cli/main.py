@@ -23,6 +23,7 @@ COMMANDS = {
     "bundle": "Pack what support needs, without secrets.",
     "decode": "Print a capture's samples as JSON Lines.",
     "replay": "Process captures, or a station's journal, at full speed.",
+    "reprocess": "Revise shore's records from a journal that was brought ashore.",
     "calibrate": "Find the sensors' mounting from captures or the journal.",
     "export": "Write stored records to files.",
     "sim": "Run the hardware-in-the-loop rig.",

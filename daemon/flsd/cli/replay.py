@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from flsd.cli.arguments import time_argument
 from flsd.config.station import StationConfig, load_station
 from flsd.core.errors import BadInputError
 from flsd.station.replay.edits import JournalEdits
@@ -18,6 +19,7 @@ from flsd.station.replay.run import (
     replayed,
     require_records,
 )
+from flsd.storage.archive import open_span
 from flsd.storage.csv_files import write_csv_files
 
 
@@ -38,8 +40,18 @@ from flsd.storage.csv_files import write_csv_files
     is_flag=True,
     help="Use the settings that the journal says were in force, not those in FILE.",
 )
+@click.option(
+    "--start", type=time_argument, metavar="TIME", help="Write only what begins from this UTC time."
+)
+@click.option("--end", type=time_argument, metavar="TIME", help="Write only what begins before this time.")
 def command(
-    file: Path, pairs: tuple[str, ...], out: Path, date: datetime | None, as_stored: bool = False
+    file: Path,
+    pairs: tuple[str, ...],
+    out: Path,
+    date: datetime | None,
+    as_stored: bool = False,
+    start: float | None = None,
+    end: float | None = None,
 ) -> None:
     """Run the processing of the station in FILE on captures, or else on its journal, and write CSV files.
 
@@ -54,22 +66,30 @@ def command(
     Examples:
       flsd replay station.toml lidar=day.rtd imu=day.bin --out csv
       flsd replay station.toml 'lidar=january/*.rtd' --out csv
-      flsd replay station.toml --out csv
+      flsd replay station.toml --start 2027-01-30 --end 2027-01-31 --out csv
     """
     logging.basicConfig(format="flsd: %(message)s")
     if as_stored and pairs:
         raise BadInputError("--as-stored replays the journal; captures carry no settings, so name none")
+    period = open_span(start, end)
+    if period[1] <= period[0]:
+        raise BadInputError("--end must be after --start")
     config = load_station(file)
     edits = JournalEdits(config, as_stored=as_stored)
     captures = [capture for pair in pairs for capture in named_captures(config, pair)]
     prepare_replay(config, captures, date.replace(tzinfo=UTC).timestamp() if date else None, "SENSOR=CAPTURE")
     out.mkdir(parents=True, exist_ok=True)
     name = config.station.id
-    with replayed(config, captures, edits) as archive:
-        count = write_csv_files(out, archive.records(name), archive.alerts(name), archive.events(name))
+    with replayed(config, captures, edits, period) as archive:
+        count = write_csv_files(
+            out, archive.records(name, *period), archive.alerts(name, *period), archive.events(name, *period)
+        )
+        made = len(archive.record_starts(name, *open_span(None, None), 1))
     for note in (*replay_notes(config, captures, "--date"), *edits.notes()):
         click.echo(f"flsd: {note}", err=True)
-    require_records(captures, count)
+    require_records(captures, made)
+    if not count and (start, end) != (None, None):
+        raise BadInputError("no record starts in the period of --start and --end")
     click.echo(f"{counted(count, 'record')} written to {out}")
 
 

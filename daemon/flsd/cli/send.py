@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from flsd.cli.arguments import time_argument
 from flsd.core.errors import BadInputError, FlsdError
-from flsd.core.times import format_time, parse_time
+from flsd.core.times import format_time
 
 if TYPE_CHECKING:
     from flsd.config.shore import ShoreConfig
@@ -27,16 +28,6 @@ def _duration(text: str) -> float:
     if not 1 <= seconds <= _LONGEST_S:
         raise ValueError(f"{text} is not from 1 second to 30 days")
     return seconds
-
-
-def _time(text: str) -> float:
-    try:
-        time = parse_time(text)
-    except ValueError:
-        raise ValueError(f"{text!r} is not a time; write it as 2027-01-31 or 2027-01-31T12:00Z") from None
-    if not 0 <= time < 1 << 32:
-        raise ValueError(f"{text} is not from 1970 to 2105")
-    return time
 
 
 @dataclass(frozen=True)
@@ -141,7 +132,10 @@ def _send(
     if entry.result is None:
         raise FlsdError(f"{target.station} has not answered yet; {kept}")
     if not entry.result.ok:
-        raise FlsdError(f"{target.station}: {order}: failed: {one_line(entry.result.text)}")
+        why = one_line(entry.result.text)
+        if why.endswith("this release"):
+            why += "; the station runs an older flsd, and must be upgraded first"
+        raise FlsdError(f"{target.station}: {order}: failed: {why}")
     click.echo(f"{target.station}: {one_line(entry.result.text)}")
     return entry.command.id
 
@@ -186,8 +180,8 @@ def _link(name: str, **options: Any) -> None:
 
 
 @_subcommand("resend", "2027-01-30 2027-02-01T12:00Z")
-@click.argument("start", type=_time)
-@click.argument("end", type=_time)
+@click.argument("start", type=time_argument)
+@click.argument("end", type=time_argument)
 def _resend(start: float, end: float, **options: Any) -> None:
     """Send the records from START up to END (UTC) again."""
     _send("resend", start=start, end=end, **options)
@@ -207,6 +201,61 @@ def _power_cycle(sensor: str, **options: Any) -> None:
     _send("power-cycle", sensor=sensor, **options)
 
 
+@_subcommand("reprocess", '2027-01-01 2027-02-01 --reason "Compass 10 degrees out"')
+@click.argument("start", type=time_argument)
+@click.argument("end", type=time_argument)
+@click.option("--reason", required=True, type=str.strip, metavar="TEXT", help="Kept with each record.")
+def _reprocess(start: float, end: float, reason: str, **options: Any) -> None:
+    """Make the records from START up to END (UTC) again, with the settings as they now stand.
+
+    The station sends those that change, and shore keeps the old values.
+    """
+    from flsd.cli.following import follow_reprocessing
+
+    target: _Target = click.get_current_context().obj
+    if (number := _send("reprocess", start=start, end=end, reason=reason, **options)) is not None:
+        follow_reprocessing(target.load()[0], target.station, number, options["wait"])
+
+
+@_subcommand("fetch", "raw 2027-01-30 2027-01-30T06:00Z --sensor lidar --out lidar.tar.gz")
+@click.argument("what", type=click.Choice(["raw", "journal", "log", "bundle"]))
+@click.argument("start", type=time_argument, required=False)
+@click.argument("end", type=time_argument, required=False)
+@click.option("--sensor", metavar="NAME", help="Whose raw bytes.")
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="A new .tar.gz file; STATION-WHAT.tar.gz."
+)
+@click.option("--yes", is_flag=True, help="Fetch it whatever its size, without asking.")
+def _fetch(
+    what: str,
+    start: float | None,
+    end: float | None,
+    sensor: str | None,
+    out: Path | None,
+    yes: bool,
+    **options: Any,
+) -> None:
+    """Fetch a sensor's raw bytes, the journal, the log or a support bundle, from START up to END (UTC).
+
+    The size is given first. It goes by MQTT only, and no secret is in it.
+    """
+    from flsd.cli.following import follow_fetch
+
+    target: _Target = click.get_current_context().obj
+    out = out or Path(f"{target.station}-{what}.tar.gz")
+    if out.exists() or not out.parent.is_dir():
+        raise BadInputError(
+            f"{out}: {'exists already' if out.exists() else 'no such folder'}; give another --out"
+        )
+    at_once = options.pop("no_wait")
+    packed = _send("pack", what=what, start=start, end=end, sensor=sensor, no_wait=False, **options)
+    if not (yes or click.confirm("Fetch it?")):
+        return
+    number = _send("fetch", packed=packed, no_wait=at_once, **options)
+    if number is not None:
+        follow_fetch(target.load()[0], target.station, number, out, options["wait"])
+
+
 @command.command("log", epilog=_example("log --last 5"))
 @click.option(
     "--last", type=click.IntRange(1, 10**6), default=20, show_default=True, help="How many to list."
@@ -214,7 +263,7 @@ def _power_cycle(sensor: str, **options: Any) -> None:
 @click.pass_obj
 def _log(target: _Target, last: int) -> None:
     """List the commands sent to the station, and their results."""
-    from flsd.shore.sending import commands_of
+    from flsd.shore.sending import commands_of, reprocessing_reports
     from flsd.shore.throttled_log import one_line
 
     config, now = target.load()
@@ -223,5 +272,8 @@ def _log(target: _Target, last: int) -> None:
         issued = format_time(math.floor(entry.issued))
         words = f"{issued}  {entry.state(now):<10}  {entry.issuer}  {entry.command}"
         click.echo(one_line(f"{words}: {entry.result.text}" if entry.result else words))
+        if entry.command.name == "reprocess":
+            for report in reprocessing_reports(config, target.station, entry.command.id):
+                click.echo(f"  outcome: {one_line(report)}")
     if not entries:
         click.echo(f"no command has been sent to {target.station}")

@@ -28,9 +28,13 @@ def journal_text(config: StationConfig) -> str:
     return json.dumps(table, separators=(",", ":"), default=str)
 
 
+def is_secret_key(key: str) -> bool:
+    return bool(_SECRET.search(key.lower()))
+
+
 def _public(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _public(each) for key, each in value.items() if not _SECRET.search(key.lower())}
+        return {key: _public(each) for key, each in value.items() if not is_secret_key(key)}
     return [_public(each) for each in value] if isinstance(value, list) else value
 
 
@@ -40,7 +44,7 @@ def config_from_journal(table: FileTable, present: StationConfig) -> StationConf
     for name, now in sensor_names(table, present.table).items():
         own = present.table["sensors"][now]
         if own["driver"] == sensors[name]["driver"]:
-            sensors[name] |= {key: value for key, value in own.items() if _SECRET.search(key.lower())}
+            sensors[name] |= {key: value for key, value in own.items() if is_secret_key(key)}
     station = {**table["station"], "id": present.station.id, "key_file": "unused"}
     # Processing knows a link only by its name.
     links = {name: {"url": "mqtt://localhost"} for name in table["links"]}

@@ -6,11 +6,13 @@ from flsd.config.coordinates import format_position
 from flsd.core.times import format_time
 from flsd.model.records.codec import columns
 from flsd.model.records.columns import column
+from flsd.model.records.reprocessed import check_reason
 from flsd.model.transfer import SHA256
 
 MAX_RADIUS_M = 50000.0
 MAX_NAME = 64
 MAX_RESULT = 500
+FETCHABLE = ("raw", "journal", "log", "bundle")
 _FIRST_MQTT_ONLY = 16
 
 
@@ -54,6 +56,19 @@ COMMANDS = {
     "resend": Action(5, "Send the records of a period again", needs=("start", "end")),
     "restart": Action(6, "Close and reopen a sensor's source", needs=("sensor",)),
     "power-cycle": Action(7, "Switch a sensor's power off and on", needs=("sensor",)),
+    "reprocess": Action(
+        20,
+        "Work a period's journal through the present settings, and send the records that change",
+        needs=("start", "end", "reason"),
+        takes=("issuer",),
+    ),
+    "pack": Action(
+        21,
+        "Pack raw bytes, the journal, the log or a support bundle, and give its size",
+        needs=("what",),
+        takes=("start", "end", "sensor", "issuer"),
+    ),
+    "fetch": Action(22, "Return the file that was packed", ("packed",), ("issuer",), returns_file=True),
 }
 
 
@@ -69,11 +84,14 @@ class Command:
     radius_m: float | None = column("`watch-circle`: the radius", digits=1)
     until: float | None = column("`maintenance`: when it ends", time=True)
     link: str | None = column("`link`: its name in the station file")
-    start: float | None = column("`resend`: the start of the period", time=True)
-    end: float | None = column("`resend`: its end, which is left out", time=True)
+    start: float | None = column("`resend`, `reprocess`, `pack`: the start of the period", time=True)
+    end: float | None = column("Its end, which is left out", time=True)
     sensor: str | None = column("`restart`, `power-cycle`: its name in the station file")
     sha256: str | None = column("The checksum of a file that it carries; it runs once that has arrived")
     issuer: str | None = column("Who gave it, for the station's log")
+    reason: str | None = column("`reprocess`: why, in up to 200 characters")
+    what: str | None = column("`pack`: `raw`, `journal`, `log` or `bundle`")
+    packed: int | None = column("`fetch`: the id of the `pack` command")
 
     def __post_init__(self) -> None:
         action = COMMANDS.get(self.name)
@@ -97,15 +115,27 @@ class Command:
             raise ValueError(f"the radius must be from 1 to {MAX_RADIUS_M:g} m")
         if self.start is not None and self.end is not None and self.end <= self.start:
             raise ValueError("the period must end after it starts")
+        if self.reason is not None:
+            check_reason(self.reason)
+        if self.what is not None:
+            self._check_packing(self.what)
         if self.sha256 is not None and not SHA256.fullmatch(self.sha256):
             raise ValueError("a checksum is 64 hex digits")
         for name in (self.link, self.sensor, self.issuer):
             if name is not None and not (0 < len(name) <= MAX_NAME and name.isprintable()):
                 raise ValueError(f"a name is 1 to {MAX_NAME} printable characters")
 
+    def _check_packing(self, what: str) -> None:
+        if what not in FETCHABLE:
+            raise ValueError(f"{what[:40]!r} cannot be fetched from this release")
+        if (what == "raw") != (self.sensor is not None):
+            raise ValueError("raw bytes are those of one sensor, and nothing else takes a sensor")
+        if what in ("raw", "journal") and (self.start is None or self.end is None):
+            raise ValueError(f"{what} needs a start and an end")
+
     def __str__(self) -> str:
         """The command in words, for logs."""
-        words = [self.name, self.link, self.sensor]
+        words = [self.name, self.what, self.link, self.sensor]
         if self.latitude is not None and self.longitude is not None:
             words.append(f"anchor {format_position(self.latitude, self.longitude)}")
         if self.radius_m is not None:
@@ -113,6 +143,7 @@ class Command:
         for word, time in (("until", self.until), ("from", self.start), ("to", self.end)):
             if time is not None:
                 words.append(f"{word} {format_time(time)}")
+        words += [self.reason and f"({self.reason})", None if self.packed is None else f"file {self.packed}"]
         if len(said := [word for word in words if word]) == 1 and COMMANDS[self.name].sets_state:
             said.append("off" if self.name == "maintenance" else "as in the station file")
         return " ".join(said)

@@ -119,6 +119,7 @@ EVENT_KINDS = {
     "maintenance": "Maintenance mode began or ended",
     "command": "A command from shore, and its result",
     "clock": "Station time was stepped",
+    "reprocess": "The outcome of a reprocessing",
     "power": "A load was switched",
     "storage": "Stored data was dropped, set aside or rebuilt",
 }

@@ -57,3 +57,7 @@ class ChunkReplyCarrier:
     """A reply, as a member of a ping."""
 
     transfer: ChunkReply | None = column("The reply to one step of a file transfer")
+
+
+def size_text(size: int) -> str:
+    return f"{size / 1e6:.1f} MB" if size >= 1e6 else f"{size / 1e3:.1f} kB"

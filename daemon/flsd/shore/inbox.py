@@ -142,7 +142,7 @@ class Inbox:
 
     def _put(self, db: Database, station: str, item: Item, link: str) -> bool:
         if isinstance(item, Record):
-            return Archive(db).put_record(station, item)
+            return Archive(db, self._clock.now).put_record(station, item)
         if isinstance(item, Event):
             return Archive(db).put_event(station, item)
         if isinstance(item, CommandResult):

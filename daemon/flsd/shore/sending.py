@@ -15,6 +15,7 @@ from sqlite_utils import Database
 from flsd.config.shore import ShoreConfig
 from flsd.core.errors import FlsdError
 from flsd.links.commands import COMMANDS, MAX_NAME, Command
+from flsd.model.records.reprocessed import report_heading
 from flsd.shore import command_log
 from flsd.shore.command_log import LoggedCommand, Order
 from flsd.shore.spool import put_order, spooled_orders
@@ -57,6 +58,14 @@ def commands_of(config: ShoreConfig, station: str, limit: int) -> list[LoggedCom
         if order.station == station
     ]
     return [*logged, *spooled][-limit:]
+
+
+def reprocessing_reports(config: ShoreConfig, station: str, command_id: int) -> list[str]:
+    """What a station has logged of the outcome of a `reprocess` command, oldest first."""
+    heading = f"{report_heading(command_id)} "
+    query = "SELECT detail FROM events WHERE station = ? AND kind = 'reprocess' AND instr(detail, ?) = 1"
+    rows = _read(config, lambda db: db.execute(f"{query} ORDER BY time", [station, heading]).fetchall())
+    return [detail.removeprefix(heading).removeprefix("of ") for (detail,) in rows or ()]
 
 
 def _read(config: ShoreConfig, query: Callable[[Database], T]) -> T | None:

@@ -28,6 +28,7 @@ from flsd.shore.proof_watch import ProofWatch
 from flsd.shore.readiness import impairment
 from flsd.shore.rebuilding import DatabaseRebuilder
 from flsd.shore.receiver import Receiver
+from flsd.shore.reprocessed_spool import take_batches
 from flsd.shore.routing import MessageRouter
 from flsd.shore.silence import SilenceWatch
 from flsd.shore.snapshot import SNAPSHOT_FILE, Snapshot
@@ -87,6 +88,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
         try:
             await together(
                 *(job() for job in jobs),
+                take_batches(config.shore.data_dir, inbox, clock),
                 take_orders(config.shore.data_dir, inbox),
                 _housekeeping(config, inbox, clock, receivers, snapshot),
                 service_socket.answer(listener, lambda: snapshot.render(clock.now())),

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -62,6 +62,8 @@ class Backfill:
         self._journal_state = tell_facts
         self._rebuild_due = asyncio.Event()
         self._assumed: tuple[float, float] | None = None
+        self.after_rewrite: Callable[[float, float, str], Awaitable[None]] | None = None
+        """Awaited with a period whose records were made anew, and the cause, before that counts as done."""
 
     @property
     def repairing_corruption(self) -> bool:
@@ -104,6 +106,8 @@ class Backfill:
                 if await self._store_all(self._revised(waiting[0], findings), "Revising records"):
                     if findings:
                         self._recorder.add(Review(tuple(findings)))
+                    if self.after_rewrite and (starts := waiting[0].get("starts")):
+                        await self.after_rewrite(min(starts), max(starts) + 1, "files came late")
                     await self._store.save_state(REVISIONS, self._store.state(REVISIONS)[1:])
             else:
                 await self._wait_for(self._recorder.revisions_due)
@@ -115,6 +119,8 @@ class Backfill:
                 self._rebuild_due.clear()
                 if await self._store_all(self._rebuilt(job), "Rebuilding records", self._rebuild_due.is_set):
                     self._report_assumed()
+                    if self.after_rewrite:
+                        await self.after_rewrite(0.0, math.inf, "the database was rebuilt")
                     await self._store.apply(Change(state={REBUILD: None, CORRUPT: False}))
             else:
                 self._rebuild_due.clear()

@@ -94,6 +94,22 @@ async def _power_cycle(station: "Station", command: Command) -> str:
     return await station.power.power_cycle(_sensor(station, command))
 
 
+async def _reprocess(station: "Station", command: Command) -> str:
+    return await station.reprocessor.order(command)
+
+
+async def _pack(station: "Station", command: Command) -> str:
+    from flsd.station.fetching.actions import pack_file
+
+    return await pack_file(station, command)
+
+
+async def _fetch(station: "Station", command: Command) -> str:
+    from flsd.station.fetching.actions import offer_file
+
+    return await offer_file(station, command)
+
+
 def _sensor(station: "Station", command: Command) -> str:
     name, sensors = command.sensor or "", station.config.sensors
     if name not in sensors:
@@ -109,4 +125,7 @@ _ACTIONS = {
     "resend": _resend,
     "restart": _restart,
     "power-cycle": _power_cycle,
+    "reprocess": _reprocess,
+    "pack": _pack,
+    "fetch": _fetch,
 }

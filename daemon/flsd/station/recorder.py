@@ -39,6 +39,8 @@ _BATCH_S = 0.5
 _FILE_QUEUE_BYTES = 1 << 19
 _WIRE_QUEUE_BYTES = 16 << 20
 _STORED_AT_ONCE = 200
+_PAUSE_S = 0.002
+_MOST_PAUSES = 2500
 
 
 class Recorder:
@@ -159,6 +161,13 @@ class Recorder:
         """Process and store all that has been added."""
         # Shielded: cancelling halfway would lose outputs, and the next checkpoint would hide the loss.
         await asyncio.shield(self._settle())
+
+    def give_way(self) -> None:
+        """Block a background thread while live input is processed, since the two share Python's lock."""
+        for _ in range(_MOST_PAUSES):
+            if not self._busy.locked():
+                return
+            time.sleep(_PAUSE_S)
 
     async def marks(self) -> Marks:
         """The read position of each followed file."""

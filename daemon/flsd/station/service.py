@@ -23,12 +23,14 @@ from flsd.station.clock_journal import ClockJournal, saved_evidence
 from flsd.station.commands import execute
 from flsd.station.disks import Disks
 from flsd.station.inputs import Inputs, require_sources
+from flsd.station.log_file import logging_to_file
 from flsd.station.maintenance import MaintenanceTimer
 from flsd.station.pages import serve_pages
 from flsd.station.power.manager import PowerManager
 from flsd.station.recorder import Recorder
 from flsd.station.recovery import Rebuild, RecoveryState, read_recovery_state
 from flsd.station.report import station_status
+from flsd.station.reprocessing.service import Reprocessor
 from flsd.station.timekeeping import StationClock, Step
 from flsd.storage.journal.reader import Moment
 from flsd.storage.station_database import Change, Marks
@@ -51,7 +53,8 @@ async def run_station(config: StationConfig, stop: asyncio.Event, clock: Clock |
             await store.open()
             past = await read_recovery_state(config, store)
             station = Station(config, clock or configured_clock(config.clock), store, past)
-            await station.run(stop, partial(status_socket.answer, listener, station.status))
+            with logging_to_file(config.station.data_dir, station.clock):
+                await station.run(stop, partial(status_socket.answer, listener, station.status))
         finally:
             await store.close()
 
@@ -86,6 +89,8 @@ class Station:
         self._clock_journal = ClockJournal(self.clock, self.recorder.add, store)
         self.inputs = Inputs(config, self.recorder.deliver, self.clock)
         self._backfill = Backfill(config, self.clock, store, self.recorder, self._journal_state)
+        self.reprocessor = Reprocessor(config, self.clock, store, self.recorder)
+        self._backfill.after_rewrite = self.reprocessor.repeat
         self.disks = Disks(config, self.clock, store, self.recorder, self._backfill)
         self.uplink = Uplink(config, store, self.clock, self.status, partial(execute, self))
         add = self.recorder.add
@@ -111,6 +116,7 @@ class Station:
             self.power.run,
             self._backfill.revise,
             self._backfill.rebuild,
+            partial(self.reprocessor.run, lambda: not self._backfill.rebuilding),
             self.disks.keep_tidy,
             self.disks.keep_database,
             self.disks.keep_mirrored,

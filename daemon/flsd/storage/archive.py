@@ -205,6 +205,11 @@ class Archive:
     def record(self, station: str, start: float) -> Record | None:
         return next(self.records(station, start, start + 1), None)
 
+    def record_starts(self, station: str, start: float, end: float, limit: int = -1) -> list[float]:
+        """The starts of a period's records as they are now, oldest first."""
+        query = "SELECT start FROM records WHERE station = ? AND start >= ? AND start < ? ORDER BY 1 LIMIT ?"
+        return [each for (each,) in self._sql.execute(query, (station, start, end, limit))]
+
     def latest_record(self, station: str) -> Record | None:
         (start,) = self._sql.execute(
             "SELECT max(start) FROM records WHERE station = ?", (station,)

@@ -46,6 +46,11 @@ def edition(db: Database) -> int:
     return int(found[0]) if found else 0
 
 
+def latest_request(db: Database, station: str) -> float:
+    """When the latest reprocessing that changed one of a station's records was asked for, or 0."""
+    return db.execute("SELECT max(asked) FROM reprocessed WHERE station = ?", [station]).fetchone()[0] or 0.0
+
+
 def replacements(
     db: Database,
     station: str,

@@ -23,6 +23,7 @@ from flsd.model.records.frozen import FrozenSpan, flagged
 from flsd.model.records.record import OFF_STATION_FLAGS, TABLES, Record, better_clock, with_off_station_flags
 from flsd.storage import digests
 from flsd.storage.archive import Archive
+from flsd.storage.corrections import Outcome, Recomputed, corrected
 from flsd.storage.database import DamagedRowError, open_database
 from flsd.storage.misdated import redate_pending_alerts, withdrawn
 from flsd_drivers.sources.places import MOVED
@@ -170,6 +171,21 @@ class StationDatabase:
                 (self._station, start, end),
             ).rowcount
 
+    def correct(self, recomputed: Recomputed) -> tuple[Outcome | None]:
+        """Store and queue a reprocessed record, if it differs from the stored one and may replace it."""
+        outcome, record = corrected(self._stored(recomputed.start), recomputed)
+        if record:
+            self._put(partial(self.archive.put_record, self._station), record, send=True)
+        return (outcome,)
+
+    def has_unsent_revisions(self, start: float, end: float) -> bool:
+        """Whether a reprocessed record of this period is in the outbox."""
+        query = (
+            "SELECT 1 FROM outbox JOIN reprocessed ON station = ? AND start = time"
+            " WHERE kind = 'record' AND time >= ? AND time < ?"
+        )
+        return self._sql.execute(query, (self._station, start, end)).fetchone() is not None
+
     def refresh_digest(self) -> bool:
         """Recompute the digest of one day that has changed. Returns False if there was none."""
         return digests.refresh_one(self._db, self._station)
@@ -245,10 +261,14 @@ class StationDatabase:
         stored = self._stored(item.start)
         if stored is None:
             return self.archive.put_record(self._station, item)
+        if stored.reprocessed and not item.reprocessed:
+            return False  # a rebuild has made it again with the old settings
         # Recovery and a rebuild make a record again as it was before its date was doubted.
         doubted = (item.clock, stored.clock) == ("system", "unset")
         if replace(item, revision=stored.revision, clock="unset" if doubted else item.clock) == stored:
             return False
+        if item.reprocessed_at > stored.reprocessed_at:  # salvaged after a rebuild had begun
+            return self.archive.put_record(self._station, item)
         # Two passes over one interval: time was set back. Neither is lost, and the better dated one counts.
         wins = "no_data" not in item.flags and (
             "no_data" in stored.flags or better_clock(item.clock, stored.clock)
@@ -299,6 +319,8 @@ class StationDatabase:
         stored = self._stored(record.start)
         if stored is None:
             return self.archive.put_record(self._station, record)
+        if stored.reprocessed:
+            return False  # these are the old settings; the reprocessing is repeated instead
         samples = {row.sensor: row.samples for row in record.sensors}
         if any(samples.get(row.sensor, 0) < row.samples for row in stored.sensors):
             # Raw data has been dropped since, so the new record knows less: take only wind that was lacking.

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from flsd.model.comparison import Answer, Query
 from flsd.model.messages import Kind, Message, MessageId
+from flsd.storage.corrections import Outcome, Recomputed
 from flsd.storage.database import STATION_DATABASE, is_corruption, is_unlinked, primary_code
 from flsd.storage.disk_thread import DiskThread
 from flsd.storage.memory_outbox import MemoryOutbox, time_of
@@ -166,6 +167,19 @@ class StationStore:
         count = await self._on_disk(lambda disk: disk.resend(start, end))
         self._wake()
         return count
+
+    async def record_starts(self, start: float, end: float, limit: int = -1) -> list[float] | None:
+        """The starts of a period's records, or None if the database cannot be read."""
+        return await self._on_disk(lambda disk: disk.archive.record_starts(self._station, start, end, limit))
+
+    async def correct(self, recomputed: Recomputed) -> tuple[Outcome | None] | None:
+        """Store a reprocessed record. Returns its outcome, or None if the database cannot be written."""
+        outcome = None if self.problem else await self._on_disk(lambda disk: disk.correct(recomputed))
+        self._wake()
+        return outcome
+
+    async def has_unsent_revisions(self, start: float, end: float) -> bool:
+        return await self._on_disk(lambda disk: disk.has_unsent_revisions(start, end)) is not False
 
     async def answer(self, query: Query) -> Answer:
         """Answer shore's query. Digests are refreshed a day at a time, so that no write waits long."""

@@ -104,7 +104,9 @@ class RecordQueue:
                     return None
                 if record.start > now + _AHEAD_S:
                     until = record.start - _AHEAD_S
-                elif self._slot(record.start) not in slots and "misdated" not in record.flags:
+                elif self._slot(record.start) not in slots and not (
+                    "misdated" in record.flags or record.reprocessed
+                ):
                     return record
                 self._skipped[message.id] = until
             page = min(2 * page, _LONGEST_PAGE)

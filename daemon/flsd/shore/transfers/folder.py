@@ -46,6 +46,9 @@ class TransferFolder:
     def sent(self, sha256: str) -> Path:
         return self._sent / sha256
 
+    def fetched(self, command_id: int) -> Path:
+        return self._path(command_id)
+
     def want(self, command_id: int) -> None:
         """Note that a command will return a file."""
         if not any(self._path(command_id, suffix).exists() for suffix in ("", ".wanted", ".failed")):

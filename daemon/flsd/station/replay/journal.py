@@ -1,5 +1,6 @@
 """Replays the journal through the processor."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,17 @@ from flsd.processing.processor import Checkpoint, Output, Processor, Revision
 from flsd.processing.settings_history import SettingsHistory
 from flsd.processing.stage import HISTORY_S, LEAD_S
 from flsd.station.replay.edits import JournalEdits
+from flsd.station.replay.late_files import file_arrivals
 from flsd.station.replay.rework import rework, rework_with
 from flsd.storage.journal.reader import BEGINNING, END, Moment, read_between, read_journal
-from flsd.storage.journal.writer import weight
+from flsd.storage.journal.segments import list_segments
+from flsd.storage.journal.writer import SEGMENT_S, weight
 from flsd.storage.station_database import Change
 
 _BATCH_BYTES = 1 << 20
+_WARM_UP_S = 6 * 3600
+"""Read before a period, for the alerts that are active and what the stages have learnt by then."""
+_REVISED_WITHIN_S = 900
 
 
 def journal_processor(config: StationConfig, journal: Path, *, in_force: bool = True) -> JournalProcessor:
@@ -75,10 +81,38 @@ def changes(
 
 
 def replay_journal(
-    config: StationConfig, journal: Path, edits: JournalEdits | None = None
+    config: StationConfig,
+    journal: Path,
+    edits: JournalEdits | None = None,
+    period: tuple[float, float] = (-math.inf, math.inf),
 ) -> Iterator[Change]:
-    """Process the whole journal with `config`, or as it was stored if `edits` says so."""
+    """Process the journal with `config`, or as it was stored if `edits` says so.
+
+    Only as much is read as the records of `period` need.
+    """
     in_force = edits is not None and edits.as_stored
     processor = journal_processor(config, journal, in_force=in_force)
-    for outputs in batches(processor, journal, None, END, edits.see if edits else None):
+    since, until = _bounds(config, journal, *period)
+    for outputs in batches(processor, journal, since, until, edits.see if edits else None):
         yield from changes(config, journal, outputs, read_only=True, in_force=in_force)
+
+
+def _bounds(
+    config: StationConfig, journal: Path, start: float, end: float
+) -> tuple[Checkpoint | None, Moment]:
+    segments, since, until = list_segments(journal), None, END
+    if math.isfinite(start):
+        time = (start - _WARM_UP_S) // 3600 * 3600
+        first = next((each for each in segments if each.start + SEGMENT_S > time), segments[-1])
+        if first.start <= time:
+            since = Checkpoint(first.era, time, time)
+    if math.isfinite(end):
+        end += config.station.interval_s + LEAD_S
+        last = (
+            max((end, *file_arrivals(config, journal, start - HISTORY_S, end).values())) + _REVISED_WITHIN_S
+        )
+        # If the clock was set back, the last era to reach this time has the last word on it.
+        until = Moment(
+            max((each.era for each in segments if each.start <= last), default=segments[0].era), last
+        )
+    return since, until

@@ -3,7 +3,7 @@
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
@@ -26,14 +26,21 @@ _OLDEST_FILE_S = 366 * 86400.0
 
 
 def reprocess(
-    config: StationConfig, journal: Path, start: float, end: float, *, read_only: bool = False
+    config: StationConfig,
+    journal: Path,
+    start: float,
+    end: float,
+    *,
+    read_only: bool = False,
+    until: float = math.inf,
+    pause: Callable[[], object] = bool,
 ) -> Iterator[Record]:
     """The records that begin from `start` up to `end`, made with `config` whatever was in force.
 
     Dated settings apply from their dates, renamed sensors are followed, and late files count. An interval
     with no data in the journal gives no record, and one that two eras hold gives one from each. Every
-    record has revision 0: store it with `Change(revised=...)`. Unless `read_only`, a temporary file is
-    kept beside the journal.
+    record has revision 0: `storage.corrections` makes it the next. Unless `read_only`, a temporary file is
+    kept beside the journal, which is read up to `until`.
     """
     interval_s, stages = config.station.interval_s, _saved_stages(journal.with_name(STATION_DATABASE))
     # A sensor may have hung, or last shown motion, long before the minutes that are read for a record.
@@ -46,8 +53,10 @@ def reprocess(
         low = max(start, segments[0].start - _OLDEST_FILE_S)
         starts = range(math.ceil(low / interval_s) * interval_s, math.ceil(high), interval_s)
         if starts:
-            revision = Revision(tuple(map(float, starts)), era, math.inf, frozen, moving)
-            records = rework_with(SettingsHistory(config), journal, revision, read_only=read_only)
+            revision = Revision(tuple(map(float, starts)), era, until, frozen, moving)
+            records = rework_with(
+                SettingsHistory(config), journal, revision, read_only=read_only, pause=pause
+            )
             yield from (record for record in records if "no_data" not in record.flags)
 
 

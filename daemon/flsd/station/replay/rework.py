@@ -5,7 +5,7 @@ import math
 import pickle
 import tempfile
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
@@ -59,8 +59,9 @@ def rework_with(
     *,
     read_only: bool = False,
     findings: deque[WindFinding] | None = None,
+    pause: Callable[[], object] = bool,
 ) -> Iterator[Record]:
-    """Recompute intervals, each with the settings that `history` gives it."""
+    """Recompute intervals, each with the settings that `history` gives it. `pause` precedes each entry."""
     newest = history.period_of(revision.until)
     # The intervals were named when the files came, and may have had another length when they were measured.
     starts: set[float] = set()
@@ -72,7 +73,8 @@ def rework_with(
         config = history.config_of(table) or history.present
         part = replace(revision, starts=tuple(group))
         scope = replace(period.scope, until=math.inf)
-        yield from map(history.flagged, _rework(config, table, scope, journal, part, read_only, findings))
+        records = _rework(config, table, scope, journal, part, read_only, findings, pause)
+        yield from map(history.flagged, records)
 
 
 def _with_added_file_sensors(then: FileTable, now: FileTable) -> FileTable:
@@ -94,10 +96,13 @@ def _with_added_file_sensors(then: FileTable, now: FileTable) -> FileTable:
     return table
 
 
-def _entries(journal: Path, table: FileTable, era: int, since: float, until: float) -> Iterator[Entry]:
+def named_entries(
+    journal: Path, table: FileTable, era: int, since: float, until: float, pause: Callable[[], object]
+) -> Iterator[Entry]:
     """The journal's entries, with the sensors named as in `table`."""
     renaming = SensorRenaming(table)
     for time, content in read_between(journal, era, since, until):
+        pause()
         if not isinstance(content := renaming.apply(content), SettingsInForce):
             yield time, content
 
@@ -110,15 +115,16 @@ def _rework(
     revision: Revision,
     read_only: bool,
     findings: deque[WindFinding] | None,
+    pause: Callable[[], object],
 ) -> Iterator[Record]:
     wanted = set(revision.starts)
     spans = _spans(revision.starts, config.station.interval_s)
     # On a small computer the usual temporary folder may be in memory.
-    with tempfile.SpooledTemporaryFile(4 << 20, dir=None if read_only else str(journal.parent)) as spill:
+    with tempfile.SpooledTemporaryFile(256 << 10, dir=None if read_only else str(journal.parent)) as spill:
         buckets = _TimeBuckets(spill, spans)
-        _bucket_files(
-            config, _entries(journal, table, revision.era, spans[0][0] - LEAD_S, revision.until), buckets
-        )
+        entries = named_entries(journal, table, revision.era, spans[0][0] - LEAD_S, revision.until, pause)
+        for _, samples in file_samples(config, entries):
+            buckets.put(samples)
         for low, high in spans:
             processor = Processor(config)
             processor.era = revision.era
@@ -128,7 +134,7 @@ def _rework(
             pipeline.stages.liveness.recall(revision.frozen)
             pipeline.stages.motion.seen |= revision.moving
             pipeline.skip_to(low + HISTORY_S + LEAD_S)
-            entries = _entries(journal, table, revision.era, low, min(high, revision.until))
+            entries = named_entries(journal, table, revision.era, low, min(high, revision.until), pause)
             wires = (entry for entry in entries if not _is_file(entry[1]))
             timeline: Iterator[tuple[float, Content | tuple[str, Sample]]]
             timeline = heapq.merge(wires, buckets.between(low, high), key=itemgetter(0))
@@ -169,7 +175,8 @@ def _spans(starts: tuple[float, ...], interval_s: int) -> list[tuple[float, floa
     return spans
 
 
-def _bucket_files(config: StationConfig, entries: Iterator[Entry], buckets: "_TimeBuckets") -> None:
+def file_samples(config: StationConfig, entries: Iterator[Entry]) -> Iterator[tuple[float, list[Placed]]]:
+    """The arrival of each piece of a followed file, and its samples with their times."""
     clock = Pipeline(config)
     decoding = {name: SensorDecoding(name, sensor) for name, sensor in config.sensors.items()}
     for arrival, content in entries:
@@ -177,7 +184,7 @@ def _bucket_files(config: StationConfig, entries: Iterator[Entry], buckets: "_Ti
             samples = decoding[content.sensor].feed(content.chunk, arrival)[0]
             timed = (sample for sample in in_pieces(samples) if sample.time is not None)
             placed = [(clock.time_of(content.sensor, sample), (content.sensor, sample)) for sample in timed]
-            buckets.put([each for each in placed if each[0] <= arrival + LEAD_S])
+            yield arrival, [each for each in placed if each[0] <= arrival + LEAD_S]
 
 
 class _TimeBuckets:

@@ -1,5 +1,6 @@
 """One replay from start to end, as both `flsd replay` and `flsd.replay` run it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -58,12 +59,17 @@ def prepare_replay(
 
 @contextmanager
 def replayed(
-    config: StationConfig, captures: list[Capture], edits: JournalEdits | None = None
+    config: StationConfig,
+    captures: list[Capture],
+    edits: JournalEdits | None = None,
+    period: tuple[float, float] = (-math.inf, math.inf),
 ) -> Iterator[Archive]:
-    """Process the prepared captures, or else the journal, into a temporary archive."""
+    """Process the prepared captures, or else the journal, into a temporary archive that covers `period`."""
     journal = config.station.data_dir / FOLDER
     with closing(StationDatabase(None, config.station.id)) as database:
-        work = replay_captures(config, captures) if captures else replay_journal(config, journal, edits)
+        work = (
+            replay_captures(config, captures) if captures else replay_journal(config, journal, edits, period)
+        )
         for change in work:
             database.apply(Change(revised=change.revised, unsent=change.items))
         yield database.archive

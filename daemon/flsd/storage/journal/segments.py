@@ -78,10 +78,14 @@ class Segment:
         self.packed.unlink(missing_ok=True)
 
 
+def is_segment_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
 def file_names(folder: Path) -> set[str]:
     try:
         with os.scandir(folder) as entries:
-            return {entry.name for entry in entries if _NAME.fullmatch(entry.name)}
+            return {entry.name for entry in entries if is_segment_name(entry.name)}
     except (FileNotFoundError, NotADirectoryError):
         return set()
 

@@ -1,0 +1,1 @@
+"""What `flsd send ... fetch` brings ashore: raw bytes, the journal, the log or a support bundle."""
