@@ -176,6 +176,10 @@ class Pipeline:
         self.system_state = replace(self.system_state, clock=clock, clock_settled=settled)
         self._next_tick = -math.inf
 
+    def note_dated(self) -> None:
+        """Take the open intervals' dates for true, so that a later start counts as an outage."""
+        self._dated = True
+
     def repeat_alerts(self, since: float) -> None:
         """Update the active alerts that a wrong clock dated, so that their latest state has a true time."""
         for alert in [alert for alert in self.active.values() if alert.time >= since // 1]:

@@ -152,6 +152,7 @@ def _rework(
 def _accept(pipeline: Pipeline, time: float, sensor: str, sample: Sample) -> None:
     # The station may not have been running then, so a file's sample says nothing of its clock.
     pipeline.now = time
+    pipeline.note_dated()
     pipeline.close_until(time - LEAD_S / 2)
     pipeline.accept(sensor, sample)
 
