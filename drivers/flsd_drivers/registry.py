@@ -53,6 +53,10 @@ def driver_names() -> list[str]:
     return sorted({*_BUILT_IN, *_added()})
 
 
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
+
+
 def load_driver(name: str) -> Driver:
     """Import one driver, and only that one. Raises KeyError for an unknown name."""
     if name in _BUILT_IN:

@@ -260,7 +260,8 @@ def test_a_status_sheds_sensors_before_alerts():
 def test_every_command_arrives_as_it_was_given_in_one_credit():
     given = {"latitude": -43.5211671, "longitude": 172.6048672, "radius_m": 49999.9, "until": NOON + 1}
     given |= {"link": "Cell 2", "start": NOON - 600, "end": NOON, "sensor": "lidar"}
-    for name, action in COMMANDS.items():
+    given["issuer"] = None  # a frame has no room for it
+    for name, action in [each for each in COMMANDS.items() if each[1].by_satellite]:
         for names in (action.needs, (*action.needs, *action.takes)):
             command = Command(2**32 - 1, NOON, name, **{each: given[each] for each in names})
             frame = SIGNER.close(DOWN, [pack_receipt(5), pack_command(command)])

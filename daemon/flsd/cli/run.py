@@ -1,12 +1,14 @@
 """flsd run"""
 
-from functools import partial
+import asyncio
+import os
+import sys
 from pathlib import Path
 
 import click
 
 from flsd.cli.service import serve
-from flsd.config.station import load_station
+from flsd.station.remote.choice import choose_settings
 from flsd.station.service import run_station
 
 
@@ -16,8 +18,17 @@ from flsd.station.service import run_station
 def command(file: Path, verbose: bool) -> None:
     """Run the station that FILE describes, until SIGTERM or Ctrl-C.
 
+    If FILE is broken, the last settings that started are used, and an alert says so.
+
     \b
     Example:
       flsd run station.toml
     """
-    serve(partial(run_station, load_station(file)), verbose=verbose)
+
+    async def service(stop: asyncio.Event) -> None:
+        choice = choose_settings(file)
+        if await run_station(choice.config, stop, choice=choice):
+            # A new program in the same process: it frees every port and thread, and needs no supervisor.
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+    serve(service, verbose=verbose)

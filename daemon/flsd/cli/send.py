@@ -197,7 +197,7 @@ def _restart(sensor: str, **options: Any) -> None:
 @_subcommand("power-cycle", "lidar")
 @click.argument("sensor")
 def _power_cycle(sensor: str, **options: Any) -> None:
-    """Switch the power of SENSOR off and on."""
+    """Switch the power of SENSOR off and on. It may also name a load or a link, such as the modem."""
     _send("power-cycle", sensor=sensor, **options)
 
 
@@ -254,6 +254,83 @@ def _fetch(
     number = _send("fetch", packed=packed, no_wait=at_once, **options)
     if number is not None:
         follow_fetch(target.load()[0], target.station, number, out, options["wait"])
+
+
+@_subcommand("config", "station.toml --confirm-within 15m")
+@click.argument("file", type=click.Path(path_type=Path), required=False)
+@click.option(
+    "--confirm-within",
+    type=_duration,
+    default="10m",
+    metavar="DURATION",
+    show_default=True,
+    help="The station goes back unless shore answers it this soon.",
+)
+@click.option("--dry-run", is_flag=True, help="Only have the station validate FILE and list the differences.")
+@click.option("--fetch", is_flag=True, help="Write the file in force to FILE, which must be new.")
+@click.option("--versions", is_flag=True, help="List the files that shore has pushed and fetched.")
+def _config(
+    file: Path | None, confirm_within: float, dry_run: bool, fetch: bool, versions: bool, **options: Any
+) -> None:
+    """Replace the station file with FILE. The station validates it, restarts, and goes back if it must."""
+    from flsd.shore import pushing
+    from flsd.shore.throttled_log import one_line
+
+    if dry_run + fetch + versions > 1 or versions == (file is not None):
+        raise click.UsageError("give FILE, with --dry-run or --fetch or neither; or else --versions alone")
+    target: _Target = click.get_current_context().obj
+    config, station, wait = target.load()[0], target.station, options["wait"]
+    if file is None:
+        for each in pushing.versions_of(config, station):
+            click.echo(one_line(f"{format_time(each.issued // 1)}  {each.issuer}  {each.path}  {each.state}"))
+    elif fetch:
+        if file.exists():
+            raise BadInputError(f"{file}: exists already; name a new file")
+        if number := _send("fetch-config", **options):
+            file.write_text(pushing.await_text(config, station, number, wait), encoding="utf-8")
+    elif dry_run:
+        if number := _send(
+            "check-config", sha256=pushing.keep_station_file(config, station, file), **options
+        ):
+            for line in pushing.await_text(config, station, number, wait).splitlines():
+                click.echo(f"  {one_line(line)}")
+    else:
+        sha256 = pushing.keep_station_file(config, station, file)
+        if number := _send("config", sha256=sha256, duration_s=confirm_within, **options):
+            state = pushing.await_outcome(config, station, number, confirm_within + wait)
+            if state not in ("confirmed", "in force already"):
+                raise FlsdError(f"{station}: {one_line(state)}; see `config --versions`")
+            click.echo(f"{station}: {state}")
+
+
+@_subcommand("rotate-key", "--overlap 1d")
+@click.option(
+    "--overlap",
+    type=_duration,
+    default="1h",
+    metavar="DURATION",
+    show_default=True,
+    help="The least time for which the station goes on using the old key.",
+)
+@click.option(
+    "--shores",
+    type=click.IntRange(1, 2),
+    help="How many shores must have the new key first; by default 2 if this shore has a name, else 1.",
+)
+def _rotate_key(overlap: float, shores: int | None, **options: Any) -> None:
+    """Have the station make a new key, which each shore takes by itself."""
+    from flsd.links.key_ring import ring_file
+
+    target: _Target = click.get_current_context().obj
+    shore = target.load()[0].shore
+    _send("rotate-key", duration_s=overlap, shores=shores or (2 if shore.name else 1), **options)
+    click.echo(f"Shore keeps the new key in {ring_file(shore.data_dir, target.station)}; back that file up.")
+
+
+@_subcommand("reboot", "--expires 30m")
+def _reboot(**options: Any) -> None:
+    """Reboot the station's computer."""
+    _send("reboot", **options)
 
 
 @command.command("log", epilog=_example("log --last 5"))

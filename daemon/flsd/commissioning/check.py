@@ -11,6 +11,7 @@ from flsd.commissioning.masts import unheard_instruments
 from flsd.commissioning.pairing import probe_peer
 from flsd.commissioning.settings import clashes, places, read_secrets
 from flsd.commissioning.site_files import check_site_files
+from flsd.config.kept import kept_file
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.links.probe import probe_link
@@ -29,6 +30,10 @@ def inspect(config: StationConfig | ShoreConfig) -> Iterator[CheckFinding]:
         return
     counts = f"{_count(len(config.sensors), 'sensor')}, {_count(len(config.links), 'link')}"
     yield CheckFinding("ok", config.path.name, f"a valid station file for {config.station.id}: {counts}")
+    if config.pushed:
+        copy = kept_file(config.station.data_dir).with_name("pushed.toml")
+        text = f"{copy}, pushed from shore, is in force and was checked; an edit of this file replaces it"
+        yield CheckFinding("warn", config.path.name, text)
     yield from clashes(config)
     yield from misnamed_alarms(config)
     for warning in geometry_warnings(config):

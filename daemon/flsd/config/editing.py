@@ -6,17 +6,18 @@ import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 
-from flsd.config.files import read_text, read_toml
-from flsd.config.station import station_from_table
+from flsd.config.files import parse_toml, read_text
+from flsd.config.station import load_station, station_from_table
 from flsd.core.errors import FlsdError
 
 
 def set_sensor_keys(path: Path, sensor: str, values: Mapping[str, float]) -> None:
     """Set keys of one sensor. The file is replaced only if it then loads with nothing else changed."""
-    wanted = read_toml(path)
+    # An edit replaces a pushed file, so it starts from that one.
+    text = (load_station(path).pushed or read_text(path)).rstrip("\n") + "\n"
+    wanted = parse_toml(text, path)
     wanted["sensors"][sensor].update(values)
     station_from_table(wanted, path)
-    text = read_text(path).rstrip("\n") + "\n"
     heading = rf"""^[ \t]*\[\s*sensors\s*\.\s*["']?{re.escape(sensor)}["']?\s*\].*\n"""
     if table := re.search(rf"{heading}((?:(?![ \t]*\[).*\n)*)", text, re.MULTILINE):
         text = text[: table.start(1)] + _with_keys(table[1], values) + text[table.end(1) :]

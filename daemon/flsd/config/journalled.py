@@ -96,6 +96,20 @@ def differences(before: FileTable, after: FileTable) -> dict[str, str]:
     return found
 
 
+def file_differences(before: FileTable, after: FileTable) -> list[str]:
+    """What differs between two whole station files, in words. A secret is named, but never shown."""
+    old, new = (json.loads(json.dumps({"sensors": {}, **each}, default=str)) for each in (before, after))
+    found = [
+        f"{key} changed" if _SECRET.search(key.rpartition(".")[2].lower()) else words
+        for key, words in differences(old, new).items()
+    ]
+    links = [
+        [name for name in a.get("links", ()) if name in b.get("links", ())]
+        for a, b in ((old, new), (new, old))
+    ]
+    return found + ["links reordered"] * (links[0] != links[1])
+
+
 def _differences(before: Any, after: Any, key: str) -> Iterator[tuple[str, str]]:
     if before == after:
         return

@@ -110,6 +110,31 @@ def check_power(
             raise SettingError(f"{key}.shed_below_v", reason)
 
 
+def load_to_cycle(
+    name: str, power: PowerSettings, sensors: Mapping[str, SensorSettings], links: Mapping[str, LinkSettings]
+) -> str:
+    """The load that powers a sensor or a link, or that has this name. Raises ValueError with the reason."""
+    known = {**sensors, **power.loads, **links}
+    if name not in known:
+        raise ValueError(f"there is no sensor, load or link {name[:70]!r}; {suggestion(name[:70], known)}")
+    found = [each for each, load in power.loads.items() if name in load.sensors]
+    found += [name] * (name in power.loads)
+    found += [each for each, load in power.loads.items() if name in load.links]
+    if not found:
+        raise ValueError(f'no load in [power.loads] powers "{name}"')
+    load, words = power.loads[found[0]], set(re.findall("[a-z]+", found[0].lower()))
+    if load.role == "navigation_light" and name != found[0]:
+        raise ValueError(f'"{found[0]}" also powers the navigation light; to cycle it anyway, name the load')
+    if load.role != "other":
+        advice = 'so it could not be switched on again; if it is not, give it role = "other"'
+        if "computer" in words:
+            raise ValueError(f'by its name "{found[0]}" is this computer, {advice}')
+        by_network = load.device and sensors[load.device].source.strip().lower().startswith("tcp")
+        if by_network and words & {"router", "ethernet", "lan", "network"}:
+            raise ValueError(f'by its name "{found[0]}" is the way to its own switch, {advice}')
+    return found[0]
+
+
 def _check_known(key: str, name: str, kind: str, known: Mapping[str, object]) -> None:
     if name not in known:
         raise SettingError(key, f"{name[:70]!r} is not a {kind}; {suggestion(name, known)}")

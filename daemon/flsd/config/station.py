@@ -1,6 +1,7 @@
 """The station file as a whole."""
 
 import os
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 from flsd.config.alarms import AlarmSettings, check_alarms
 from flsd.config.clock import ClockSettings
 from flsd.config.dated import MAX_DATES, change_times, table_at, with_dates_only
-from flsd.config.files import config_errors, read_toml
+from flsd.config.files import config_errors, parse_toml, read_toml
 from flsd.config.health import HealthSettings
+from flsd.config.kept import read_kept
 from flsd.config.links import LinkSettings
 from flsd.config.masts import MastSettings, check_masts
 from flsd.config.misplaced import placing
@@ -26,6 +28,7 @@ from flsd.config.storage import StorageSettings
 from flsd.config.waves import WaveSettings
 from flsd.config.web import WebSettings
 from flsd.config.wind import WindSettings
+from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
 from flsd_drivers.settings import REQUIRED, SettingError, setting
 
@@ -38,6 +41,7 @@ class StationSettings:
     data_dir: Path = setting(Path("data"), "Where the database and the journal are kept")
     interval_s: int = setting(600, "Length of a record: any divisor of 3600 from 10 up", low=10, high=3600)
     key_file: Path | None = setting(None, "64 hex digits, shared with shore; needed only with links")
+    remote_changes: bool = setting(True, "Let shore push a station file and rotate the key; set only aboard")
 
     def __post_init__(self) -> None:
         check_station_id("id", self.id)
@@ -70,6 +74,8 @@ class StationConfig:
     web: WebSettings | None = setting(None, "Pages; absent for none")
     table: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The file as it was parsed, with its dated settings."""
+    pushed: str = field(default="", compare=False, repr=False)
+    """The text of the file from shore that stands in for the one at `path`, if one does."""
 
     def at(self, time: float) -> "StationConfig":
         """The settings with the dated changes up to `time` applied. Without this call, none is."""
@@ -94,8 +100,24 @@ class StationConfig:
 
 
 def load_station(path: Path) -> StationConfig:
-    """Read and check a station file. Raises BadInputError."""
-    return station_from_table(read_toml(path), path)
+    """Read and check a station file, or the pushed one that stands in for it. Raises BadInputError."""
+    return in_force(station_from_table(read_toml(path), path))
+
+
+def in_force(aboard: StationConfig) -> StationConfig:
+    """The file that shore has pushed, unless the station file has been edited since."""
+    kept = read_kept(aboard.station.data_dir, aboard.path)
+    if kept.pushed and not kept.is_edited(aboard.table):
+        with suppress(BadInputError):  # the station too falls back on its own file
+            return pushed_station(kept.pushed, aboard)
+    return aboard
+
+
+def pushed_station(text: str, aboard: StationConfig) -> StationConfig:
+    """Check the text of a pushed file, which has no say in `remote_changes`. Raises BadInputError."""
+    config = station_from_table(parse_toml(text, aboard.path), aboard.path)
+    station = replace(config.station, remote_changes=aboard.station.remote_changes)
+    return replace(config, station=station, pushed=text)
 
 
 def station_from_table(table: dict[str, Any], path: Path) -> StationConfig:

@@ -64,6 +64,10 @@ class CommandExecutor:
     def has_run(self, command_id: int) -> bool:
         return command_id in self._results or command_id <= self._forgotten
 
+    def is_reported(self, command_id: int) -> bool:
+        """Whether the command has ended, and shore has acknowledged its result."""
+        return not self._lock.locked() and command_id not in self.unreported
+
     def latest_id(self, name: str) -> int:
         """The id of the last command of this kind that has run, or 0."""
         return self._latest.get(name, 0)

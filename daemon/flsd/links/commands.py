@@ -55,7 +55,14 @@ COMMANDS = {
     ),
     "resend": Action(5, "Send the records of a period again", needs=("start", "end")),
     "restart": Action(6, "Close and reopen a sensor's source", needs=("sensor",)),
-    "power-cycle": Action(7, "Switch a sensor's power off and on", needs=("sensor",)),
+    "power-cycle": Action(7, "Switch the power of a sensor, a load or a link off and on", needs=("sensor",)),
+    "reboot": Action(8, "Reboot the station's computer", takes=("issuer",)),
+    "config": Action(16, "Put a station file on trial", needs=("sha256", "duration_s"), takes=("issuer",)),
+    "check-config": Action(
+        17, "Validate a station file, and list its differences", ("sha256",), ("issuer",), returns_file=True
+    ),
+    "fetch-config": Action(18, "Return the station file in force", takes=("issuer",), returns_file=True),
+    "rotate-key": Action(19, "Make a new key, and offer it", ("duration_s", "shores"), ("issuer",)),
     "reprocess": Action(
         20,
         "Work a period's journal through the present settings, and send the records that change",
@@ -88,6 +95,8 @@ class Command:
     end: float | None = column("Its end, which is left out", time=True)
     sensor: str | None = column("`restart`, `power-cycle`: its name in the station file")
     sha256: str | None = column("The checksum of a file that it carries; it runs once that has arrived")
+    duration_s: float | None = column("`config`: the time to confirm it. `rotate-key`: the overlap", digits=1)
+    shores: int | None = column("`rotate-key`: how many shores must have the key before it is used")
     issuer: str | None = column("Who gave it, for the station's log")
     reason: str | None = column("`reprocess`: why, in up to 200 characters")
     what: str | None = column("`pack`: `raw`, `journal`, `log` or `bundle`")
@@ -119,6 +128,10 @@ class Command:
             check_reason(self.reason)
         if self.what is not None:
             self._check_packing(self.what)
+        if self.duration_s is not None and not 1 <= self.duration_s <= 30 * 86400:
+            raise ValueError("the duration must be from 1 second to 30 days")
+        if self.shores not in (None, 1, 2):
+            raise ValueError("there are one or two shores")
         if self.sha256 is not None and not SHA256.fullmatch(self.sha256):
             raise ValueError("a checksum is 64 hex digits")
         for name in (self.link, self.sensor, self.issuer):
@@ -135,7 +148,7 @@ class Command:
 
     def __str__(self) -> str:
         """The command in words, for logs."""
-        words = [self.name, self.what, self.link, self.sensor]
+        words = [self.name, self.what, self.link, self.sensor, self.sha256 and self.sha256[:8]]
         if self.latitude is not None and self.longitude is not None:
             words.append(f"anchor {format_position(self.latitude, self.longitude)}")
         if self.radius_m is not None:

@@ -12,6 +12,7 @@ from flsd.links.command_executor import CommandExecutor
 from flsd.links.commands import Command
 from flsd.links.envelope import MessageSigner, Numbering
 from flsd.links.iridium.persisted_state import StateStore
+from flsd.links.key_rotation import KeyRotation
 from flsd.links.timing import ShoreTime, real_seconds
 from flsd.links.transfer_files import TransferFiles
 from flsd.model.comparison import ORDERS, Answer, KnownOrders, Origin, Query
@@ -41,10 +42,12 @@ class Dispatch:
         execute: Callable[[Command], Awaitable[str]],
         wake: Callable[[], None],
         files: TransferFiles | None = None,
+        rotation: KeyRotation | None = None,
     ) -> None:
         self.signer = seal
         self.clock = clock
         self.files = files
+        self.rotation = rotation
         self.state: StateStore = outbox
         """Where a link keeps what must survive restarts."""
         self.status = status
@@ -71,6 +74,9 @@ class Dispatch:
 
     def origin(self) -> Origin:
         return Origin(self.numbering.epoch, self._previous_run, int(self.clock.monotonic() - self._began))
+
+    def key_offer(self) -> tuple[object, ...]:
+        return self.rotation.offer() if self.rotation else ()
 
     def known_orders(self) -> KnownOrders:
         return KnownOrders(tuple(map(self.executor.latest_id, ORDERS)))

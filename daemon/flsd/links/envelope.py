@@ -12,6 +12,7 @@ import secrets
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
+from flsd.links.key_ring import Keys, any_key, signing_key
 from flsd.model.messages import MessageId
 from flsd.model.records.codec import from_json, tidy, to_json
 from flsd.model.records.columns import column
@@ -111,7 +112,7 @@ class MessageSigner:
     """Signs and verifies the messages of one station."""
 
     station: str
-    key: bytes
+    key: Keys
 
     def topic(self, name: Topic) -> str:
         return f"flsd/{self.station}/{name}"
@@ -124,7 +125,7 @@ class MessageSigner:
         text = json.dumps(members, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
         head = text.encode(errors="replace")[:-1]
         _check_size(len(head) + _SIGNATURE_BYTES)
-        return head + self._signature(name, head)
+        return head + self._signature(name, head, signing_key(self.key))
 
     def open(self, name: Topic, payload: bytes) -> VerifiedMessage:
         """Verify, and only then parse. Raises BadMessageError."""
@@ -132,7 +133,9 @@ class MessageSigner:
         head, signature = payload[:-_SIGNATURE_BYTES], payload[-_SIGNATURE_BYTES:]
         if not signature.startswith(b',"hmac":"'):
             raise BadMessageError("malformed", "it is not signed")
-        if not hmac.compare_digest(signature, self._signature(name, head)):
+        if not any_key(
+            self.key, lambda key: hmac.compare_digest(signature, self._signature(name, head, key))
+        ):
             raise BadMessageError("forged", "wrong signature; do station and shore have the same key?")
         try:
             members = json.loads(payload)
@@ -145,8 +148,8 @@ class MessageSigner:
             raise BadMessageError("malformed", "it names another station than its topic does")
         return VerifiedMessage(envelope, members)
 
-    def _signature(self, name: Topic, head: bytes) -> bytes:
-        digest = hmac.new(self.key, self.topic(name).encode() + b"\n" + head, hashlib.sha256).hexdigest()
+    def _signature(self, name: Topic, head: bytes, key: bytes) -> bytes:
+        digest = hmac.new(key, self.topic(name).encode() + b"\n" + head, hashlib.sha256).hexdigest()
         return b',"hmac":"%s"}' % digest.encode()
 
 

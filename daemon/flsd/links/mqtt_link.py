@@ -24,6 +24,7 @@ from flsd.links.transfer_responder import TransferResponder
 from flsd.model.alerts import LINK_TEST, Alert
 from flsd.model.comparison import Addressing, Answer, AnswerCarrier
 from flsd.model.messages import MessageId
+from flsd.model.rotation import KeyRequest
 from flsd.model.status import LinkStatus
 from flsd.model.transfer import ChunkReplyCarrier, ChunkRequestCarrier
 from flsd.runtime.tasks import together
@@ -71,6 +72,7 @@ class MqttLink:
         self._rejected = 0
         self.sender: Sender | None = None
         """None while the link is disconnected."""
+        self._connection: Connection | None = None
         self._access = access
         self._client_id = station_client_id(dispatch.signer.station, name, settings)
         self._dispatch = dispatch
@@ -166,6 +168,7 @@ class MqttLink:
         ) as connection:
             refused = await connection.subscribe([signer.topic("ack"), signer.topic("command")], qos=0)
             self._problem = f"the broker's ACL refuses {refused[0]}" if refused else _WAITING
+            self._connection = connection
             self.sender = sender = Sender(dispatch, self.acks, self.pace, lambda m: self._send(connection, m))
             try:
                 answering = self._responder.run(lambda answer: self._send_answer(connection, answer))
@@ -177,7 +180,7 @@ class MqttLink:
                 await self._disconnect(sender, connection)
                 raise
             finally:
-                self.sender = None
+                self.sender = self._connection = None
 
     async def _send_loop(self, sender: Sender) -> None:
         while True:
@@ -231,6 +234,7 @@ class MqttLink:
                 bodies = [Presence(online, self.name), dispatch.status(), dispatch.known_orders()]
             if topic != "ping":
                 bodies.append(dispatch.origin())
+            bodies += dispatch.key_offer()
             payload = dispatch.signer.sign(topic, message.id, dispatch.shore_time.now(), *bodies)
             connection.post(dispatch.signer.topic(topic), payload, retain=topic == "status")
         except Exception as error:  # one bad message must not end the connection
@@ -269,6 +273,8 @@ class MqttLink:
             self._responder.take(addressing.query)
         if request := verified.read(ChunkRequestCarrier).transfer:
             self._transfers.take(request)
+        if "key_holder" in verified.members:
+            self._take_key_request(verified.read(KeyRequest))
         ack, shore_time = verified.read(Ack), verified.envelope.sent
         stored = [MessageId(*pair) for pair in ack.stored]
         self._dispatch.retire(stored)
@@ -285,6 +291,15 @@ class MqttLink:
             self.sender.start_over()
             self.sender.ask_status()
         self._wake.set()
+
+    def _take_key_request(self, request: KeyRequest) -> None:
+        rotation = self._dispatch.rotation
+        try:
+            grant = rotation.answer(request) if rotation else None
+        except ValueError as error:
+            raise BadMessageError("malformed", f"key_share: {error}") from None
+        if grant and self._connection:
+            self._send_answer(self._connection, None, grant)
 
     def _answered(self, number: MessageId, shore_time: float) -> Outgoing | None:
         dispatch, was_answering = self._dispatch, self.acks.answering

@@ -6,7 +6,6 @@ import secrets
 import time
 from dataclasses import dataclass
 
-from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.config.station import StationConfig
 from flsd.core.errors import BadInputError
@@ -14,6 +13,7 @@ from flsd.links.access import MESSAGE_SHARE, BrokerAccess, read_access
 from flsd.links.connection import connect
 from flsd.links.dial import LinkError
 from flsd.links.envelope import Ack, BadMessageError, MessageSigner, Numbering, Ping
+from flsd.links.key_ring import station_ring
 from flsd.links.lanes import LANES, lane_filters
 from flsd.links.mqtt_link import station_client_id
 from flsd.links.timing import wait
@@ -47,7 +47,7 @@ async def probe_link(name: str, config: StationConfig | ShoreConfig, clock: Cloc
             client_id = f"{settings.client_id or 'flsd-shore'}-check{secrets.token_hex(2)}"
             return await _from_shore(access, settings.check_client_id or client_id, config)
         assert config.station.key_file is not None
-        signer = MessageSigner(config.station.id, read_key(config.station.key_file))
+        signer = MessageSigner(config.station.id, station_ring(config))
         client_id = settings.check_client_id or f"{station_client_id(signer.station, name, settings)}-check"
         timeout_s = max(_TIMEOUT_S, config.routing.ack_timeout_s / 3)
         return await _from_station(access, client_id, signer, clock, timeout_s)

@@ -3,15 +3,17 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Protocol
 
-from flsd.config.files import read_key
 from flsd.config.schema import suggestion
 from flsd.config.station import StationConfig
 from flsd.links.access import read_access
 from flsd.links.commands import Command
 from flsd.links.dispatch import Dispatch
 from flsd.links.envelope import MessageSigner
+from flsd.links.key_ring import station_ring
+from flsd.links.key_rotation import KeyRotation
 from flsd.links.mqtt_link import MqttLink
 from flsd.links.transfer_files import TransferFiles
 from flsd.model.messages import MessageId, Outbox
@@ -21,6 +23,8 @@ from flsd.runtime.supervision import keep_running
 from flsd.runtime.tasks import together
 
 _PREFERENCE = "preferred_link"
+_REPORT_S = 15.0
+_SATELLITE_REPORT_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +59,19 @@ class Uplink:
         self._preference_changed = asyncio.Event()
         self._added = asyncio.Event()
         self._in_use: MqttLink | None = None
-        key = read_key(config.station.key_file) if config.links and config.station.key_file else b""
+        key = station_ring(config)
+        self.rotation = KeyRotation(key, clock)
+        self.rotation.announce = self._send_status_everywhere
         self.files = TransferFiles(config.station.data_dir)
         self._dispatch = Dispatch(
-            MessageSigner(config.station.id, key), outbox, clock, status, execute, self._wake, self.files
+            MessageSigner(config.station.id, key),
+            outbox,
+            clock,
+            status,
+            execute,
+            self._wake,
+            self.files,
+            self.rotation,
         )
         self.shore_time = self._dispatch.shore_time
         for name, settings in config.links.items():
@@ -93,7 +106,7 @@ class Uplink:
         self._outbox.subscribe(self._on_added)
         jobs = [link.run for link in self._links.values()]
         jobs += [self._dispatch.run_commands, self._dispatch.run_retirements]
-        jobs += [self._save_preference, self._reconnect_for_alerts]
+        jobs += [self._save_preference, self._reconnect_for_alerts, self.rotation.run]
         await together(*map(keep_running, jobs))
 
     def link_status(self) -> tuple[LinkStatus, ...]:
@@ -103,6 +116,23 @@ class Uplink:
         if self._in_use and self._in_use.sender:
             self._in_use.sender.ask_status()
             self._in_use.wake()
+
+    def shore_answers(self) -> bool:
+        """Whether an MQTT link is up, by an acknowledgement that cannot be a replay."""
+        return self.shore_time.heard is not None and any(link.acks.up for link in self._mqtt_links)
+
+    async def reported(self, command: Command) -> None:
+        """Wait for shore to acknowledge a command's result, but not for long: it may have none to give."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_REPORT_S if self.shore_answers() else _SATELLITE_REPORT_S):
+                while not self._dispatch.executor.is_reported(command.id):
+                    await asyncio.sleep(0.05)
+
+    def _send_status_everywhere(self) -> None:
+        for link in self._mqtt_links:
+            if link.sender:
+                link.sender.ask_status()
+            link.wake()
 
     def prefer(self, link_name: str | None) -> None:
         """Put a link first while it works, also after a restart. None returns to the file's order.

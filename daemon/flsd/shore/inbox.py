@@ -13,6 +13,7 @@ from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
 from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.links.iridium.subjects import abridged
+from flsd.links.key_ring import KeyRing, ring_file
 from flsd.model.alerts import LINK_TEST, Alert, Event
 from flsd.model.records.record import Record
 from flsd.model.status import LinkProof, Status
@@ -43,6 +44,10 @@ class Inbox:
     def __init__(self, config: ShoreConfig, clock: Clock, writer: Writer) -> None:
         self.writer = writer
         self.keys = {name: read_key(station.key_file) for name, station in config.stations.items()}
+        self.rings = {
+            name: KeyRing(key, [ring_file(config.shore.data_dir, name)]) for name, key in self.keys.items()
+        }
+        """What to sign and verify with: the keys of the shore file, or those that have replaced them."""
         self.contacts: dict[str, Contact] = {}
         self.reports: dict[str, Report] = {}
         self.proofs: dict[str, tuple[LinkProof, ...]] = {}

@@ -78,7 +78,7 @@ class Receiver:
         self._inbox = inbox
         self._clock = clock
         self._router = router or MessageRouter(inbox)
-        self._signers = {station: MessageSigner(station, key) for station, key in inbox.keys.items()}
+        self._signers = {station: MessageSigner(station, key) for station, key in inbox.rings.items()}
         self._topics = {
             signer.topic(topic): (signer, topic)
             for signer in self._signers.values()

@@ -43,7 +43,7 @@ def await_result(config: ShoreConfig, order: Order, seconds: float, taking_s: fl
     began = time.monotonic()
     while True:
         late = time.monotonic() - began
-        entry = _read(config, lambda db: command_log.by_ticket(db, order.ticket))
+        entry = read_database(config, lambda db: command_log.by_ticket(db, order.ticket))
         if (entry and entry.result) or late >= (seconds if entry else taking_s):
             return entry
         time.sleep(_POLL_S)
@@ -51,7 +51,7 @@ def await_result(config: ShoreConfig, order: Order, seconds: float, taking_s: fl
 
 def commands_of(config: ShoreConfig, station: str, limit: int) -> list[LoggedCommand]:
     """A station's latest commands, oldest first, with those that shore has yet to take."""
-    logged = _read(config, lambda db: command_log.history(db, station, limit)) or []
+    logged = read_database(config, lambda db: command_log.history(db, station, limit)) or []
     spooled = [
         LoggedCommand(station, order.issued, order.issuer, order.command, None, None, None)
         for order in spooled_orders(config.shore.data_dir)
@@ -64,11 +64,13 @@ def reprocessing_reports(config: ShoreConfig, station: str, command_id: int) -> 
     """What a station has logged of the outcome of a `reprocess` command, oldest first."""
     heading = f"{report_heading(command_id)} "
     query = "SELECT detail FROM events WHERE station = ? AND kind = 'reprocess' AND instr(detail, ?) = 1"
-    rows = _read(config, lambda db: db.execute(f"{query} ORDER BY time", [station, heading]).fetchall())
+    rows = read_database(
+        config, lambda db: db.execute(f"{query} ORDER BY time", [station, heading]).fetchall()
+    )
     return [detail.removeprefix(heading).removeprefix("of ") for (detail,) in rows or ()]
 
 
-def _read(config: ShoreConfig, query: Callable[[Database], T]) -> T | None:
+def read_database(config: ShoreConfig, query: Callable[[Database], T]) -> T | None:
     path = config.shore.data_dir / SHORE_DATABASE
     if not path.is_file():
         return None

@@ -21,6 +21,7 @@ from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.database_manager import DatabaseManager
 from flsd.shore.dead_man import DeadManSwitch, read_dead_man_url
 from flsd.shore.inbox import Inbox
+from flsd.shore.key_follower import KeyFollower
 from flsd.shore.notifications.service import NotificationService
 from flsd.shore.peer.service import PeerService
 from flsd.shore.peer.watch import PeerAlerts
@@ -68,7 +69,8 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
         inbox = await stack.enter_async_context(open_inbox(config, clock))
         router, agree = await start_agreement(config, inbox, clock)
         transfers = TransferService(config.shore.data_dir, inbox, clock)
-        router.listeners.append(transfers.note)
+        keys = KeyFollower(config.shore.name or "shore", inbox, clock)
+        router.listeners += [transfers.note, keys.note]
         receivers = [
             Receiver(
                 name, accesses[name], link.client_id, inbox, clock, router, bulk_client_id=link.bulk_client_id
@@ -83,7 +85,7 @@ async def run_shore(config: ShoreConfig, stop: asyncio.Event) -> None:
 
             jobs.append(SatelliteService(config, inbox, clock).run)
         jobs += [partial(keep_running, agree), silence.run, *(receiver.run for receiver in receivers)]
-        jobs.append(partial(keep_running, transfers.run))
+        jobs += [partial(keep_running, transfers.run), partial(keep_running, keys.run)]
         snapshot = Snapshot(inbox, receivers, silence.silent)
         try:
             await together(

@@ -8,6 +8,7 @@ from flsd.config.schema import suggestion
 from flsd.core.times import format_time
 from flsd.links.commands import Command
 from flsd.processing.mooring.area import fingerprint, watch_area
+from flsd.station.remote.actions import REMOTE_ACTIONS
 
 if TYPE_CHECKING:
     from flsd.station.service import Station
@@ -91,7 +92,9 @@ async def _restart(station: "Station", command: Command) -> str:
 
 
 async def _power_cycle(station: "Station", command: Command) -> str:
-    return await station.power.power_cycle(_sensor(station, command))
+    if station.settings and station.settings.on_trial:  # the earlier file might not switch it on again
+        raise ValueError("a pushed file is on trial; try again when that has ended")
+    return await station.power.power_cycle(command.sensor or "")
 
 
 async def _reprocess(station: "Station", command: Command) -> str:
@@ -128,4 +131,5 @@ _ACTIONS = {
     "reprocess": _reprocess,
     "pack": _pack,
     "fetch": _fetch,
+    **REMOTE_ACTIONS,
 }

@@ -3,11 +3,13 @@
 import asyncio
 import logging
 import math
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 
 from flsd.config.station import StationConfig
+from flsd.links.commands import Command
 from flsd.links.uplink import Uplink
 from flsd.model.alerts import Event
 from flsd.model.entries import OperatorOverrides, SystemState
@@ -17,6 +19,7 @@ from flsd.processing.processor import Checkpoint, ReceivedSample
 from flsd.runtime import systemd
 from flsd.runtime.clock import Clock, configured_clock
 from flsd.runtime.supervision import Job, keep_running
+from flsd.runtime.tasks import together
 from flsd.station import start_events, status_socket
 from flsd.station.backfill import Backfill, journal_marks
 from flsd.station.clock_journal import ClockJournal, saved_evidence
@@ -29,6 +32,8 @@ from flsd.station.pages import serve_pages
 from flsd.station.power.manager import PowerManager
 from flsd.station.recorder import Recorder
 from flsd.station.recovery import Rebuild, RecoveryState, read_recovery_state
+from flsd.station.remote.choice import SettingsChoice
+from flsd.station.remote.settings import RemoteSettings
 from flsd.station.report import station_status
 from flsd.station.reprocessing.service import Reprocessor
 from flsd.station.timekeeping import StationClock, Step
@@ -44,8 +49,16 @@ _STATE_EVERY_S = 60.0
 _POLL_S = 2.0
 
 
-async def run_station(config: StationConfig, stop: asyncio.Event, clock: Clock | None = None) -> None:
-    """Run until `stop` is set. Once started, no failure of a sensor, a disk or a link ends it."""
+async def run_station(
+    config: StationConfig,
+    stop: asyncio.Event,
+    clock: Clock | None = None,
+    choice: SettingsChoice | None = None,
+) -> bool:
+    """Run until `stop` is set. Once started, no failure of a sensor, a disk or a link ends it.
+
+    With the `choice` that gave `config`, shore can push settings. True asks the caller to start afresh.
+    """
     require_sources(config)
     with closing(status_socket.claim(config.station.data_dir)) as listener:
         store = StationStore(config.station.data_dir, config.station.id)
@@ -53,8 +66,10 @@ async def run_station(config: StationConfig, stop: asyncio.Event, clock: Clock |
             await store.open()
             past = await read_recovery_state(config, store)
             station = Station(config, clock or configured_clock(config.clock), store, past)
+            station.settings = RemoteSettings(station, choice) if choice else None
             with logging_to_file(config.station.data_dir, station.clock):
                 await station.run(stop, partial(status_socket.answer, listener, station.status))
+            return not stop.is_set()
         finally:
             await store.close()
 
@@ -93,6 +108,10 @@ class Station:
         self._backfill.after_rewrite = self.reprocessor.repeat
         self.disks = Disks(config, self.clock, store, self.recorder, self._backfill)
         self.uplink = Uplink(config, store, self.clock, self.status, partial(execute, self))
+        self.uplink.rotation.log_event = partial(self.log_event, "key")
+        self.settings: RemoteSettings | None = None
+        self._restart = asyncio.Event()
+        self._after_replies: set[asyncio.Task[None]] = set()
         add = self.recorder.add
         self.power = PowerManager(
             config, self.clock, self.inputs.wires, add, add, store.load_state, store.save_state
@@ -122,16 +141,19 @@ class Station:
             self.disks.keep_mirrored,
             partial(serve_pages, self.config, self.clock, self.status),
         ]
+        at_once += [self.settings.keep_deadline] if self.settings else []
+        once_ready += [self.settings.run] if self.settings else []
         tasks = [asyncio.create_task(keep_running(job)) for job in at_once]
         tasks += [asyncio.create_task(self._once_ready(job)) for job in once_ready]
         uplink = asyncio.create_task(keep_running(self.uplink.run))
         try:
             systemd.notify("READY=1")
-            await stop.wait()
-            systemd.notify("STOPPING=1")
+            await together(stop.wait(), self._restart.wait())
+            if stop.is_set():  # systemd would end a process that says this and lives on
+                systemd.notify("STOPPING=1")
         finally:
             self.ready.clear()
-            await _cancel(*tasks)
+            await _cancel(*tasks, *self._after_replies)
             self.disks.close()
             self.log_event("stop", "")
             await self.recorder.close()
@@ -140,6 +162,21 @@ class Station:
 
     def status(self) -> Status:
         return station_status(self)
+
+    def restart(self) -> None:
+        """Stop cleanly, to be started again with the settings chosen afresh."""
+        self._restart.set()
+
+    def after_reply(self, command: Command, act: Callable[[], None]) -> None:
+        """Call `act`, which interrupts the links, once shore has had the command's result."""
+
+        async def later() -> None:
+            await self.uplink.reported(command)
+            act()
+
+        task = asyncio.create_task(later())
+        self._after_replies.add(task)
+        task.add_done_callback(self._after_replies.discard)
 
     def log_event(self, kind: str, detail: str) -> None:
         self.recorder.add(Event(self.clock.now(), kind, detail))

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
-from flsd.config.files import read_toml
 from flsd.config.station import StationConfig
-from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
 from flsd.station.recovery import RecoveryState
 
@@ -17,10 +15,7 @@ VERSION = version("flsd")
 
 def digests(config: StationConfig) -> dict[str, str]:
     """Hash each value of the station file, so that changed keys can be named without storing secrets."""
-    try:
-        return dict(_flattened(read_toml(config.path), ""))
-    except BadInputError:
-        return {}
+    return dict(_flattened(config.table, ""))
 
 
 def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

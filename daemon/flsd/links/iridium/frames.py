@@ -8,6 +8,7 @@ from typing import Any
 
 from flsd.links.iridium.bits import BitReader, BitWriter, FrameError, Layout, pack, unpack
 from flsd.links.iridium.layouts import COMMAND_HEAD, DOWNLINK_KINDS, UPLINK_KINDS, VERSION, Kind
+from flsd.links.key_ring import Keys, any_key, signing_key
 
 TAG_BYTES = 8
 _VERSION_BITS = _KIND_BITS = 4
@@ -64,7 +65,7 @@ class FrameSigner:
     """Signs and verifies the frames of one station."""
 
     station: str
-    key: bytes = field(repr=False)
+    key: Keys = field(repr=False)
 
     def close(self, direction: Direction, items: Iterable[BitWriter]) -> bytes:
         """Pack the items into a signed frame."""
@@ -73,7 +74,7 @@ class FrameSigner:
         for item in items:
             out.extend(item)
         body = out.padded()
-        return body + self._tag(direction, body)
+        return body + self._tag(direction, body, signing_key(self.key))
 
     def open(self, direction: Direction, frame: bytes) -> list[tuple[Kind, dict[str, Any]]]:
         """Verify a frame's tag, and only then unpack its items. Raises FrameError.
@@ -82,8 +83,8 @@ class FrameSigner:
         """
         if not TAG_BYTES < len(frame) <= direction.max_bytes:
             raise FrameError(f"no frame is {len(frame)} bytes long")
-        body = frame[:-TAG_BYTES]
-        if not hmac.compare_digest(frame[-TAG_BYTES:], self._tag(direction, body)):
+        body, tag = frame[:-TAG_BYTES], frame[-TAG_BYTES:]
+        if not any_key(self.key, lambda key: hmac.compare_digest(tag, self._tag(direction, body, key))):
             raise ForgedError("its signature is wrong; do both ends have the same key and station id?")
         source = BitReader(body)
         if (version := source.take(_VERSION_BITS)) != VERSION:
@@ -101,6 +102,6 @@ class FrameSigner:
             break
         return items
 
-    def _tag(self, direction: Direction, body: bytes) -> bytes:
+    def _tag(self, direction: Direction, body: bytes, key: bytes) -> bytes:
         context = f"flsd-sbd\0{direction.name}\0{self.station}\0".encode()
-        return hmac.digest(self.key, context + body, "sha256")[:TAG_BYTES]
+        return hmac.digest(key, context + body, "sha256")[:TAG_BYTES]

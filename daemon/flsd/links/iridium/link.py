@@ -20,6 +20,7 @@ from flsd.links.iridium.outgoing import OutgoingFrame, Priority
 from flsd.links.iridium.proof_queue import ProofQueue
 from flsd.links.iridium.record_queue import RecordQueue
 from flsd.links.iridium.uplink import pack_result, pack_status
+from flsd.links.key_ring import Keys
 from flsd.links.proof import LinkTester
 from flsd.links.timing import ShoreTime
 from flsd.model.messages import Outbox
@@ -48,7 +49,7 @@ class SatelliteLink:
         name: str,
         settings: LinkSettings,
         station_id: str,
-        key: bytes,
+        key: Keys,
         outbox: Outbox,
         clock: Clock,
         status: Callable[[], Status],

@@ -69,7 +69,7 @@ class SatelliteService:
             for name, station in config.stations.items():
                 if imei := station.modem.imei:
                     signer, route = (
-                        FrameSigner(name, inbox.keys[name]),
+                        FrameSigner(name, inbox.rings[name]),
                         self._route(name, imei, station.modem),
                     )
                     sender = (

@@ -10,6 +10,7 @@ from pathlib import Path
 from flsd.links.transfer_files import sha256_of
 from flsd.model.transfer import MAX_PUSH_BYTES
 from flsd.storage.data_folder import write_atomically
+from flsd.storage.station_files import transfers_folder
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +31,8 @@ class TransferFolder:
     """`sent/SHA256` is kept for good. `fetched/ID` is the file that command ID returned."""
 
     def __init__(self, data_dir: Path, station: str) -> None:
-        self._sent = data_dir / "transfers" / station / "sent"
-        self._fetched = data_dir / "transfers" / station / "fetched"
+        self._sent = transfers_folder(data_dir, station) / "sent"
+        self._fetched = transfers_folder(data_dir, station) / "fetched"
 
     def keep(self, data: bytes) -> str:
         """Store a file for a command to carry, and return the command's `sha256`. Raises ValueError."""

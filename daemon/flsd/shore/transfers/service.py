@@ -81,7 +81,7 @@ class StationTransfers:
     def note_commands(self) -> None:
         """Note the files to fetch before their commands are sent, so that no crash forgets one."""
         for command in self._inbox.waiting_commands(self._station, automatic=True):
-            if COMMANDS[command.name].returns_file:
+            if COMMANDS[command.name].returns_file and self._is_own(command.id):
                 try:
                     self._folder.want(command.id)
                 except OSError as error:
@@ -101,6 +101,10 @@ class StationTransfers:
                 await wait(self.changed, _RETRY_S)
                 self.changed.set()
 
+    def _is_own(self, command_id: int) -> bool:
+        """Of two shores, the one that gave a command has its file, or wants it."""
+        return self._inbox.partner.parity in (None, command_id % 2)
+
     def _warn(self, error: Exception) -> None:
         self._inbox.log.warning(self._station, "transfer", f"a file transfer waits: {error}")
 
@@ -112,7 +116,8 @@ class StationTransfers:
                 try:
                     await self._push(self._folder.sent(command.sha256))
                 except (_RefusedError, FileNotFoundError) as error:
-                    log.error("%s: command %d cannot send its file: %s", self._station, command.id, error)
+                    say = log.error if self._is_own(command.id) else log.debug
+                    say("%s: command %d cannot send its file: %s", self._station, command.id, error)
                 self._pushed.add(command.id)
                 return True
         wanted = set(await asyncio.to_thread(self._folder.wanted))

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from math import inf
 from typing import Any, NamedTuple
 
-from flsd.config.schema import suggestion
+from flsd.config.power import load_to_cycle
 from flsd.config.station import StationConfig
 from flsd.model.alerts import CODES, Alert, Event, State
 from flsd.runtime.clock import Clock
@@ -47,6 +47,7 @@ class PowerManager:
     ) -> None:
         self._settings = config.power
         self._sensors = config.sensors
+        self._links = config.links
         self._clock = clock
         self._feeds = feeds
         self._emit = emit
@@ -113,14 +114,9 @@ class PowerManager:
                     await self._command(load)
 
     async def power_cycle(self, sensor: str) -> str:
-        """Begin a power cycle for the operator, and say so. Raises ValueError with the reason."""
-        if sensor not in self._sensors:
-            raise ValueError(f"{sensor[:70]!r} is not a sensor; {suggestion(sensor[:70], self._sensors)}")
-        load = next((load for load in self._loads if sensor in load.settings.sensors), None)
-        if load is None:
-            raise ValueError(f'no load in [power.loads] powers "{sensor}"')
-        if load.settings.role == "navigation_light":
-            raise ValueError(f'"{load.name}" also powers the navigation light')
+        """Begin a power cycle of a sensor, load or link, and say so. Raises ValueError with the reason."""
+        name = load_to_cycle(sensor, self._settings, self._sensors, self._links)
+        load = next(load for load in self._loads if load.name == name)
         async with self._lock:
             if not self._running:
                 raise ValueError("the station is starting or stopping; try again")

@@ -1,0 +1,1 @@
+"""What shore can change aboard: the settings, the key, and a reboot."""
