@@ -172,6 +172,16 @@ async def test_a_breach_that_ended_long_ago_untold_is_reported_once(pair, hook):
     assert [each["title"].split()[0] for each in hook.of("south")] == ["CLEARED"]
 
 
+async def test_an_untold_breach_outlasts_the_next_and_never_reads_as_its_end(pair, hook):
+    north = pair[0]
+    await north.store(alert(NOON - 90000), alert(NOON - 80000, state="cleared"), alert())
+    await north.wait(60)
+    assert [each["title"].split()[0] for each in hook.of("north")] == ["CRITICAL"]
+    await north.store(alert(NOON + 60, state="cleared"))
+    await north.wait(60)
+    assert [each["title"].split()[0] for each in hook.of("north")] == ["CRITICAL", "CLEARED", "CLEARED"]
+
+
 async def test_commands_given_in_one_second_get_different_ids_and_both_shores_deliver_them(pair):
     for number, shore in enumerate(pair * 2):
         order = command_log.Order(str(number), "buoy-1", NOON, "Maria", Command(0, NOON + 600, "status"))

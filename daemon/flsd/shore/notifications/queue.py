@@ -19,6 +19,11 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 5.0, 300.0
 _FIRST_UNANSWERED_S, _LONGEST_UNANSWERED_S = 300.0, 21600.0
 """A message that got no answer may have arrived, so its retries come no faster than repeats would."""
 _LONGEST_CRITICAL_S = 900.0
+_UNTOLD_BREACH = (
+    "code = 'watch_breach' AND raised IS NOT NULL AND instr(alert, '\"state\": \"cleared\"')"
+    " AND notices.due IS NOT NULL AND NOT notices.sent"
+)
+"""A breach that this shore received and saw end, and has yet to tell a recipient of."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,8 +46,8 @@ def enter(
         return
     db.execute(
         "DELETE FROM notices WHERE incident IN (SELECT id FROM incidents"
-        " WHERE station = ? AND code = ? AND subject = ? AND id < ?)",
-        (station, alert.code, alert.subject, incident.id),
+        f" WHERE station = ? AND code = ? AND subject = ? AND id < ? AND NOT (? AND {_UNTOLD_BREACH}))",
+        (station, alert.code, alert.subject, incident.id, paired),
     )
     if incident.alert.state != "cleared":
         _schedule(db, recipients, incident)
@@ -109,11 +114,15 @@ def reopen(db: Database, recipients: Recipients, incident: Incident) -> None:
 
 
 def due(db: Database, name: str, now: float) -> list[Notification]:
-    """A recipient's due notifications, most urgent first. A watch warning waits while a breach is active."""
+    """A recipient's due notifications, most urgent first.
+
+    While a breach is active, a watch warning or the end of an earlier breach would mislead, and so waits.
+    """
     waiting = "FROM notices WHERE recipient = ? AND due <= ?"
     sent = dict(db.execute(f"SELECT incident, sent {waiting}", (name, now)))
     outside = "SELECT station FROM incidents WHERE standing AND code = 'watch_breach'"
-    wanted = f"id IN (SELECT incident {waiting}) AND NOT (code = 'watch_warning' AND station IN ({outside}))"
+    misleading = "(code = 'watch_warning' OR code = 'watch_breach' AND NOT standing)"
+    wanted = f"id IN (SELECT incident {waiting}) AND NOT ({misleading} AND station IN ({outside}))"
     found = incidents.select(db, wanted, name, now) if sent else []
     notifications = [Notification(incident, sent[incident.id]) for incident in found]
     return sorted(notifications, key=lambda each: (each.incident.urgency, each.sent, each.incident.id))
