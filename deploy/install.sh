@@ -99,7 +99,7 @@ build_release() {
     [ -f "${drivers[0]}" ] || drivers=()
     version=$(basename "$wheel" | cut -d- -f2)
     digest=$({
-        cat "$wheels"/*.whl "${drivers[@]}" "$tree"/systemd/*.service
+        cat "$wheels"/*.whl "${drivers[@]}" "$tree"/systemd/*
         "$python" -V
         say "$extras"
     } | sha256sum)
@@ -142,6 +142,7 @@ prepare_role() {
     mkdir -p "$prefix/etc" "$prefix/var/lib"
     [ -d "$data" ] || install -d -m 750 "${owner[@]}" "$data"
     [ -d "$settings" ] || install -d -m 2750 "${group[@]}" "$settings"
+    [ -d "$settings/drivers" ] || install -d -m 2750 "${group[@]}" "$settings/drivers"
     [ "$role" = shore ] || example=buoy.toml
     if [ ! -e "$settings/$role.toml" ]; then
         (umask 027 && below_prefix "$tree/deploy/examples/$example" | put "$settings/$role.toml")
@@ -165,13 +166,30 @@ installed_roles() {
     done
 }
 
-# Secrets may come from the unit's environment, so a file is blamed on the release only if the old one takes it.
+check_with() { "$python" "$tree/deploy/with_secrets.py" "$settings/secrets.env" "$home/$1/bin/flsd" "$settings/$2.toml"; }
+
+# A file is blamed on the new release only if the old one takes it.
 check_settings() {
     local each
     for each in $(installed_roles); do
-        "$home/current/bin/flsd" check --no-probe "$settings/$each.toml" >/dev/null 2>&1 || continue
-        "$home/$1/bin/flsd" check --no-probe "$settings/$each.toml" >/dev/null ||
-            fail "$1 refuses $settings/$each.toml; nothing was changed"
+        check_with "$1" "$each" >/dev/null && continue
+        ! check_with current "$each" >/dev/null 2>&1 || fail "$1 refuses $settings/$each.toml; nothing was changed"
+        say "Warning: the installed release refuses $settings/$each.toml too"
+    done
+}
+
+# Whether the running station has an MQTT link over which shore acknowledges.
+shore_answers() {
+    "$home/current/bin/flsd" status --json "$settings/station.toml" 2>/dev/null | "$python" -c '
+import json, sys
+sys.exit(not any(link["kind"] == "mqtt" and link["up"] for link in json.load(sys.stdin)["links"]))' 2>/dev/null
+}
+
+await_shore() {
+    local deadline=$((SECONDS + ${FLSD_ANSWER_S:-300}))
+    until shore_answers; do
+        [ "$SECONDS" -lt "$deadline" ] || return 1
+        sleep 2
     done
 }
 
@@ -179,6 +197,13 @@ write_units() {
     local each
     for each in $(installed_roles) $role; do
         below_prefix "$home/current/systemd/${units[$each]}" | put "$unit_folder/${units[$each]}"
+    done
+    for each in flsd-reboot.path flsd-reboot.service; do
+        if [ -e "$unit_folder/flsd.service" ] && [ -f "$home/current/systemd/$each" ]; then
+            put "$unit_folder/$each" <"$home/current/systemd/$each"
+        else
+            rm -f "$unit_folder/$each"
+        fi
     done
     control daemon-reload
 }
@@ -197,7 +222,7 @@ restart_services() {
 }
 
 activate() {
-    local before each
+    local before each answered='' failure=''
     before=$(readlink "$home/current" || true)
     if [ "$before" = "$1" ]; then
         write_units
@@ -205,15 +230,21 @@ activate() {
         return
     fi
     [ -z "$before" ] || check_settings "$1"
+    if [ -n "$before" ] && control is-enabled --quiet flsd.service && shore_answers; then answered=yes; fi
     # A link that drops now must not leave the station between two releases.
     trap '' HUP PIPE
     point "$home/current" "$1"
     write_units
     if [ -n "$before" ] && ! restart_services; then
+        failure="did not start"
+    elif [ -n "$answered" ] && ! await_shore; then
+        failure="got no answer from shore"
+    fi
+    if [ -n "$failure" ]; then
         point "$home/current" "$before"
         write_units
         restart_services || fail "neither $1 nor $before starts; see journalctl -u 'flsd*'"
-        fail "$1 did not start, so $before runs again; see journalctl -u 'flsd*'"
+        fail "$1 $failure, so $before runs again; see journalctl -u 'flsd*'"
     fi
     [ -z "$before" ] || point "$home/previous" "$before"
     for each in "$home"/releases/*; do

@@ -61,10 +61,10 @@ def repack(folder, name, done):
             repack(folder, requirement.name, done)
 
 
-def tiny_release(folder, version, check_status=0):
+def tiny_release(folder, version, check_status=0, main=None):
     """Upgrades are tried with a stand-in, which installs in a moment."""
     info = f"flsd-{version}.dist-info"
-    main = (
+    main = main or (
         f"import sys\ndef main():\n    print({version})\n    sys.exit({check_status} * ('check' in sys.argv))"
     )
     files = {
@@ -110,6 +110,9 @@ def test_the_installed_station_runs_and_a_second_install_changes_nothing(tmp_pat
     assert "systemctl enable --now flsd.service" in install(tmp_path, "--wheels", wheels)
     settings = prefix / "etc/flsd/station.toml"
     assert f'data_dir = "{prefix}/var/lib/flsd"' in settings.read_text()
+    assert (prefix / "etc/flsd/drivers").is_dir() and (
+        prefix / "etc/systemd/system/flsd-reboot.path"
+    ).exists()
     assert (prefix / "etc/flsd/buoy-1.key").stat().st_mode & 0o777 == 0o640
 
     settings.write_text(f'[station]\nid = "mine"\ndata_dir = "{prefix}/var/lib/flsd"\n')
@@ -159,6 +162,37 @@ def test_upgrade_roll_back_and_releases_that_must_not_take_over(tmp_path):
 
     (tmp_path / "2/SHA256SUMS").write_text(f"{'0' * 64}  flsd-2-py3-none-any.whl\n")
     assert "is damaged" in run("--wheels", tmp_path / "2", status=1)[1]
+
+
+STATION = """
+import json, os, sys
+def main():
+    if "check" in sys.argv:
+        sys.exit(2 * ({refuses} or os.environ.get("WORD") != "a $(b) c" or not os.environ.get("ELSEWHERE")))
+    print(json.dumps(dict(links=[dict(kind="mqtt", up={up})])) if "status" in sys.argv else {version})
+"""
+
+
+@pytest.mark.slow(seconds=15)
+def test_an_upgrade_is_checked_with_its_secrets_and_must_reach_shore(tmp_path):
+    systemctl, settings = tmp_path / "systemctl", tmp_path / "prefix/etc/flsd"
+    systemctl.write_text(SYSTEMCTL)
+    systemctl.chmod(0o755)
+
+    def upgrade(version, status, *, refuses=False, up=True):
+        wheels = tiny_release(tmp_path, version, main=STATION.format(version=version, refuses=refuses, up=up))
+        return install(
+            tmp_path, "--wheels", wheels, status=status, FLSD_SYSTEMCTL=str(systemctl), FLSD_ANSWER_S="0"
+        )
+
+    upgrade(1, 0)
+    (settings / "secrets.env").write_text('# broker\nWORD="a $(b) c"\n')
+    (settings / "station.toml").write_text(
+        '[links.a]\npassword_env = "WORD"\n[web]\npassword_env = "ELSEWHERE"\n'
+    )
+    assert "refuses" in upgrade(2, 1, refuses=True)
+    assert "got no answer from shore, so releases/1-" in upgrade(4, 1, up=False)
+    assert "Warning" not in upgrade(5, 0)
 
 
 @pytest.mark.parametrize(

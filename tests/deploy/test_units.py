@@ -42,6 +42,16 @@ def test_the_station_keeps_its_ports_and_gpio_and_is_never_given_up():
     assert "PrivateDevices=yes" not in lines
 
 
+def test_the_reboot_units_are_valid_and_watch_the_file_that_the_station_makes():
+    station, path, service = (
+        ROOT / "systemd" / f"flsd{end}" for end in (".service", "-reboot.path", "-reboot.service")
+    )
+    succeeds(program("systemd-analyze"), "verify", "--recursive-errors=no", path, service)
+    request = re.search(r"FLSD_REBOOT_FILE=(/run/(\w+)/.*)", station.read_text())
+    assert {f"RuntimeDirectory={request[2]}", f"Wants={path.name}"} <= set(station.read_text().splitlines())
+    assert f"PathExists={request[1]}\n" in path.read_text() and f"rm {request[1]}\n" in service.read_text()
+
+
 def system_calls(name):
     """Of one of systemd's groups, or one call alone."""
     if not name.startswith("@"):

@@ -52,7 +52,8 @@ def write_bundle_files(
 def _texts(
     config: StationConfig | ShoreConfig, status: Callable[[], dict[str, Any]]
 ) -> Iterator[tuple[str, str]]:
-    yield "settings.json", json.dumps(without_secrets(read_toml(config.path)), indent=2, default=str)
+    table = config.table if isinstance(config, StationConfig) else read_toml(config.path)
+    yield "settings.json", json.dumps(without_secrets(table), indent=2, default=str)
     try:
         yield "status.json", json.dumps(status(), indent=2)
     except FlsdError as error:
