@@ -20,12 +20,9 @@ from flsd.config.station import StationConfig
 from flsd.config.survey import Survey
 from flsd.model.alerts import CODES, EVENT_KINDS, Alert, Event
 from flsd.model.records.codec import columns
-from flsd.model.records.currents import CURRENT_FLAGS
-from flsd.model.records.motion import MOTION_FLAGS
-from flsd.model.records.record import CLOCK_QUALITIES, OFF_STATION_FLAGS, RECORD_FLAGS, TABLES, Record
-from flsd.model.records.scanning import SCAN_FLAGS
-from flsd.model.records.waves import WAVE_FLAGS
-from flsd.model.records.wind import TI_CUP_FLAGS, WIND_FLAGS
+from flsd.model.records.flags import FLAGS_BY_TABLE
+from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, TABLES, Record
+from flsd.model.records.wind import TI_CUP_FLAGS
 from flsd.model.status import LinkStatus, SensorStatus, Status
 from flsd.model.vessels import NearbyVessel
 from flsd.storage.csv_files import RECORD_COLUMNS
@@ -41,12 +38,6 @@ from tools.sample_fields import SAMPLE_FIELDS
 FOLDER = Path(__file__).parent.parent / "docs/reference"
 
 _NOTICE = "<!-- Written by `make reference` from the source. Edit the declarations, not this page. -->"
-_FLAGS = {
-    "wind": WIND_FLAGS | SCAN_FLAGS,
-    "motion": MOTION_FLAGS,
-    "waves": WAVE_FLAGS,
-    "currents": CURRENT_FLAGS,
-}
 _TOML = "TOML, in UTF-8, UTF-16 or cp1252, of at most 1 MiB. Relative paths start at the file's folder."
 _PLURALS = {int: "whole numbers", float: "numbers", str: "texts"}
 _PARSED = {
@@ -226,14 +217,15 @@ def _data() -> Iterator[str]:
         "The CSV files of `flsd export` and `flsd replay`, the SQLite tables and the JSON of a record share"
         " these names. Each row of a record has `start`, the start of its interval. In CSV, times read"
         " `2020-12-01T00:10:00Z`, an empty cell is missing, flags and lists are joined by `|`, and text that"
-        " a spreadsheet would run as a formula gets a leading `'`."
+        " a spreadsheet would run as a formula gets a leading `'`. Each table of a record but"
+        " records.csv ends with `record_flags` and `record_clock`, the record's `flags` and `clock`."
     )
     yield from ("## records.csv", _columns(Record, RECORD_COLUMNS), _words("Flag", RECORD_FLAGS))
     yield _words("Clock quality, best first", CLOCK_QUALITIES)
     for table in TABLES:
         yield from (f"## {table.name}.csv", _columns(table.row))
-        if table.name in _FLAGS:
-            yield _words("Flag", _FLAGS[table.name] | OFF_STATION_FLAGS)
+        if table.name in FLAGS_BY_TABLE:
+            yield _words("Flag", FLAGS_BY_TABLE[table.name])
         if table.name == "wind":
             yield _words("`ti_cup_flag`", TI_CUP_FLAGS)
             yield "## merged.csv"

@@ -1,14 +1,14 @@
 """A table of interval statistics in flsd's conventions, wherever it came from."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from math import nan
 
 import numpy as np
 
+from flsd.assessment.installations import Installation
 from flsd.assessment.quantities import QUANTITIES
 from flsd.assessment.statistics.basics import Floats, Indices, by_bin, ratio
-from flsd.config.dated import SensorPeriod
 from flsd.config.schema import suggestion
 from flsd.core.errors import BadInputError
 from flsd.core.times import format_time
@@ -34,6 +34,20 @@ class Channel:
     sensor: str
     """Whatever tells apart two channels of one quantity and height, such as a boom."""
     values: Floats
+    origin: tuple[str, ...] = ()
+    """The station's sensors that gave its values, where that is known."""
+
+
+@dataclass(frozen=True, eq=False)
+class Extra:
+    """A series that only exports carry: a flag, as 1 or 0, or a measurement that no quantity stands for."""
+
+    kind: str
+    """`measurement`, `clock`, or where the flag is: `record` or a table's name."""
+    word: str
+    values: Floats
+    sensor: str = ""
+    height_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,8 +68,9 @@ class SiteMetadata:
     links: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
     alerts: tuple[Alert, ...] = ()
-    sensor_periods: tuple[SensorPeriod, ...] = ()
-    """Each sensor's keys over time. The only wind sensor has no name here, like its channels."""
+    installations: tuple[Installation, ...] = ()
+    wind_kinds: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """`lidar` or `mast`, by sensor. Only for exports."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +86,7 @@ class Dataset:
     """How the source was read."""
     warnings: tuple[str, ...] = ()
     removed: tuple[Removal, ...] = ()
+    extras: tuple[Extra, ...] = ()
 
     @property
     def end(self) -> int:
@@ -114,7 +130,8 @@ class Dataset:
         index = np.searchsorted(self.start, start).clip(max=len(self.start) - 1)
         known = self.start[index] == start
         channels = tuple(replace(c, values=np.where(known, c.values[index], nan)) for c in self.channels)
-        return replace(self, start=start, channels=channels)
+        extras = tuple(replace(e, values=np.where(known, e.values[index], nan)) for e in self.extras)
+        return replace(self, start=start, channels=channels, extras=extras)
 
     def between(self, start: float | None, end: float | None) -> "Dataset":
         inside = (self.start >= (start or -np.inf)) & (self.start < (end or np.inf))
@@ -143,6 +160,7 @@ class Dataset:
             interval_s=interval_s,
             channels=tuple(channels),
             notes=(*self.notes, note),
+            extras=(),
         )
 
     def sibling(self, channel: Channel, quantity: str) -> Channel | None:

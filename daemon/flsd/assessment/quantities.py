@@ -110,6 +110,10 @@ _TABLE = (
     Quantity("battery_voltage", "Battery voltage", "V", 0, 400, "voltage"),
     Quantity("maintenance", "1 during maintenance", "-", 0, 1, "status", average="max",
              wra_note="maintenance"),
+    # Exports keep this order, so new quantities go last.
+    Quantity("salinity", "Practical salinity", "psu", 0, 60, "salinity", "sea_water_practical_salinity"),
+    Quantity("conductivity", "Conductivity of the water", "S/m", 0, 12, "conductivity",
+             "sea_water_electrical_conductivity"),
 )
 # fmt: on
 

@@ -1,4 +1,4 @@
-"""The optional settings file of `verify`, `fill` and `report`."""
+"""The optional settings file of `verify`, `fill`, `report` and `deliver`."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -59,6 +59,7 @@ class Visit:
 @dataclass(frozen=True, kw_only=True)
 class AssessmentSettings:
     title: str = setting("", "The heading of a report")
+    organisation: str = setting("", "Who makes a delivery, for its Task 43 metadata")
     setup: dict[str, str] = setting(dict, "Lines for a report's set-up table, such as client or datum")
     visits: tuple[Visit, ...] = setting((), "Maintenance visits, besides those that the station logged")
     accuracy: AccuracyLimits = setting(AccuracyLimits, "Accuracy criteria, as [best practice, minimum]")

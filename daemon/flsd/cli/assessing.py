@@ -18,8 +18,9 @@ from flsd.assessment.levels import Choices
 from flsd.assessment.pairing import Pairing, Selection
 from flsd.assessment.reading.options import Progress, ReadOptions
 from flsd.availability.limits import GRADES, Grade
+from flsd.cli.period import TIME
+from flsd.cli.period import Parsed as Parsed
 from flsd.core.errors import FlsdError, require_extra
-from flsd.core.times import parse_time
 from flsd_drivers.text.dates import DateOrder
 from flsd_drivers.text.zones import parse_zone
 
@@ -35,19 +36,6 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 SIDES = ("device", "reference")
 
 _STEPS = 1000
-
-
-class Parsed(click.ParamType[Any]):
-    """A value that a function reads, or refuses with ValueError."""
-
-    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
-        self.name, self._parse = name, parse
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            return self._parse(value) if isinstance(value, str) else value
-        except (ValueError, LookupError, OverflowError) as error:
-            self.fail(str(error), param, ctx)
 
 
 def number(text: str, low: float, high: float, what: str) -> float:
@@ -71,16 +59,6 @@ def ranged(name: str, low: float, high: float) -> Parsed:
 def _encoding(name: str) -> str:
     b"  ".decode(name, errors="ignore")  # refuses codecs that are not for text
     return codecs.lookup(name).name
-
-
-def _time(text: str) -> float:
-    try:
-        time = parse_time(text)
-    except ValueError:
-        time = math.nan
-    if not 0 < time < parse_time("2200-01-01"):
-        raise ValueError(f'"{text}" is not a time such as 2024-05-01 or 2024-05-01T08:00Z')
-    return time
 
 
 def columns(count: int) -> Parsed:
@@ -129,8 +107,8 @@ def common_options(sides: tuple[str, ...] = (), others: tuple[str, ...] = ()) ->
             )
             for name, what in named
         ),
-        click.option("--start", type=Parsed("TIME", _time), help="Start of the period; UTC by default."),
-        click.option("--end", type=Parsed("TIME", _time), help="Its end, which is not included."),
+        click.option("--start", type=TIME, help="Start of the period; UTC by default."),
+        click.option("--end", type=TIME, help="Its end, which is not included."),
         click.option("--average", type=ranged("MINUTES", 1, 1440), help="Average to this interval first."),
         click.option("--settings", type=PATH, help="TOML file of limits, uncertainties and report text."),
         click.option("--json", "json_output", is_flag=True, help="Print the results as JSON."),
@@ -167,7 +145,7 @@ def load(path: Path, given: Given, side: str, progress: Progress) -> "Dataset":
     require_extra("reports", "pandas", "openpyxl")
     from flsd.assessment.reading.load import load_dataset
 
-    names = {item.name for item in fields(ReadOptions)} & given.keys()
+    names = {item.name for item in fields(ReadOptions)} & given.keys() - {"start", "end"}
     chosen = {name: _for_side(given, side, name) for name in names}
     choices = selection(given, side).choices if side in ("", *SIDES) else Choices()
     prefix = f"--{side}-" if side else "--"

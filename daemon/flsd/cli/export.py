@@ -2,18 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
+from flsd.cli.period import TIME, check_period
 from flsd.config.coordinates import parse_position
 from flsd.core.errors import BadInputError, require_extra
 from flsd.storage.csv_files import write_csv_files
-from flsd.storage.stored import open_stored
+from flsd.storage.exclusions import ExclusionFile, with_exclusions
+from flsd.storage.stored import open_stored, station_deliveries
 
 _FORMATS = click.Choice(["csv", "iea43", "wra", "netcdf", "brightwind"], case_sensitive=False)
 
 
-def _convert(file: Path, out: Path, station: str | None, file_format: str, position: str | None) -> str:
+def _convert(
+    file: Path, out: Path, station: str | None, file_format: str, position: str | None, **reading: Any
+) -> str:
     require_extra("reports", "pandas")
     from flsd.assessment.exports.formats import WRITERS
     from flsd.assessment.reading.load import load_own
@@ -22,7 +27,7 @@ def _convert(file: Path, out: Path, station: str | None, file_format: str, posit
         place = parse_position(position) if position else None
     except ValueError as error:
         raise BadInputError(f"--position: {error}") from None
-    dataset = load_own(file, station)
+    dataset = load_own(file, station, **reading)
     for warning in dataset.warnings:
         click.echo(f"flsd: warning: {warning}", err=True)
     if place:
@@ -40,7 +45,23 @@ def _convert(file: Path, out: Path, station: str | None, file_format: str, posit
 @click.option("--station", help="Which of a shore file's stations; for a folder, the name to give it.")
 @click.option("--format", "file_format", type=_FORMATS, default="csv", show_default=True, help="See above.")
 @click.option("--position", metavar="LAT,LON", help="The station's place, if it has no anchor or GNSS.")
-def command(file: Path, out: Path, station: str | None, file_format: str, position: str | None) -> None:
+@click.option("--start", type=TIME, help="Start of the period; UTC by default.")
+@click.option("--end", type=TIME, help="Its end, which is not included.")
+@click.option(
+    "--station-file",
+    type=click.Path(path_type=Path),
+    help="For shore or a folder: the station's file, for its serial numbers and mounting.",
+)
+def command(
+    file: Path,
+    out: Path,
+    station: str | None,
+    file_format: str,
+    position: str | None,
+    start: float | None = None,
+    end: float | None = None,
+    station_file: Path | None = None,
+) -> None:
     """Write the records stored by the station or shore of FILE. Safe while the service runs.
 
     For a format other than csv, FILE may also be the folder that replay wrote.
@@ -55,15 +76,22 @@ def command(file: Path, out: Path, station: str | None, file_format: str, positi
 
     \b
     Examples:
-      flsd export station.toml --out csv
+      flsd export station.toml --start 2027-03-01 --end 2027-04-01 --out csv
       flsd export shore.toml --station buoy-1 --format netcdf --out delivery
       flsd export replayed --station buoy-1 --format wra --out delivery
     """
+    check_period(start, end)
     if file_format != "csv":
-        click.echo(_convert(file, out, station, file_format, position))
+        click.echo(
+            _convert(
+                file, out, station, file_format, position, start=start, end=end, station_file=station_file
+            )
+        )
         return
     if file.is_dir():
         raise BadInputError(f"{file}: is a folder; name a station or shore file, or another --format")
     with open_stored(file, station) as (archive, name):
-        count = write_csv_files(out, archive.records(name), archive.alerts(name), archive.events(name))
+        exclusions, period = ExclusionFile(station_deliveries(file, name)).read(), (name, start, end)
+        records = with_exclusions(archive.records(*period), exclusions)
+        count = write_csv_files(out, records, archive.alerts(*period), archive.events(*period))
     click.echo(f"{count} records of {name} written to {out}")

@@ -26,6 +26,8 @@ COMMANDS = {
     "reprocess": "Revise shore's records from a journal that was brought ashore.",
     "calibrate": "Find the sensors' mounting from captures or the journal.",
     "export": "Write stored records to files.",
+    "deliver": "Write a month's package for the client, or an earlier one again.",
+    "exclude": "Exclude a period from deliveries, with a reason.",
     "sim": "Run the hardware-in-the-loop rig.",
     "mooring": "Fit the anchor's position and the occupied area to a track.",
     "align": "Fit a scanning lidar's pointing error to hard targets.",

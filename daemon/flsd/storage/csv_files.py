@@ -15,6 +15,8 @@ from flsd.model.vessels import NearbyVessel, vessels_text
 
 RECORD_COLUMNS = ("duration_s", "revision", "clock", "flags")
 """Of records.csv, after `start`."""
+OF_THE_RECORD = ("record_flags", "record_clock")
+"""The last columns of every other table, so that no row from a doubtful record looks like any other."""
 
 
 def text_cell(text: str) -> str:
@@ -56,6 +58,11 @@ class CsvLayout:
         return ["" if (value := getattr(item, name)) is None else text(value) for name, text in self._cells]
 
 
+def cells_of_record(record: Record) -> list[str]:
+    """For the columns OF_THE_RECORD."""
+    return [text_cell("|".join(record.flags)), text_cell(record.clock)]
+
+
 def _merged_lines(record: Record, wind_lines: list[list[str]]) -> list[list[str]]:
     """The merged table's lines, from wind.csv's. Formatting the same rows twice would double the time."""
     made = dict(zip(map(id, record.wind), wind_lines, strict=True))
@@ -86,10 +93,13 @@ def write_csv_files(
         head = CsvLayout(Record, RECORD_COLUMNS)
         heads = writer("records", ["start", *head.header])
         layouts = {table: CsvLayout(table.row) for table in READ_TABLES}
-        writers = {table: writer(table.name, ["start", *layouts[table].header]) for table in READ_TABLES}
+        writers = {
+            table: writer(table.name, ["start", *layouts[table].header, *OF_THE_RECORD])
+            for table in READ_TABLES
+        }
         count = 0
         for record in records:
-            start = format_time(record.start)
+            start, last = format_time(record.start), cells_of_record(record)
             heads.writerow([start, *head.cells(record)])
             lines: dict[str, list[list[str]]] = {}
             for table, layout in layouts.items():
@@ -97,6 +107,6 @@ def write_csv_files(
                     lines[table.name] = _merged_lines(record, lines["wind"])
                 else:
                     lines[table.name] = [[start, *layout.cells(row)] for row in table.rows(record)]
-                writers[table].writerows(lines[table.name])
+                writers[table].writerows(line + last for line in lines[table.name])
             count += 1
     return count

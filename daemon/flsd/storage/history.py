@@ -73,6 +73,26 @@ def replacements(
         yield Replacement(number, stored, old, new, reason, asked_by, software)
 
 
+def causes(
+    db: Database,
+    station: str,
+    start: float | None,
+    end: float | None,
+    *,
+    after: int,
+    until: int | None = None,
+) -> dict[float, list[tuple[str, str, str]]]:
+    """For each record added or changed between two editions: reason, asker and software of each."""
+    found: dict[float, list[tuple[str, str, str]]] = {}
+    for time, reason, asked_by, software in db.execute(
+        "SELECT time, reason, asked_by, software FROM history WHERE station = ? AND part = 'records'"
+        " AND time >= ? AND time < ? AND number > ? AND number <= ? ORDER BY time, number",
+        [station, *open_span(start, end), after, math.inf if until is None else until],
+    ):
+        found.setdefault(time, []).append((reason, asked_by, software))
+    return found
+
+
 class ArchiveAsOf(Archive):
     """Reads records, alerts and events as they stood at an edition, also while the service writes."""
 

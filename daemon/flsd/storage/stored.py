@@ -11,6 +11,14 @@ from flsd.config.station import StationConfig
 from flsd.core.errors import BadInputError, FlsdError
 from flsd.storage.archive import Archive
 from flsd.storage.database import SHORE_DATABASE, STATION_DATABASE, open_readonly
+from flsd.storage.exclusions import deliveries_folder
+
+
+def station_deliveries(file: Path, station: str) -> Path:
+    """The folder of a station's exclusions and deliveries, by a station file or a shore file."""
+    config = load_either(file)
+    own = config.station if isinstance(config, StationConfig) else config.shore
+    return deliveries_folder(own.data_dir, station)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from flsd.model.alerts import Alert, Event
 from flsd.model.records.merged import READ_TABLES
 from flsd.model.records.record import Record, Table
 from flsd.storage.archive import Archive
-from flsd.storage.csv_files import RECORD_COLUMNS, CsvLayout
+from flsd.storage.csv_files import OF_THE_RECORD, RECORD_COLUMNS, CsvLayout, cells_of_record
 from flsd.web.reader import DatabaseUnreadableError, Reader
 from flsd.web.spans import TimeSpan
 
@@ -49,16 +49,21 @@ def _csv(rows: Iterable[Iterable[str]]) -> str:
     return text.getvalue()
 
 
-def _record_file(about: str, layout: CsvLayout, rows: Callable[[Record], Iterable[object]]) -> File:
+def _record_file(about: str, header: list[str], lines: Callable[[Record], Iterable[list[str]]]) -> File:
     def stretch(archive: Archive, station: str, start: float, end: float) -> str:
         records = archive.records(station, start, end)
-        return _csv([format_time(each.start), *layout.cells(row)] for each in records for row in rows(each))
+        return _csv([format_time(each.start), *line] for each in records for line in lines(each))
 
-    return File(about, _CSV, _csv([["start", *layout.header]]), stretch)
+    return File(about, _CSV, _csv([["start", *header]]), stretch)
 
 
 def _table_file(table: Table) -> File:
-    return _record_file(_ABOUT.get(table.name, ""), CsvLayout(table.row), table.rows)
+    layout = CsvLayout(table.row)
+
+    def lines(record: Record) -> Iterator[list[str]]:
+        return (layout.cells(row) + cells_of_record(record) for row in table.rows(record))
+
+    return _record_file(_ABOUT.get(table.name, ""), [*layout.header, *OF_THE_RECORD], lines)
 
 
 def _log_file(about: str, row: type, read: Callable[[Archive, str, float, float], Iterator[object]]) -> File:
@@ -93,11 +98,10 @@ _ABOUT = {
     "scanning": "What each filter removed from scanning lidars",
     "sensors": "Samples from each sensor",
 }
+_HEAD = CsvLayout(Record, RECORD_COLUMNS)
 FILES = {
     **{f"{table.name}.csv": _table_file(table) for table in READ_TABLES},
-    "records.csv": _record_file(
-        "Each record's clock and flags", CsvLayout(Record, RECORD_COLUMNS), lambda r: [r]
-    ),
+    "records.csv": _record_file("Each record's clock and flags", _HEAD.header, lambda r: [_HEAD.cells(r)]),
     "alerts.csv": _log_file("Alerts", Alert, Archive.alerts),
     "events.csv": _log_file("The event log", Event, Archive.events),
     "track.gpx": File(

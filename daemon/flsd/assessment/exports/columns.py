@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flsd.assessment.dataset import Channel, Dataset
+from flsd.assessment.dataset import Channel, Dataset, Extra
 from flsd.assessment.quantities import QUANTITIES, column_name
 from flsd.assessment.statistics.basics import Floats, mean_turn
 from flsd.core.errors import BadInputError
@@ -46,6 +46,8 @@ def required_position(dataset: Dataset) -> tuple[float, float]:
 
 def station_type(dataset: Dataset) -> str:
     """In the WRA Data Model's words. A station that has a watch circle, or that reports tilt, floats."""
+    if set(dataset.site.wind_kinds.values()) == {"mast"} and not dataset.site.watch_radius_m:
+        return "mast"
     afloat = dataset.site.watch_radius_m or any(dataset.having(each) for each in ("tilt", "hm0", "latitude"))
     return "floating_lidar" if afloat else "lidar"
 
@@ -59,7 +61,7 @@ def write_rows(
     path: Path,
     dataset: Dataset,
     header: Sequence[str],
-    channels: Sequence[Channel],
+    channels: Sequence[Channel | Extra],
     *,
     above: str,
     missing: str,

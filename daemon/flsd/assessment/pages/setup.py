@@ -54,7 +54,8 @@ def filters(datasets: Mapping[str, Dataset]) -> tuple[Paragraph, ReportTable]:
     rules = (
         "A value is removed if it is a code for missing, if it is outside the physical range (such as a "
         f"speed above {QUANTITIES['speed'].high:g} m/s), or if flsd flagged it as low in availability, "
-        "shadowed or iced. Wind, waves and weather measured adrift or in maintenance are removed too."
+        "shadowed or iced. Wind, waves and weather measured adrift, in maintenance or in an excluded "
+        "period are removed too."
     )
     text = Paragraph(rules + ("" if any(count for _, _, count in rows) else " None was."))
     return text, ReportTable("filters", "What was removed", columns, rows)

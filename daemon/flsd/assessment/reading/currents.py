@@ -33,8 +33,9 @@ def current_channels(
     rows = rows.assign(direction=rows["direction"].mask(magnetic))[valid & placed]
     top = rows[rows["depth_m"] <= NEAR_SURFACE_M].sort_values("depth_m", kind="stable")
     top = top.drop_duplicates("start")
+    origin = tuple(map(str, top["sensor"].unique()))
     channels = [
-        Channel(name, name, None, "", _series(top, column, name, start))
+        Channel(name, name, None, "", _series(top, column, name, start), origin)
         for column, name in _AT_SURFACE.items()
     ]
     for sensor, own in rows.groupby("sensor", sort=False, observed=True):
@@ -53,7 +54,7 @@ def _profile(rows: pd.DataFrame, sensor: str, start: Indices) -> Iterator[Channe
         height_m = -round(origin_m + step_m * float(str(level)), 2) + 0.0
         for column, name in _BY_DEPTH.items():
             values = _series(cells.drop_duplicates("start"), column, name, start)
-            yield Channel(column_name(name, height_m, sensor), name, height_m, sensor, values)
+            yield Channel(column_name(name, height_m, sensor), name, height_m, sensor, values, (sensor,))
 
 
 def _series(rows: pd.DataFrame, column: str, quantity: str, start: Indices) -> Floats:

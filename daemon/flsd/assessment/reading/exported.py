@@ -15,8 +15,10 @@ from flsd.assessment.reading.grid import Grid, find_grid
 from flsd.assessment.reading.layout import NoTableError
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.own import own_dataset
+from flsd.assessment.reading.site import described_site
 from flsd.assessment.reading.text import read_texts
 from flsd.assessment.reading.timeline import read_timeline
+from flsd.config.station import load_station
 from flsd.model.alerts import Alert, Event
 
 WIND_FILE = "wind.csv"
@@ -52,8 +54,9 @@ def exported_dataset(path: Path, wind: Grid, options: ReadOptions) -> Dataset:
         Alert(row.start, row.code, row.state, row.severity, detail=row.detail, subject=row.subject)
         for row in rows("alerts", "code", "state", "severity", "detail", "subject")
     )
+    site = described_site(load_station(options.station_file)) if options.station_file else SiteMetadata()
     dataset = own_dataset(
-        str(path), "flsd export", fetch, SiteMetadata(events=events, alerts=alerts), options
+        str(path), "flsd export", fetch, replace(site, events=events, alerts=alerts), options
     )
     return replace(dataset, warnings=tuple(dict.fromkeys((*warnings, *dataset.warnings))))
 

@@ -43,12 +43,18 @@ def load_dataset(path: Path, options: ReadOptions | None = None) -> Dataset:
         raise BadInputError(f"{path}: {error}") from None
 
 
-def load_own(path: Path, station: str | None) -> Dataset:
+def load_own(
+    path: Path,
+    station: str | None,
+    start: float | None = None,
+    end: float | None = None,
+    station_file: Path | None = None,
+) -> Dataset:
     """Only flsd's own records, whose sensors an export can describe: a store, or the folder of a replay."""
-    options = ReadOptions(station=station)
+    options = ReadOptions(station=station, for_export=True, start=start, end=end, station_file=station_file)
     if (wind := path / WIND_FILE if path.is_dir() else path).name == WIND_FILE:
-        dataset = _load_file(wind, options, _read)
-        name = re.sub(r"[^\w-]", "-", station or wind.resolve().parent.name)
+        dataset = _load_file(wind, options, _read).between(start, end)
+        name = re.sub(r"[^\w-]", "-", station or dataset.site.name or wind.resolve().parent.name)
         return replace(dataset, site=replace(dataset.site, name=name))
     if path.suffix.lower() in (*_TABLE_SUFFIXES, ".json", ".nc"):
         raise BadInputError(f"{path}: export takes a station or shore file, or the folder that replay wrote")

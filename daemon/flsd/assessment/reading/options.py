@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
+from pathlib import Path
 from typing import Literal
 
 from flsd_drivers.text.dates import DateOrder
@@ -38,6 +39,13 @@ class ReadOptions:
     sensor: str | None = None
     named: tuple[NamedColumn, ...] = ()
     progress: Progress = ignore_progress
+    for_export: bool = False
+    """Of flsd's own tables, also read the flags and every measurement."""
+    start: float | None = None
+    end: float | None = None
+    """The period to read of a database."""
+    station_file: Path | None = None
+    """Describes the station, where shore or a folder cannot."""
 
 
 class TableError(Exception):

@@ -1,15 +1,17 @@
 """flsd's own tables, from a store or from the CSV files of `export` and `replay`, as a Dataset."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.dataset import Channel, Dataset, Removal, SiteMetadata, plausible
+from flsd.assessment.dataset import Channel, Dataset, Extra, Removal, SiteMetadata, plausible
 from flsd.assessment.quantities import column_name
 from flsd.assessment.reading import currents
+from flsd.assessment.reading.extras import Fetch as Fetch
+from flsd.assessment.reading.extras import flag_extras, measurement_extras, wind_kinds
 from flsd.assessment.reading.merged import merged_frame, merged_lidars
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.reading.timeline import usual_step
@@ -19,15 +21,12 @@ from flsd.config.schema import suggestion
 from flsd.model.records.merged import MERGED
 from flsd.model.records.record import OFF_STATION_FLAGS
 
-Fetch = Callable[[str, Sequence[str], Sequence[str]], pd.DataFrame | None]
-"""Given a table, its columns of numbers and its columns of text: those and `start`. None if it is absent."""
-
 _RAW = ("speed_raw", "speed_std_raw")
 _CUP = ("ti_cup", "ti_cup_uncertainty")
 _WIND = ("speed", "speed_std", "speed_min", "speed_max", "direction", "vertical", "ti", *_CUP, *_RAW)
 _WIND_QUALITY = ("availability_pct", "cnr")
 _AIR = ("air_temperature", "air_pressure", "relative_humidity", "visibility", "cloud_cover")
-_WATER = ("water_temperature", "water_level", "current_speed")
+_WATER = ("water_temperature", "water_level", "current_speed", "salinity", "conductivity")
 _RAIN = ("rain", "rain_rate", "rain_pct")
 """A gauge's rate and a lidar's share of wet samples are not to be mixed, so the first found is used."""
 
@@ -63,39 +62,39 @@ def own_dataset(
     stamped = [table["start"].unique() for table in (wind, records) if table is not None]
     start = np.unique(np.concatenate(stamped)) if stamped else np.zeros(0, dtype=np.int64)
     if not len(start):
-        raise TableError("holds no records")
+        asked = options.start is not None or options.end is not None
+        raise TableError("holds no records" + " between --start and --end" * asked)
     scanning = fetch("scanning", (), ("sensor",))
     scanned = set() if scanning is None else set(scanning["sensor"].unique())
     channels, notes, removed = _wind(wind, start, options, scanned) if wind is not None else ([], (), ())
     for table in _PLAIN_TABLES:
-        if (rows := fetch(table.name, tuple(table.quantities), ())) is not None:
+        if (rows := fetch(table.name, tuple(table.quantities), ("sensor",))) is not None:
             channels += [_first_valid(rows, column, name, start) for column, name in table.quantities.items()]
     if (rows := fetch("currents", currents.NUMBERS, ("sensor", "flags"))) is not None and len(rows):
         sparse, magnetic = _flagged(rows, "low_availability"), _flagged(rows, "magnetic")
         found, remarks = currents.current_channels(rows, start, sparse=sparse, magnetic=magnetic)
         channels, notes = channels + found, notes + remarks
-    if (rows := fetch("measurements", ("mean",), ("name",))) is not None:
+    if (rows := fetch("measurements", ("mean",), ("name", "sensor"))) is not None:
         channels += _measurements(rows, start)
     if records is not None and (during := _flagged(records, "maintenance")).any():
         channels.append(
             _first_valid(records.assign(during=during.astype(float)), "during", "maintenance", start)
         )
+    extras: tuple[Extra, ...] = ()
+    if options.for_export and wind is not None:
+        flags = flag_extras(fetch, _with_merged(wind, channels), start)
+        extras = (*measurement_extras(fetch, channels, start), *flags)
+        compact = start[:0] if records is None else records["start"][_flagged(records, "compact")].to_numpy()
+        site = replace(site, wind_kinds=wind_kinds(wind, compact, scanned, site))
     for word in OFF_STATION_FLAGS:
         flagged = [rows["start"][_flagged(rows, word)] for rows in (wind, records) if rows is not None]
         if (away := np.isin(start, np.concatenate(flagged))).any():
             channels = [_without(channel, away) for channel in channels]
             removed += (Removal(f"Records flagged {word}", int(away.sum())),)
             notes += (f"Wind, waves and weather of {away.sum()} records flagged {word} are left out.",)
-    if wind is not None:
-        site = _named_like_channels(
-            site,
-            [options.sensor]
-            if options.sensor and options.sensor != MERGED
-            else wind["sensor"].unique().tolist(),
-        )
     kept = tuple(c for c in channels if c.quantity == "speed" or np.isfinite(c.values).any())
     dataset = Dataset(
-        source, format_name, start, usual_step(start.astype(float)), kept, site, notes, (), removed
+        source, format_name, start, usual_step(start.astype(float)), kept, site, notes, (), removed, extras
     )
     return dataset if records is None else _of_one_length(dataset, records.dropna(subset="duration_s"))
 
@@ -107,9 +106,10 @@ def _without(channel: Channel, away: Mask) -> Channel:
     return replace(channel, values=np.where(away, nan, channel.values))
 
 
-def _named_like_channels(site: SiteMetadata, wind_sensors: list[str]) -> SiteMetadata:
-    periods = (replace(p, sensor="") if [p.sensor] == wind_sensors else p for p in site.sensor_periods)
-    return replace(site, sensor_periods=tuple(periods))
+def _with_merged(wind: pd.DataFrame, channels: list[Channel]) -> list[pd.DataFrame]:
+    """The rows of wind, and those of the merged series if the channels have one."""
+    lidars = next((c.origin for c in channels if c.sensor == MERGED and c.origin != (MERGED,)), ())
+    return [merged_frame(wind, list(lidars)), wind[wind["sensor"] != MERGED]] if lidars else [wind]
 
 
 def _measurements(rows: pd.DataFrame, start: Indices) -> Iterator[Channel]:
@@ -164,7 +164,7 @@ def _wind(
 def _merged(best: pd.DataFrame, lidars: list[str], start: Indices) -> Iterator[Channel]:
     """The merged series, and for each lidar and height where it gave the value."""
     low = _flagged(best, UNAVAILABLE_FLAG)
-    yield from _profile(best, low, MERGED, True, start)
+    yield from (replace(each, origin=tuple(lidars)) for each in _profile(best, low, MERGED, True, start))
     for height, rows in best[best["speed"].notna().to_numpy() & ~low].groupby("height_m"):
         height_m = float(str(height))
         for lidar in lidars:
@@ -196,7 +196,7 @@ def _profile(wind: pd.DataFrame, low: Mask, sensor: str, named: bool, start: Ind
     tag = sensor if named else ""
     for i, height in enumerate(heights.tolist()):
         for quantity, table in tables.items():
-            yield Channel(column_name(quantity, height, tag), quantity, height, tag, table[i])
+            yield Channel(column_name(quantity, height, tag), quantity, height, tag, table[i], (sensor,))
 
 
 def _flag_notes(wind: pd.DataFrame) -> tuple[str, ...]:
@@ -217,6 +217,7 @@ def _flagged(rows: pd.DataFrame, *words: str) -> Mask:
 
 def _first_valid(rows: pd.DataFrame, column: str, quantity: str, start: Indices) -> Channel:
     """Where several sensors give a quantity, the first with a value in each interval stands for it."""
-    firsts = rows[["start", column]].dropna().drop_duplicates("start").set_index("start")[column]
-    values = plausible(firsts.reindex(start).to_numpy(dtype=float), quantity)
-    return Channel(quantity, quantity, None, "", values)
+    firsts = rows[rows[column].notna()].drop_duplicates("start").set_index("start")
+    values = plausible(firsts[column].reindex(start).to_numpy(dtype=float), quantity)
+    origin = tuple(map(str, firsts["sensor"].unique())) if "sensor" in firsts else ()
+    return Channel(quantity, quantity, None, "", values, origin)

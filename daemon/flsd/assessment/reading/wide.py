@@ -17,6 +17,7 @@ from flsd.assessment.dataset import (
     plausible,
     removals_by_reason,
 )
+from flsd.assessment.reading.extras import EXTRA_COLUMN
 from flsd.assessment.reading.formats import read_header
 from flsd.assessment.reading.grid import Grid
 from flsd.assessment.reading.long import one_row_a_time
@@ -43,7 +44,7 @@ def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
     warnings = [*grid.warnings, *timeline.warnings]
     guessed = meanings(grid.names, grid.details, grid.preamble)
     for column, meaning in enumerate(as_named(guessed, grid, options.named)):
-        if column in timeline.columns or not grid.names[column]:
+        if column in timeline.columns or not grid.names[column] or _is_extra(grid.names[column], options):
             continue
         channel, removals, odd = _channel(grid, column, meaning, timeline.rows)
         if len(odd) and meaning.quantity:
@@ -76,6 +77,11 @@ def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
     if timeline.interval_s < SHORTEST_INTERVAL_S:
         return _from_samples(dataset)
     return in_order(dataset, options)
+
+
+def _is_extra(name: str, options: ReadOptions) -> bool:
+    """Whether it is a flag or a further measurement of flsd's exports, which the user has not asked for."""
+    return bool(EXTRA_COLUMN.fullmatch(name)) and all(each.name != name for each in options.named)
 
 
 def in_order(dataset: Dataset, options: ReadOptions) -> Dataset:

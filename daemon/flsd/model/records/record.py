@@ -82,6 +82,7 @@ RECORD_FLAGS = {
     "position_doubtful": "Two receivers were over 100 m apart, so the position may be the wrong one's",
     "flooding": "A sensor sent more than its input budget, and most of that was dropped",
     "processing_error": "A part of the record is missing because of a fault in flsd; the log has the cause",
+    "excluded": "An analyst excluded it with `flsd exclude`. It is added on export, and never stored",
     "out_of_range": "A value did not fit its field in the satellite frame, and is left empty",
     "compact": "Came by satellite, with fewer values at a coarser resolution; the full record replaces it",
 }
@@ -89,6 +90,7 @@ RECORD_FLAGS = {
 OFF_STATION_FLAGS = {
     "adrift": "Measured outside the watch circle; reports and availability leave it out",
     "maintenance": "Measured in maintenance mode; reports and availability leave it out",
+    "excluded": "Excluded by an analyst; reports and deliveries leave it out",
 }
 """Flags of a record that its wind, motion, wave and current rows repeat."""
 
@@ -110,7 +112,7 @@ _RANK = {quality: rank for rank, quality in enumerate(CLOCK_QUALITIES)}
 
 
 def with_off_station_flags(record: Record, *more: str) -> Record:
-    """The record with the flags in `more`, and with `adrift` and `maintenance` repeated on its rows."""
+    """The record with the flags in `more`, and with those of OFF_STATION_FLAGS repeated on its rows."""
     flags = tuple(dict.fromkeys((*record.flags, *more)))
     due = [word for word in OFF_STATION_FLAGS if word in flags]
     if not due:
