@@ -17,6 +17,7 @@ from flsd.model.records.codec import columns
 from flsd.model.records.record import Record
 from flsd.model.vessels import read_vessels
 from flsd.storage.archive import Archive
+from flsd.storage.wind_quality import good_speed
 from flsd.web.spans import TimeSpan
 
 BUCKETS = 400
@@ -76,14 +77,13 @@ def series(
     interval_s: int,
     values: dict[str, str],
     place: int | None = None,
+    where: str = "1",
     **only: Any,
 ) -> BucketedSeries:
     """Aggregate a table into time buckets.
 
-    `values` maps names to SQL aggregates, and `only` filters rows. Only the values of `only` may be outside
-    text. `place` is the row's usual index in its record; trying it first avoids reading the others.
-
-    `place` is where the row usually stands in its record. Looking there first spares reading the others.
+    `values` maps names to SQL aggregates, and `only` and `where` filter rows. Only the values of `only` may
+    be outside text. `place` is the row's usual index in its record; trying it first avoids reading the rest.
     """
     step_s = math.ceil(span.length_s / BUCKETS / interval_s) * interval_s
     edges = [n * step_s for n in range(int(span.start // step_s), math.ceil(span.end / step_s))]
@@ -104,10 +104,11 @@ def series(
     rows = []
     if place is not None:
         usual = f"t.station = r.station AND t.start = r.start AND place = :place{picked}"
-        found = reduce(f"records AS r LEFT JOIN {table} AS t ON {usual}", "", edges)
+        source = f"(SELECT station, start FROM records) AS r LEFT JOIN {table} AS t ON {usual}"
+        found = reduce(source, f" AND (place IS NULL OR {where})", edges)
         rows = [row for _, whole, *row in found if whole]
         edges = [edge for edge, whole, *_ in found if not whole]
-    rows += [row for _, _, *row in reduce(f"{table} AS r", picked, edges)]
+    rows += [row for _, _, *row in reduce(f"{table} AS r", f"{picked} AND {where}", edges)]
     return BucketedSeries(["start", *values], sorted(row for row in rows if row[0] is not None), step_s)
 
 
@@ -125,7 +126,7 @@ def mean_profile(
     picked = f"SELECT start FROM records WHERE {_SPAN} AND CAST(start / duration_s AS INTEGER) % :every = 0"
     query = (
         f"SELECT height_m, avg(speed) FROM {table} WHERE station = :station AND start IN ({picked})"
-        " AND sensor = :sensor AND speed IS NOT NULL GROUP BY height_m"
+        f" AND sensor = :sensor AND speed IS NOT NULL AND {good_speed()} GROUP BY height_m"
     )
     rows = json_rows(db, query, 2, {**_keys(station, span), "every": every, "sensor": sensor})
     return Profile(sorted((height, speed) for height, speed in rows if speed is not None), every)

@@ -8,6 +8,7 @@ from flsd.model.records.merged import MERGED, merged_rows, series_heights
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
 from flsd.storage.merged_wind import merged_table, stored_lidars
+from flsd.storage.wind_quality import WindChannel
 from flsd.web.summary import HUB_HEIGHT_M
 
 
@@ -21,6 +22,8 @@ class ShownWind:
     place: int | None
     givers: Mapping[WindRow, str]
     """The lidar that gave each merged row."""
+    channel: WindChannel
+    """The stored rows behind the chosen one."""
 
 
 def shown_wind(
@@ -43,7 +46,10 @@ def shown_wind(
     offered = [row for row in rows if row.sensor == query.get("sensor")] or list(givers) or rows
     chosen = min(offered, key=lambda row: abs(row.height_m - height_m))
     if chosen not in givers:
-        return ShownWind(rows, chosen, "wind", record.wind.index(chosen), givers)
+        place = record.wind.index(chosen)
+        channel = WindChannel([chosen.sensor], [chosen.height_m], place)
+        return ShownWind(rows, chosen, "wind", place, givers, channel)
     heights = series_heights([row.height_m for row in own] for own in profiles)
     table = merged_table(sql, [name for name in sensors if name not in lidars], heights)
-    return ShownWind(rows, chosen, table, None, givers)
+    measured = [own for own, counted in heights.items() if counted == chosen.height_m]
+    return ShownWind(rows, chosen, table, None, givers, WindChannel(lidars, measured))

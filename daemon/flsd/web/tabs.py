@@ -10,9 +10,11 @@ from sqlite_utils import Database
 from flsd.incidents.drift.forecast import DriftForecast
 from flsd.incidents.meaning import DRIFT_CODES
 from flsd.model.records.merged import MERGED
+from flsd.model.records.quality import NOT_RECEIVED, NOT_RECORDED
 from flsd.model.records.record import Record
 from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd.model.records.wind import WindRow
+from flsd.storage.wind_quality import WindSpell, good_speed, unless_doubtful, wind_spells
 from flsd.web import history
 from flsd.web.charts import Chart, Plot, time_chart, xy_chart
 from flsd.web.downloads import FILES
@@ -24,6 +26,8 @@ from flsd.web.spans import TimeSpan
 from flsd.web.summary import StationSummary
 
 LOG_LINES = 200
+ARRIVAL_S = 120
+"""A record may take this long to be closed and to arrive."""
 UNITS = {
     "voltage": "V",
     "current": "A",
@@ -39,7 +43,11 @@ UNITS = {
 
 _WAVE_GAP_S = 3700
 _IS_DRIFT = f"code IN {DRIFT_CODES} AND latitude IS NOT NULL AND longitude IS NOT NULL"
-_WIND = {**spread("speed"), "direction": vector_mean("direction"), "ti_pct": "100 * avg(ti)"}
+_WIND = {
+    **spread("speed"),
+    "direction": vector_mean(unless_doubtful("direction")),
+    "ti_pct": f"100 * avg({unless_doubtful('ti')})",
+}
 _SPEED = Plot("Wind speed", "m/s", {"speed": "Mean"})
 
 
@@ -62,7 +70,16 @@ class View:
         return history.series(self.db, table, station, self.span, interval_s, values, place, **only)
 
     def newest(self, table: str, where: str = "1") -> Record | None:
-        return history.newest(self.db, table, self.live.station, self.span.end, where)
+        """The newest record that starts before the span ends: one at midnight belongs to the next day."""
+        return history.newest(self.db, table, self.live.station, self.span.end - 1e-3, where)
+
+    def spells(self, shown: ShownWind) -> list[WindSpell]:
+        """Where in the span the chosen wind is doubtful or missing, and why."""
+        absent = NOT_RECEIVED if self.site.ashore else NOT_RECORDED
+        end = min(self.span.end, self.now)
+        found = wind_spells(self.db.conn, self.live.station, shown.channel, self.span.start, end, absent)
+        due = self.now - self.glance.interval_s - ARRIVAL_S
+        return [each for each in found if each.quality != absent or each.start <= due]
 
     def forecast(self) -> DriftForecast | None:
         found = (self.site.forecaster.forecast(each, self.now) for each in self.glance.incidents)
@@ -121,7 +138,9 @@ def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, Bu
 
 def _wind_series(view: View, shown: ShownWind, values: dict[str, str]) -> BucketedSeries:
     row = shown.chosen
-    return view.series(shown.table, values, shown.place, height_m=row.height_m, sensor=row.sensor)
+    return view.series(
+        shown.table, values, shown.place, where=good_speed(), height_m=row.height_m, sensor=row.sensor
+    )
 
 
 def wind(view: View) -> dict[str, Any]:

@@ -21,17 +21,17 @@ NOT_MERGED = "not_merged"
 SAME_HEIGHT_M = 2.0
 """Two lidars' windows are seldom level. At 40 m and a shear of 0.14, this is 0.7 % in speed."""
 
-_SOUND = (
+SOUND_FLAGS = (
     *("compensated", "comp_attitude", "comp_heading", "comp_heave", "comp_surge_sway", "modelled"),
     *("despiked", "stamps_fitted", "tilt_rebuilt", "offset_held", "instrument", "flipped"),
     *(*OFF_STATION_FLAGS, "under_way", "no_position", ""),  # the same for every lidar
 )
-_TURBULENCE_IN_DOUBT = (
+TURBULENCE_FLAGS = (
     *("uncompensated", "motion_dominated", "mounting_mismatch", "motion_fitted"),
     *("stamps_coarse", "tilt_apparent", "offset_unknown"),
 )
 _DOUBT = (
-    dict.fromkeys(_SOUND, 0) | dict.fromkeys(_TURBULENCE_IN_DOUBT, 1) | {"frozen": 3, "low_availability": 4}
+    dict.fromkeys(SOUND_FLAGS, 0) | dict.fromkeys(TURBULENCE_FLAGS, 1) | {"frozen": 3, "low_availability": 4}
 )
 _ANY_OTHER_FLAG = 2
 NO_SPEED = 5
