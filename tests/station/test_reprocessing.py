@@ -7,6 +7,7 @@ import pytest
 
 from flsd.core.times import format_time
 from flsd.links.commands import Command
+from flsd.model.entries import Received
 from flsd.model.records.measurements import MeasurementRow, SensorRow
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.record import Record
@@ -49,7 +50,7 @@ class ReprocessingStation(RestartableStation):
     async def send(self):
         messages = await self._store.pending("record", 10_000)
         await self._store.acknowledge([each.id for each in messages])
-        return [each.body for each in messages if each.body.revision]
+        return [each.body for each in messages if each.body.reprocessed]
 
     def reports(self):
         return [event.detail for event in self.stored("events") if event.kind == "reprocess"]
@@ -186,6 +187,7 @@ def made(heading=0.0, clock="gnss", **samples):
     [
         (made(imu=600), [made(1, imu=598)], "changed", 1),
         (made(imu=600), [made(1, imu=500)], "no_journal", None),
+        (made(imu=600), [replace(made(1, imu=0), sensors=(SensorRow("imu", 0, 600),))], "undecoded", None),
         (made(old=600), [made(1, imu=600)], "changed", 1),
         (made(old=600), [made(1, imu=6000)], "sensor_gone", None),
         (made(imu=600), [made(1, imu=600), made(2, "unset", imu=600), made(3, imu=900)], "changed", 1),
@@ -225,3 +227,23 @@ async def test_replay_takes_a_period_and_finds_its_late_files(tmp_path):
         assert len(read_csv(tmp_path / "part/records.csv")) == 2
     flsd("replay", file, "--start", "2001-01-02", "--end", "2001-01-01", "--out", tmp_path / "x", status=2)
     flsd("replay", file, "--end", "2001-01-01", "--out", tmp_path / "x", status=2)
+
+
+async def test_a_header_that_a_wire_sent_once_is_found_hours_later(tmp_path):
+    station = ReprocessingStation(tmp_path, 60, LIDAR.replace("files:lidar/*.csv", "tcp://127.0.0.1:1"))
+    later = NOON + 9 * 3600
+    async with station.started():
+        for start, seconds in ((NOON, 5), (NOON + 4000, 5), (later - 9000, 5), (later, 200)):
+            header, *rows = wind_file(start, seconds).splitlines(keepends=True)
+            for second, row in enumerate(rows):
+                station.time = start + second + 0.5
+                first = start + second == NOON
+                station.recorder.add(Received("lidar", Chunk(header * first + row, first=first)))
+    station.tables += "yaw_deg = 20\n"
+    async with station.working() as reprocessor:
+        await reprocessor.order(replace(ASKED, start=later, end=later + 120))
+        assert [record.wind[0].direction for record in await station.finish()] == [220, 220]
+    file = tmp_path / "station.toml"
+    file.write_text(f'[station]\nid = "b"\ninterval_s = 60\n{station.tables}')
+    flsd("replay", file, "--start", format_time(later), "--out", tmp_path / "out")
+    assert read_csv(tmp_path / "out/wind.csv")[0]["direction"] == "220"

@@ -7,10 +7,11 @@ from typing import Literal
 from flsd.model.records.record import OFF_STATION_FLAGS, Record, with_off_station_flags
 from flsd.model.records.reprocessed import ReprocessedRow
 
-Outcome = Literal["changed", "unchanged", "no_journal", "interval", "sensor_gone", "frozen"]
+Outcome = Literal["changed", "unchanged", "no_journal", "undecoded", "interval", "sensor_gone", "frozen"]
 
 LEFT_ALONE: dict[Outcome, str] = {
     "no_journal": "the journal no longer holds all their data",
+    "undecoded": "a driver now refuses data that they were made from",
     "interval": "they were made with another interval_s",
     "sensor_gone": "they were made with a sensor that the station file no longer has",
     "frozen": "they would take in readings that were found frozen",
@@ -95,10 +96,13 @@ def _obstacle(stored: Record, new: Record, sensors: Collection[str]) -> Outcome 
     if new.duration_s != stored.duration_s:
         return "interval"
     before, now = _samples(stored), _samples(new)
-    held = {row.sensor: row.samples + row.rejected for row in new.sensors}
+    # Readings that are found frozen count as rejected. Any other refusal is a loss.
+    held = {row.sensor: row.samples + row.rejected * ("frozen" in new.flags) for row in new.sensors}
     kept = [(name, count) for name, count in before.items() if name in sensors]
     if any(held.get(name, 0) < count - _slack(count) for name, count in kept):
-        return "no_journal"
+        refused = {row.sensor: row.samples + row.rejected for row in new.sensors}
+        whole = all(refused.get(name, 0) >= count - _slack(count) for name, count in kept)
+        return "undecoded" if whole else "no_journal"
     if "frozen" in stored.flags and (
         _frozen_marks(stored) - _frozen_marks(new)
         or any(now.get(name, 0) > count + _slack(count) for name, count in kept)

@@ -1,12 +1,12 @@
 """Replays the journal through the processor."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from flsd.config.station import StationConfig
-from flsd.model.entries import Content
+from flsd.model.entries import Content, Entry
 from flsd.processing.journal_processor import JournalProcessor
 from flsd.processing.processor import Checkpoint, Output, Processor, Revision
 from flsd.processing.settings_history import SettingsHistory
@@ -14,6 +14,7 @@ from flsd.processing.stage import HISTORY_S, LEAD_S
 from flsd.station.replay.edits import JournalEdits
 from flsd.station.replay.late_files import file_arrivals
 from flsd.station.replay.rework import rework, rework_with
+from flsd.station.replay.wire_heads import with_wire_heads
 from flsd.storage.journal.reader import BEGINNING, END, Moment, read_between, read_journal
 from flsd.storage.journal.segments import list_segments
 from flsd.storage.journal.writer import SEGMENT_S, weight
@@ -36,18 +37,19 @@ def batches(
     since: Checkpoint | None,
     until: Moment,
     see: Callable[[float, Content], None] | None = None,
+    through: Callable[[Iterable[Entry]], Iterable[Entry]] = iter,
 ) -> Iterator[list[Output]]:
     """Feed the journal from a checkpoint, or from its beginning, and yield the outputs in batches.
 
     Between batches the processor is at a point where its checkpoint can be taken. `see` is shown each
-    entry.
+    entry, after it has passed `through`.
     """
     start = BEGINNING
     if since:
         processor.recover(since)
         start = Moment(since.era, since.next_start - HISTORY_S - LEAD_S)
     size = 0
-    for entry in read_journal(journal, start, until):
+    for entry in through(read_journal(journal, start, until)):
         processor.feed(*entry)
         if see:
             see(*entry)
@@ -93,7 +95,10 @@ def replay_journal(
     in_force = edits is not None and edits.as_stored
     processor = journal_processor(config, journal, in_force=in_force)
     since, until = _bounds(config, journal, *period)
-    for outputs in batches(processor, journal, since, until, edits.see if edits else None):
+    headed: Callable[[Iterable[Entry]], Iterable[Entry]] = iter
+    if since:
+        headed = with_wire_heads(config, journal, since.era, since.next_start - HISTORY_S - LEAD_S, period[1])
+    for outputs in batches(processor, journal, since, until, edits.see if edits else None, headed):
         yield from changes(config, journal, outputs, read_only=True, in_force=in_force)
 
 

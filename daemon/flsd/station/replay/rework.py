@@ -23,6 +23,7 @@ from flsd.processing.processor import Processor, Revision
 from flsd.processing.settings_history import SensorRenaming, SettingsHistory
 from flsd.processing.stage import HISTORY_S, LEAD_S
 from flsd.station.replay.pieces import in_pieces
+from flsd.station.replay.wire_heads import with_wire_heads
 from flsd.storage.journal.reader import read_between
 from flsd_drivers.samples import Sample
 
@@ -135,7 +136,8 @@ def _rework(
             pipeline.stages.motion.seen |= revision.moving
             pipeline.skip_to(low + HISTORY_S + LEAD_S)
             entries = named_entries(journal, table, revision.era, low, min(high, revision.until), pause)
-            wires = (entry for entry in entries if not _is_file(entry[1]))
+            headed = with_wire_heads(config, journal, revision.era, low, min(high, revision.until), pause)
+            wires = (entry for entry in headed(entries) if not _is_file(entry[1]))
             timeline: Iterator[tuple[float, Content | tuple[str, Sample]]]
             timeline = heapq.merge(wires, buckets.between(low, high), key=itemgetter(0))
             for time, content in timeline:

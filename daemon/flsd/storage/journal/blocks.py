@@ -85,10 +85,12 @@ def _json(value: Any) -> bytes:
     return json.dumps(value, separators=(",", ":")).encode()
 
 
-def decode_segment(data: bytes, name: str, damaged: Callable[[int, int], None]) -> Iterator[Entry]:
+def decode_segment(
+    data: bytes | Iterable[bytes], name: str, damaged: Callable[[int, int], None]
+) -> Iterator[Entry]:
     """Yield the entries of every intact block. `damaged` gets the start and end of each skipped range."""
     heads: dict[tuple[str, str], bytes] = {}
-    for payload in _payloads(data, name, damaged):
+    for payload in _payloads(iter([data] if isinstance(data, bytes | bytearray) else data), name, damaged):
         at, size = 0, len(payload)
         while at < size:
             kind, time, label_size, data_size = _ENTRY.unpack_from(payload, at)
@@ -118,20 +120,29 @@ def _content(kind: int, label: bytes, body: bytes, heads: dict[tuple[str, str], 
     return note
 
 
-def _payloads(data: bytes, name: str, damaged: Callable[[int, int], None]) -> Iterator[bytes]:
-    sound = at = 0
-    while 0 <= (at := data.find(_MAGIC, at)) <= len(data) - _BLOCK.size:
-        _, version, length, checksum = _BLOCK.unpack_from(data, at)
-        end = at + _BLOCK.size + length
-        payload = data[at + _BLOCK.size : end] if end <= len(data) else None
+def _payloads(pieces: Iterator[bytes], name: str, damaged: Callable[[int, int], None]) -> Iterator[bytes]:
+    data = bytearray()
+    sound = offset = 0  # in the segment: the end of the last intact block, and the start of `data`
+
+    def has(size: int) -> bool:
+        while len(data) < size and (piece := next(pieces, None)) is not None:
+            data.extend(piece)
+        return len(data) >= size
+
+    while has(_BLOCK.size):
+        magic, version, length, checksum = _BLOCK.unpack_from(data)
+        end = _BLOCK.size + length
+        payload = bytes(data[_BLOCK.size : end]) if magic == _MAGIC and has(end) else None
         if payload is None or zlib.crc32(payload, version) != checksum or not version:
-            at += 1
-            continue
-        if version > VERSION:
+            end = at if (at := data.find(_MAGIC, 1)) > 0 else len(data) - len(_MAGIC) + 1
+        elif version > VERSION:
             raise BadInputError(f"{name}: written by a newer flsd (journal format {version}); upgrade flsd")
-        if at > sound:
-            damaged(sound, at)
-        yield payload
-        sound = at = end
-    if sound < len(data):
-        damaged(sound, len(data))
+        else:
+            if offset > sound:
+                damaged(sound, offset)
+            yield payload
+            sound = offset + end
+        del data[:end]
+        offset += end
+    if sound < offset + len(data):
+        damaged(sound, offset + len(data))

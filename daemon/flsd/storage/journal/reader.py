@@ -2,6 +2,7 @@
 
 import logging
 import math
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -59,21 +60,28 @@ def read_between(folder: Path, era: int, since: float, until: float) -> Iterator
 
 
 def read_segment(segment: Segment) -> Iterator[Entry]:
-    try:
-        data, whole = segment.read()
-    except OSError as error:
-        log.warning("%s: skipped: %s", segment.plain, error.strerror)
-        return
-    if not whole:
-        log.warning("%s: damaged; only its first %d bytes can be unpacked", segment.packed, len(data))
+    """Its entries. Only a block at a time is in memory, since a station has little to spare."""
+    size, ended = 0, False
+
+    def pieces() -> Iterator[bytes]:
+        nonlocal size, ended
+        try:
+            for piece in segment.pieces():
+                size += len(piece)
+                yield piece
+        except OSError as error:
+            log.warning("%s: skipped: %s", segment.plain, error.strerror)
+        except zlib.error:
+            log.warning("%s: damaged; only its first %d bytes can be unpacked", segment.packed, size)
+        ended = True
 
     def damaged(start: int, end: int) -> None:
-        if end == len(data):
+        if ended and end == size:
             log.info("%s: the last %d bytes are an unfinished write", segment.plain, end - start)
         else:
             log.warning("%s: bytes %d to %d are damaged, and are skipped", segment.plain, start, end)
 
-    yield from decode_segment(data, str(segment.plain), damaged)
+    yield from decode_segment(pieces(), str(segment.plain), damaged)
 
 
 def last_entry(folder: Path) -> tuple[int, Entry] | None:

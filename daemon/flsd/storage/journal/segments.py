@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -42,18 +43,25 @@ class Segment:
 
     def read(self) -> tuple[bytes, bool]:
         """Its content, and False if a compressed file failed its checksum and gave only a part."""
-        try:
-            return self.plain.read_bytes(), True
-        except FileNotFoundError:
-            packed = self.packed.read_bytes()
-        unpacker = zlib.decompressobj(wbits=31)
         parts = []
         try:
-            for at in range(0, len(packed), 4096):
-                parts.append(unpacker.decompress(packed[at : at + 4096]))
+            for piece in self.pieces():
+                parts.append(piece)
         except zlib.error:
             return b"".join(parts), False
-        return b"".join(parts), unpacker.eof
+        return b"".join(parts), True
+
+    def pieces(self) -> Iterator[bytes]:
+        """Its content, a little at a time. Raises OSError, and zlib.error where the damage begins."""
+        try:
+            file, unpacker = self.plain.open("rb"), None
+        except FileNotFoundError:
+            file, unpacker = self.packed.open("rb"), zlib.decompressobj(wbits=31)
+        with file:
+            while piece := file.read(4096 if unpacker else 65536):
+                yield unpacker.decompress(piece) if unpacker else piece
+        if unpacker and not unpacker.eof:
+            raise zlib.error("it is cut short")
 
     def compress(self) -> None:
         """Gzip the segment. The plain file is deleted only once the compressed one is synced."""
