@@ -1,7 +1,6 @@
 """The rig's side of a run: the world, the instruments with their faults, and the station file."""
 
 import asyncio
-import math
 import random
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -62,11 +61,18 @@ class SimulatedBuoy:
             fault.begin(fault.blow(event, event.at_s, self.victims, sensor))
             if event.for_s:
                 fault.end(fault.blow(event, event.at_s + event.for_s, self.victims, sensor))
+        self._turned_s = min((each.at_s for each in plan.all("turn_lidar", "dated_turn")), default=LAST_S)
+        self._turned = fit("lidar", replace(_FITTINGS["lidar"], yaw_deg=_TURNED_DEG), self.world)
+        self._turned.faults = self.instruments["lidar"].faults
         self._frames = {name: self._sent(name) if name in (only or names) else [] for name in names}
 
     def anchor_m(self, time: float) -> tuple[float, float]:
         """North and east of the first anchor, where the mooring is laid at this time."""
         return TOW_M * self._is_done("move_anchor", time), 0.0
+
+    def lidar(self, time: float) -> Instrument:
+        """As it is mounted up to this time. Turned, its beams sample other air."""
+        return self._turned if time > self._turned_s else self.instruments["lidar"]
 
     def station_file(self, time: float) -> str:
         """With the edits that have been made by this time."""
@@ -113,14 +119,10 @@ class SimulatedBuoy:
         return any(each.at_s <= time for each in self.plan.all(action))
 
     def _sent(self, name: str) -> list[Frame]:
-        instrument: Instrument = self.instruments[name]
-        turns = self.plan.all("turn_lidar", "dated_turn") if name == "lidar" else []
-        turned_s = min((each.at_s for each in turns), default=math.inf)
-        frames = instrument.frames(0, min(turned_s, LAST_S))
-        if turns:
-            turned = fit(name, replace(instrument.fitting, yaw_deg=_TURNED_DEG), self.world)
-            turned.faults = instrument.faults
-            frames += turned.frames(turned_s, LAST_S)
+        instrument, turned_s = self.instruments[name], self._turned_s if name == "lidar" else LAST_S
+        frames = instrument.frames(0, turned_s)
+        if turned_s < LAST_S:
+            frames += self._turned.frames(turned_s, LAST_S)
         return over_the_line(instrument, frames)
 
 

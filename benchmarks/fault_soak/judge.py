@@ -13,7 +13,6 @@ from benchmarks.fault_soak.run import LOOK_S, Outcome
 from benchmarks.fault_soak.simulation import START
 from flsd.core.geodesy import offset_m
 from flsd.model.records.record import Record
-from flsd.shore.agreement.copies import other_name
 from flsd_sim.truth import true_state
 
 DEADLINE_S = 240
@@ -150,7 +149,7 @@ def _errors(record: Record, outcome: Outcome, truth: _Truth) -> Iterator[tuple[s
     seconds = slice(int(start), int(end))
     for row in record.wind:
         if row.speed is not None:
-            (true,) = outcome.buoy.instruments["lidar"].true_wind(start, end)
+            (true,) = outcome.buoy.lidar(end).true_wind(start, end)
             excused = not _WIND_DOUBTS.isdisjoint(row.flags)
             yield "speed", row.speed / true.speed - 1, excused
             if row.direction is not None:
@@ -182,10 +181,11 @@ def _differences(outcome: Outcome) -> Iterator[str]:
     two_copies = bool(outcome.buoy.plan.all("clone", "replace_disk"))
     copies = list(outcome.ashore.values()) if two_copies else [outcome.ashore[STATION]]
     disks = [outcome.aboard, outcome.aboard_later, *outcome.other_disks]
-    # Shore keeps a copy that it has set aside as it was, though the buoy may have revised it since.
-    revisions = {record.start: record.revision for record in outcome.aboard_later.records}
-    aside = outcome.ashore.get(other_name(STATION))
-    displaced = {r for r in (aside.records if aside else ()) if r.revision < revisions.get(r.start, 0)}
+    # A copy that shore has set aside, or has from a buoy that is gone, may have been revised aboard since.
+    revised = {(r.start, earlier) for each in disks for r in each.records for earlier in range(r.revision)}
+    displaced = {
+        r for each in copies for r in each.records if two_copies and (r.start, r.revision) in revised
+    }
     for part in ("records", "alerts", "events"):
         ashore = {item for each in copies for item in getattr(each, part)}
         kept = set(getattr(outcome.aboard, part)) & set(getattr(outcome.aboard_later, part))
