@@ -66,8 +66,7 @@ accuracy: peers
 
 soak: $(VENV)/has-dev
 	$(BIN)/python -m benchmarks.power_cuts
-	$(BIN)/python -m benchmarks.remote_kills 50 1
-	$(BIN)/python -m benchmarks.remote_kills 50 2
+	$(BIN)/python -m benchmarks.remote_kills
 	$(BIN)/python -m benchmarks.month
 	$(BIN)/python -m benchmarks.link_soak
 	$(BIN)/python -m benchmarks.mooring_year

@@ -9,8 +9,11 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from itertools import cycle, islice, pairwise
+from functools import reduce
+from itertools import count, cycle, islice, pairwise
+from operator import add
 from pathlib import Path
 
 from tests.support.remote import RemoteRig
@@ -18,6 +21,9 @@ from tests.support.waiting import wait_for
 
 from flsd.config.shore import load_shore
 from flsd.shore.sending import commands_of
+
+_RIGS = 4
+"""Run side by side, since each mostly waits."""
 
 
 @dataclass(frozen=True)
@@ -119,12 +125,21 @@ def _judge(rig: RemoteRig, outcome: KillOutcome) -> None:
     outcome.tracebacks = sum(rig.log(service).count("Traceback") for service in rig.files)
 
 
-def main(kills: int = 100, seed: int = 1) -> int:
+def _on_one_rig(kills: int, seed: int) -> KillOutcome:
     with tempfile.TemporaryDirectory() as folder:
-        outcome = kill_during_operations(Path(folder), kills, seed)
-    for what, count in sorted(outcome.kills.items()):
-        print(f"{count:4d} kills of {what}")
-    print(", ".join(f"{count} {end}" for end, count in outcome.ends.items()))
+        return kill_during_operations(Path(folder), kills, seed)
+
+
+def main(kills: int = 100, seed: int = 1) -> int:
+    shares = [len(range(rig, kills, _RIGS)) for rig in range(_RIGS)]
+    with ProcessPoolExecutor(_RIGS) as pool:
+        parts = list(pool.map(_on_one_rig, shares, count(seed * _RIGS)))
+    outcome = KillOutcome(
+        *(reduce(add, each) for each in zip(*(vars(part).values() for part in parts), strict=True))
+    )
+    for what, number in sorted(outcome.kills.items()):
+        print(f"{number:4d} kills of {what}")
+    print(", ".join(f"{number} {end}" for end, number in outcome.ends.items()))
     print(f"{outcome.out_of_reach} out of reach; {outcome.lost} of {outcome.records} records lost")
     print(f"{outcome.tracebacks} tracebacks")
     return int(bool(outcome.out_of_reach or outcome.lost or outcome.tracebacks))

@@ -81,10 +81,10 @@ class _Service:
     """A station or shore in its own folder, which can be killed as by a power cut."""
 
     def __init__(
-        self, folder: Path, host: Host, run: Callable[[asyncio.Event], Coroutine[Any, Any, None]]
+        self, folder: Path, host: Host, run: Callable[[asyncio.Event], Coroutine[Any, Any, object]]
     ) -> None:
         self.folder, self._host, self._run = folder, host, run
-        self._task: asyncio.Task[None] | None = None
+        self._task: asyncio.Task[object] | None = None
         folder.mkdir(exist_ok=True)
 
     def start(self) -> None:

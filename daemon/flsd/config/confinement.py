@@ -41,14 +41,14 @@ def check_confined(pushed: StationConfig, aboard: StationConfig) -> None:
     for name, load in pushed.power.loads.items():
         if load.switch not in switches:  # going back would not switch it on again
             raise KeyProblemError(f"power.loads.{name}", "a switch can be added only aboard")
-    limits = _Limits(aboard)
+    limits = _Confinement(aboard)
     for key, value in _references(pushed):
         limits.check_reference(key, value)
     for key, address in _addresses(pushed):
         limits.check_address(key, address)
 
 
-class _Limits:
+class _Confinement:
     """What the station file aboard names."""
 
     def __init__(self, aboard: StationConfig) -> None:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -23,6 +24,7 @@ from flsd_drivers.sources.feed import in_thread
 
 _RUN = "answered_run"
 _PARKED_S = 3600.0
+_DISK_S = 8.0
 _MOST_PARKED = 500
 _RETIRE_GAP_S = 0.2
 """While a backlog drains, acknowledgements share a transaction to reduce flash wear."""
@@ -132,7 +134,10 @@ class Dispatch:
         if command.sha256 is None or self.files is None or self.executor.has_run(command.id):
             return False
         self._awaiting_file = command
-        return await in_thread(partial(self.files.received, command.sha256)) is None
+        with suppress(TimeoutError):  # a hung disk must not hold up the other commands
+            async with asyncio.timeout(_DISK_S):
+                return await in_thread(partial(self.files.received, command.sha256)) is None
+        return True
 
     async def run_commands(self) -> None:
         while True:

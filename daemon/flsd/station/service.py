@@ -33,7 +33,7 @@ from flsd.station.power.manager import PowerManager
 from flsd.station.recorder import Recorder
 from flsd.station.recovery import Rebuild, RecoveryState, read_recovery_state
 from flsd.station.remote.choice import SettingsChoice
-from flsd.station.remote.settings import RemoteSettings
+from flsd.station.remote.settings import SettingsManager
 from flsd.station.report import station_status
 from flsd.station.reprocessing.service import Reprocessor
 from flsd.station.timekeeping import StationClock, Step
@@ -66,7 +66,7 @@ async def run_station(
             await store.open()
             past = await read_recovery_state(config, store)
             station = Station(config, clock or configured_clock(config.clock), store, past)
-            station.settings = RemoteSettings(station, choice) if choice else None
+            station.settings = SettingsManager(station, choice) if choice else None
             with logging_to_file(config.station.data_dir, station.clock):
                 await station.run(stop, partial(status_socket.answer, listener, station.status))
             return not stop.is_set()
@@ -109,7 +109,7 @@ class Station:
         self.disks = Disks(config, self.clock, store, self.recorder, self._backfill)
         self.uplink = Uplink(config, store, self.clock, self.status, partial(execute, self))
         self.uplink.rotation.log_event = partial(self.log_event, "key")
-        self.settings: RemoteSettings | None = None
+        self.settings: SettingsManager | None = None
         self._restart = asyncio.Event()
         self._after_replies: set[asyncio.Task[None]] = set()
         add = self.recorder.add

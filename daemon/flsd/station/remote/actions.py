@@ -1,13 +1,31 @@
 """The commands that change or fetch the settings, rotate the key and reboot."""
 
+import asyncio
+from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 from flsd.links.commands import Command
 from flsd.station.remote.reboot import reboot
-from flsd.station.remote.settings import RemoteSettings
+from flsd.station.remote.settings import SettingsManager
 
 if TYPE_CHECKING:
     from flsd.station.service import Station
+
+_Action = Callable[["Station", Command], Awaitable[str]]
+_DISK_S = 60.0
+
+
+def _in_time(action: _Action) -> _Action:
+    """Commands run one at a time, so a hung disk would otherwise hold up even a reboot."""
+
+    async def limited(station: "Station", command: Command) -> str:
+        try:
+            async with asyncio.timeout(_DISK_S):
+                return await action(station, command)
+        except TimeoutError:
+            raise ValueError("the disk does not answer") from None
+
+    return limited
 
 
 def _require_permission(station: "Station") -> None:
@@ -15,7 +33,7 @@ def _require_permission(station: "Station") -> None:
         raise ValueError("the station file aboard has remote_changes = false")
 
 
-def _settings(station: "Station") -> RemoteSettings:
+def _settings(station: "Station") -> SettingsManager:
     if station.settings is None:
         raise ValueError("the station was not started by `flsd run`")
     return station.settings
@@ -47,9 +65,9 @@ async def _rotate_key(station: "Station", command: Command) -> str:
 
 
 REMOTE_ACTIONS = {
-    "config": _config,
-    "check-config": _check_config,
-    "fetch-config": _fetch_config,
-    "rotate-key": _rotate_key,
+    "config": _in_time(_config),
+    "check-config": _in_time(_check_config),
+    "fetch-config": _in_time(_fetch_config),
+    "rotate-key": _in_time(_rotate_key),
     "reboot": reboot,
 }

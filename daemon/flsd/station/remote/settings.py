@@ -31,7 +31,7 @@ _POLL_S = 0.2
 log = logging.getLogger(__name__)
 
 
-class RemoteSettings:
+class SettingsManager:
     """The trial is timed on the monotonic clock of one run, and no trial outlives its run."""
 
     def __init__(self, station: "Station", choice: SettingsChoice) -> None:
