@@ -46,6 +46,9 @@ class TrueState:
     tp_s: float
     wave_direction: float
     battery_voltage: float
+    current_north: float = np.nan
+    """The tidal stream at the surface, m/s."""
+    current_east: float = np.nan
 
 
 def wind_statistics(
@@ -84,6 +87,7 @@ def true_state(world: World, start: float, end: float) -> TrueState:
         sea.tp_s,
         sea.direction % 360,
         float(world.battery.power(times[::20]).voltage.mean()),
+        *world.mooring.current(times, np.zeros(1)).mean(axis=(0, 1)).tolist(),
     )
 
 

@@ -136,3 +136,28 @@ def test_junit_xml_keeps_a_stations_text_as_text(tmp_path):
 )
 def test_a_bad_export_is_named(tmp_path, files, words):
     assert words in check(tmp_path, BREACH, status=2, **files)
+
+
+def test_the_report_names_the_unit_and_the_release_that_it_ran(tmp_path):
+    events = "time,kind,detail\n2026-01-01T00:00:00Z,start,flsd 0.7; clock set\n"
+    events += "2026-12-31T23:00:00Z,start,flsd 0.8; clock set\n"
+    options = ("--unit", "Logger 17", "--junit", tmp_path / "x.xml", "--set", "seed=5")
+    output = check(tmp_path, "", *options, events=events, status=0)
+    assert "unit under test: Logger 17\nstation version: flsd 0.8\n" in output
+    assert "seed: not recorded" in output and "judged by: trial.toml --set seed=5" in output
+    named = ElementTree.parse(tmp_path / "x.xml").find(".//property[@name='unit under test']")
+    assert named.get("value") == "Logger 17"
+
+
+@pytest.mark.parametrize(
+    ("cell", "status", "words"),
+    [
+        ('"[{""mmsi"": 999000002, ""name"": ""ANNA""}]"', 0, "pass  watch_breach raised naming ANNA"),
+        ('"[{""mmsi"": 999000002}]"', 1, "it names 999000002"),
+        ("", 1, "it names no vessel"),
+    ],
+)
+def test_an_alert_must_name_its_vessel(tmp_path, cell, status, words):
+    alerts = f"time,code,state,subject,vessels\n{SECOND},watch_breach,raised,,{cell}\n"
+    expect = 'alert = [{ code = "watch_breach", vessel = "ANNA", within_s = 90 }]'
+    assert words in check(tmp_path, expect, alerts=alerts, status=status)

@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import time
-from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from xml.etree import ElementTree
 
 import pytest
@@ -18,7 +18,6 @@ from support.waiting import wait_for
 
 pytestmark = pytest.mark.slow
 
-AT_ONCE = 3
 STALLED = ("dead-link", "every-instrument", "flat-battery", "unplugged-cable")
 STALL_S = 0.5
 UNCOMPENSATED = "storm --set station.wind.compensation=false"
@@ -57,18 +56,54 @@ def stall_in_turn(processes):
             os.kill(process, signal.SIGCONT)
 
 
-@pytest.mark.slow(seconds=85)
-@pytest.mark.timeout(1800)
-def test_every_shipped_scenario_passes_and_the_storm_fails_without_compensation(tmp_path):
-    with ThreadPoolExecutor(AT_ONCE) as pool:
-        runs = [
-            pool.submit(judged, tmp_path / name, [name], stalls=name in STALLED)
-            for name in shipped_scenarios()
-        ]
-        spoilt = pool.submit(judged, tmp_path / "spoilt", UNCOMPENSATED.split()).result()
-    failed = [run.result().stdout for run in runs if run.result().returncode]
-    assert not failed, "\n".join(failed)
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow(seconds=35 if name == "whole-buoy" else 6))
+        for name in shipped_scenarios()
+    ],
+)
+def test_a_shipped_scenario_passes(tmp_path, name):
+    result = judged(tmp_path, [name], stalls=name in STALLED)
+    assert result.returncode == 0, result.stdout
+    assert "time zero: 2027-01-01T00:00:00Z" in result.stdout
+    assert f"station version: flsd {version('flsd')}" in result.stdout
+    assert not processes_naming(f"{tmp_path}{os.sep}")
 
+
+def test_a_station_that_boots_on_a_full_disk_still_sends_a_breach_ashore(tmp_path):
+    text = f"""{GNSS}
+        [site]
+        radius_m = 120
+        [links]
+        cellular = true
+        [[events]]
+        at_s = 10
+        for_s = 140
+        fault = "full_disk"
+        [[events]]
+        at_s = 20
+        for_s = 0.01
+        fault = "power_cut"
+        [[events]]
+        at_s = 30
+        fault = "mooring_break"
+        speed = 3
+        [expect]
+        alert = [
+            {{ code = "storage_failed", after = 10, within_s = 90, ashore = true }},
+            {{ code = "watch_breach", after = "breach", within_s = 30, ashore = true }},
+        ]"""
+    result = judged(tmp_path / "rig", [scenario_file(tmp_path, text, 180)])
+    assert result.returncode == 0, result.stdout
+    events = read_csv(tmp_path / "rig" / "run" / "station-csv" / "events.csv")
+    assert any("after a power cut" in each["detail"] for each in events)
+
+
+def test_the_storm_fails_without_compensation(tmp_path):
+    spoilt = judged(tmp_path / "spoilt", UNCOMPENSATED.split())
+    assert "settings: --speed 1000 --set station.wind.compensation=false" in spoilt.stdout
     assert spoilt.returncode == 1, spoilt.stdout
     failures = ElementTree.parse(tmp_path / "spoilt" / "report.xml").findall(".//testcase[failure]")
     (ti,) = (case.find("failure").get("message") for case in failures if "wind ti" in case.get("name"))

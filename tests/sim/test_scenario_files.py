@@ -169,8 +169,11 @@ def test_a_mistyped_event_is_refused(line):
 def heard(stage, start):
     """What the world and the instruments are like, a little after `start`."""
     stage.advance(start + 100)
-    links = [bool(each(start + 90)) for each in (stage.victims.cellular_down, stage.victims.sky_blocked)]
-    return links, [
+    victims = stage.victims
+    spells = [
+        bool(each(start + 90)) for each in (victims.cellular_down, victims.sky_blocked, victims.disk_full)
+    ]
+    return spells, [
         over_the_line(each, each.frames(start + 80, start + 100)) for each in stage.instruments.values()
     ]
 

@@ -37,6 +37,7 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option(
     "--junit", type=click.Path(dir_okay=False, path_type=Path), help="Write the verdicts as JUnit XML."
 )
+@click.option("--unit", default="", metavar="TEXT", help="Name the unit under test in the report.")
 def command(
     scenario: str | None,
     listing: bool,
@@ -52,6 +53,7 @@ def command(
     check: Path | None,
     check_shore: Path | None,
     junit: Path | None,
+    unit: str = "",
 ) -> None:
     """Play SCENARIO, a shipped name or a TOML file, on simulated instruments.
 
@@ -89,9 +91,15 @@ def command(
         click.echo(read_text(path), nl=False)
         return
     loaded = load_scenario(path, changes, output)
-    session = RigSession(
-        replace(loaded, duration_s=duration or loaded.duration_s), path, folder, speed, click.echo, start
-    )
+    loaded = replace(loaded, duration_s=duration or loaded.duration_s)
+    options = [
+        ("--speed", speed != 1 and f"{speed:g}"),
+        ("--duration", duration and f"{duration:g}"),
+        ("--output", output),
+    ]
+    options += [("--set", change) for change in changes]
+    settings = tuple(str(word) for option in options if option[1] for word in option)
+    session = RigSession(loaded, path, folder, speed, click.echo, start, settings, unit)
     if not check:
         session.run(serve, partial(session.play, wait=wait))
     if start:

@@ -12,10 +12,10 @@ from flsd.config.files import config_errors, read_toml
 from flsd.config.schema import KeyProblemError, as_table, build, join, keys_of, refuse_unknown, suggestion
 from flsd.core.errors import BadInputError
 from flsd.model.alerts import CODES
-from flsd.model.records.record import TABLES
+from flsd.model.records.merged import READ_TABLES
 from flsd.storage.csv_files import RECORD_COLUMNS, CsvLayout
 from flsd_sim.instruments.base import Fitting
-from flsd_sim.instruments.models import MODELS
+from flsd_sim.instruments.models import ModelError, find_model, model_names
 from flsd_sim.rig.events import Event, typed_event
 from flsd_sim.rig.expectations import ExpectedValue
 from flsd_sim.rig.faults import FAULTS
@@ -79,13 +79,20 @@ def catalogue() -> str:
     }
     lists: dict[str, Mapping[Any, str]] = {
         "Scenarios": {name: read_toml(path)["summary"] for name, path in shipped_scenarios().items()},
-        "Models": {name: model.summary for name, model in MODELS.items()},
+        "Models": {name: _model_summary(name) for name in model_names()},
         "Faults": faults,
     }
     return "\n\n".join(
         "\n".join([title, *(f"  {name:20} {words}" for name, words in entries.items())])
         for title, entries in lists.items()
     )
+
+
+def _model_summary(name: str) -> str:
+    try:
+        return find_model(name).summary
+    except ModelError as error:
+        return f"Cannot be used: {error}"
 
 
 def read_event(line: str) -> Event:
@@ -133,7 +140,7 @@ def _fitting(name: str, table: Table, output: str | None, folder: Path) -> Fitti
     kind = Fitting
     if isinstance(model := table.get("model"), str):
         check_model(name, model)
-        kind = MODELS[model].kind.fitting_type
+        kind = find_model(model).kind.fitting_type
     return build(kind, ({"output": output} if output else {}) | table, join("instruments", name), folder)
 
 
@@ -157,7 +164,9 @@ def check_sensors(scenario: Scenario, station_file: Path) -> None:
 
 
 def _check_columns(scenario: Scenario) -> None:
-    files = {each.name: CsvLayout(each.row).header for each in TABLES} | {"records": list(RECORD_COLUMNS)}
+    files = {each.name: CsvLayout(each.row).header for each in READ_TABLES} | {
+        "records": list(RECORD_COLUMNS)
+    }
     for number, value in enumerate(scenario.expect.value, 1):
         key = f"expect.value[{number}]"
         if value.file not in files:

@@ -2,9 +2,12 @@
 
 import asyncio
 import contextlib
+import hashlib
+import platform
 import shlex
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 from flsd.config.shore import load_shore
@@ -20,7 +23,7 @@ from flsd_sim.rig.events import Event
 from flsd_sim.rig.folder import RigFolder
 from flsd_sim.rig.judge import Judge
 from flsd_sim.rig.outputs import parse_output
-from flsd_sim.rig.report import junit_xml, report_lines
+from flsd_sim.rig.report import fact_lines, junit_xml, report_facts, report_lines
 from flsd_sim.rig.rig import RUN_OUT_S, Rig
 from flsd_sim.rig.scenario import Scenario, shipped_scenarios
 from flsd_sim.rig.services import RigError
@@ -29,6 +32,11 @@ from flsd_sim.world.world import NEW_YEAR_2027
 
 Say = Callable[[str], None]
 Job = Callable[[asyncio.Event], Awaitable[None]]
+
+_BY_HAND = {
+    "power_cut": "power_cut stops only the instruments; cut the station's power yourself when it is printed",
+    "full_disk": "full_disk does nothing",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,10 @@ class RigSession:
     say: Say
     start: bool
     """Whether the rig starts the station, and shore."""
+    settings: tuple[str, ...] = ()
+    """The options that changed the scenario, for the report."""
+    unit: str = ""
+    """What the report calls the unit under test."""
 
     def run(self, serve: Callable[[Job], None], job: Callable[..., Awaitable[None]]) -> None:
         """Have `serve` run `job(stop, conductor)`: in lockstep, unless anything must keep real time."""
@@ -79,6 +91,7 @@ class RigSession:
                     check_sensors(self.scenario, self.folder.station_file)
                     if self.scenario.links:
                         load_shore(self.folder.shore_file)
+                    self._note_conditions(rig)
                     if self.start:
                         await rig.start_services()
                     yield rig
@@ -119,12 +132,24 @@ class RigSession:
                     f"{self.folder.path} holds a run of {judge.run.scenario}, not of this scenario"
                 )
             verdicts = judge.verdicts(self.scenario.expect)
-        for line in report_lines(judge.run, verdicts):
+            facts = report_facts(judge.run, self.unit or judge.run.unit, judge.station_versions())
+        if not self.start:  # the expectations are today's, and may not be those of the run
+            facts["judged by"] = (
+                shlex.join([self.path.name, *self.settings]) + f", SHA-256 {_digest(self.path)}"
+            )
+        for line in (*fact_lines(facts), *report_lines(judge.run, verdicts)):
             self.say(line)
         if junit:
             junit.parent.mkdir(parents=True, exist_ok=True)
-            junit.write_bytes(junit_xml(judge.run, verdicts))
+            junit.write_bytes(junit_xml(judge.run, verdicts, facts))
         return all(each.passed for each in verdicts)
+
+    def _note_conditions(self, rig: Rig) -> None:
+        run, files = rig.run, (self.path, self.folder.station_file, self.folder.shore_file)
+        run.version, run.settings, run.unit = version("flsd"), list(self.settings), self.unit
+        run.files = {file.name: _digest(file) for file in files if file.is_file()}
+        if self.start:
+            run.host = f"{platform.node()} ({platform.machine()}, Python {platform.python_version()})"
 
     def _argument(self) -> str:
         return self.path.stem if self.path in shipped_scenarios().values() else str(self.path)
@@ -142,6 +167,9 @@ class RigSession:
         for warning in self.scenario.warnings():
             self.say(f"Note: {warning}.")
         if not self.start:
+            for fault, words in _BY_HAND.items():
+                if any(event.fault == fault for event in self.scenario.events):
+                    self.say(f"Note: without --run, {words}.")
             self.say(f"Start the station: flsd run {self.folder.station_file}")
             if self.scenario.links:
                 self.say(f"And shore: flsd shore {self.folder.shore_file}")
@@ -155,6 +183,10 @@ def inject_into(folder: RigFolder, line: str) -> str:
         raise BadInputError(f"--inject: {error}") from None
     except OSError:
         raise FlsdError(f"no rig is running in {folder.path}; name its folder with --dir") from None
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
 def _inject(rig: Rig, line: str) -> str:

@@ -1,7 +1,8 @@
 """What every simulated instrument is.
 
 A new one subclasses `Instrument`, writes `frames` (or subclasses `Sampler` and writes `encode`), and takes
-a line in `models.MODELS`. The rig then puts it on any output, gives it faults and writes its station keys.
+a line in `models.MODELS` or an entry point. The rig then puts it on any output, gives it faults and writes
+its station keys.
 """
 
 import math

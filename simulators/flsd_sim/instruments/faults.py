@@ -44,10 +44,24 @@ class Spells:
         return times
 
 
+class PowerOff(Spells):
+    """An instrument has no power during its own periods, and during those of the whole buoy."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.buoy = Spells()
+
+    def __call__(self, times: ArrayLike) -> NDArray[np.bool_]:
+        return super().__call__(times) | self.buoy(times)
+
+    def began(self, after: float, until: float) -> bool:
+        return super().began(after, until) or self.buoy.began(after, until)
+
+
 class Faults:
     def __init__(self) -> None:
         self.unplugged = Spells()
-        self.unpowered = Spells()
+        self.unpowered = PowerOff()
         self.frozen = Spells()
         """Its stamps go on, but its readings stay as they were."""
         self.hung = Spells()

@@ -1,5 +1,7 @@
 """Every simulated instrument, by the name that a scenario gives as its `model`."""
 
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from typing import NamedTuple
 
 from flsd_sim.instruments.ais import Ais
@@ -29,8 +31,19 @@ from flsd_sim.scanning.mast import Mast
 from flsd_sim.scanning.windcube_scan import WindCubeScan
 from flsd_sim.world.world import World
 
+__all__ = ["ENTRY_POINT_GROUP", "Model"]
+
+ENTRY_POINT_GROUP = "flsd.rig_models"
+"""The entry point group in which another package registers a `Model`."""
+
+
+class ModelError(Exception):
+    """A plug-in model is installed but cannot be used. The message says why."""
+
 
 class Model(NamedTuple):
+    """A simulated instrument's class, and its line in `flsd sim --list`."""
+
     kind: type[Instrument]
     summary: str
 
@@ -78,9 +91,35 @@ MODELS = {
 }
 
 
+@cache
+def _added() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def model_names() -> list[str]:
+    """The built-in models, and then the installed ones."""
+    return [*MODELS, *sorted(_added().keys() - MODELS.keys())]
+
+
+def find_model(name: str) -> Model:
+    """A plug-in is imported only when it is asked for. Raises KeyError for an unknown name, or ModelError."""
+    if name in MODELS:
+        return MODELS[name]
+    point = _added()[name]
+    try:
+        model = point.load()
+    except Exception as error:
+        raise ModelError(f'model "{name}" ({point.value}) failed to load: {error}') from error
+    if not (isinstance(model, Model) and isinstance(model.kind, type) and issubclass(model.kind, Instrument)):
+        raise ModelError(f'model "{name}" ({point.value}) is not a Model of a subclass of Instrument')
+    if lacking := sorted(model.kind.__abstractmethods__) + ["driver"] * (not hasattr(model.kind, "driver")):
+        raise ModelError(f'model "{name}" ({point.value}) lacks {" and ".join(lacking)}')
+    return model
+
+
 def fit(name: str, fitting: Fitting, world: World) -> Instrument:
     """Put one instrument into the world."""
-    kind = MODELS[fitting.model].kind
+    kind = find_model(fitting.model).kind
     if fitting.capture:
         return Playback(name, fitting, world, kind, fitting.capture)
     return kind(name, fitting, world)

@@ -50,6 +50,15 @@ class Conductor(HeldTime):
             ours.close()
         return theirs
 
+    def unseat(self, name: str) -> None:
+        """Time no longer waits for this service, which has been killed. The others stay in lockstep."""
+        for seat in [each for each in self._seats if each.name == name]:
+            if seat is self._playing:
+                self.unregister(seat.channel)
+                self._playing = None
+            self._seats.remove(seat)
+            seat.channel.close()
+
     def release(self) -> None:
         super().release()
         if self._playing:

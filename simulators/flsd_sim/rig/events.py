@@ -28,6 +28,8 @@ FaultName = Literal[
     "mooring_break",
     "anchor_drag",
     "flat_battery",
+    "power_cut",
+    "full_disk",
     "cellular_down",
     "sky_blocked",
 ]

@@ -14,6 +14,7 @@ class ExpectedAlert:
     code: str = setting(REQUIRED, "The alert")
     state: Literal["raised", "update", "cleared"] = setting("raised", "Its change")
     subject: str | None = setting(None, "The sensor or link that it must name")
+    vessel: str | None = setting(None, "The name or MMSI of a vessel that it must name")
     after: Crossing | float = setting(
         0.0, "Its cause: a time, or when the buoy truly crosses the `warning` or the `breach` line", low=0
     )
@@ -33,6 +34,17 @@ class ExpectedWind(Span):
     speed_pct: float | None = setting(None, "Limit on the rms error of mean speed", above=0)
     direction_deg: float | None = setting(None, "Limit on the rms error of direction", above=0)
     ti_pct: float | None = setting(None, "Limit on the mean error of TI, as a share of its value", above=0)
+    merged: bool = setting(
+        False, "Judge the merged series against what `sensor` should read, whoever gave it"
+    )
+    ashore: bool = setting(False, "Look in shore's records, not the station's")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpectedCurrent(Span):
+    sensor: str = setting(REQUIRED, "The profiler")
+    within: float = setting(REQUIRED, "Limit on the vector error of its nearest cell, m/s", above=0)
+    ashore: bool = setting(False, "Look in shore's records, not the station's")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,11 +76,12 @@ class Expectations:
     alert: tuple[ExpectedAlert, ...] = setting((), "Alerts that must come")
     wind: tuple[ExpectedWind, ...] = setting((), "Wind against a level lidar at rest")
     waves: tuple[ExpectedWaves, ...] = setting((), "Sea state against the true heave")
+    current: tuple[ExpectedCurrent, ...] = setting((), "Current against the true stream at the surface")
     position: tuple[ExpectedPosition, ...] = setting((), "Position against the true one")
     value: tuple[ExpectedValue, ...] = setting((), "Any other column of the export")
 
     def spans(self) -> Iterator[tuple[str, Span]]:
         """Those that judge intervals, each with its key."""
-        for kind in ("wind", "waves", "position", "value"):
+        for kind in ("wind", "waves", "current", "position", "value"):
             for number, span in enumerate(getattr(self, kind), 1):
                 yield f"expect.{kind}[{number}]", span

@@ -17,6 +17,8 @@ class Victims:
     world: World
     cellular_down: Spells = field(default_factory=Spells)
     sky_blocked: Spells = field(default_factory=Spells)
+    power_off: Spells = field(default_factory=Spells)
+    disk_full: Spells = field(default_factory=Spells)
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,18 @@ FAULTS: dict[FaultName, Fault] = {
         lambda b: b.victims.world.battery.mend(b.at),
         "buoy",
         {"soc_pct": 3.0, "over_s": 60.0},
+    ),
+    "power_cut": Fault(
+        "The whole buoy loses power: instruments forget what they were told, and the rig's station is killed",
+        lambda b: b.victims.power_off.begin(b.at),
+        lambda b: b.victims.power_off.end(b.at),
+        "buoy",
+    ),
+    "full_disk": Fault(
+        "The station that the rig started can write to no file",
+        lambda b: b.victims.disk_full.begin(b.at),
+        lambda b: b.victims.disk_full.end(b.at),
+        "buoy",
     ),
     "cellular_down": Fault(
         "The way to the broker swallows everything",

@@ -29,6 +29,17 @@ class Run:
     events: list[str] = field(default_factory=list)
     late_s: float = 0.0
     """The most that the rig itself fell behind its clock."""
+    seed: int | None = None
+    version: str = ""
+    """The rig's release of flsd."""
+    settings: list[str] = field(default_factory=list)
+    """What the command line changed in the scenario."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of the scenario's file and of those that the rig wrote, by name."""
+    unit: str = ""
+    """What the user called the unit under test."""
+    host: str = ""
+    """The computer on which the rig started the station, if it did."""
 
 
 @dataclass(frozen=True)

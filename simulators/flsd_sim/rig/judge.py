@@ -1,5 +1,7 @@
 """A station's export, judged against what a scenario expects. It reads files and nothing else."""
 
+import cmath
+import json
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ import numpy as np
 from flsd_sim.rig.expectations import (
     Expectations,
     ExpectedAlert,
+    ExpectedCurrent,
     ExpectedPosition,
     ExpectedValue,
     ExpectedWaves,
@@ -46,9 +49,19 @@ class Judge:
         found += [self._silence(code) for code in expect.no_alerts]
         found += [verdict for each in expect.wind for verdict in self._wind(each)]
         found += [self._waves(each) for each in expect.waves]
+        found += [self._current(each) for each in expect.current]
         found += [self._position(each) for each in expect.position]
         found += [self._value(each) for each in expect.value]
         return found
+
+    def station_versions(self) -> list[str]:
+        """The releases that the station's start events name, from the last one before time zero."""
+        if not (self._station / "events.csv").exists():
+            return []
+        starts = [row for row in self._rows("events", "time", "kind") if row.text("kind") == "start"]
+        since = max((row.time for row in starts if row.time <= 0), default=0.0)
+        during = (row for row in starts if since <= row.time <= self.run.played_s)
+        return list(dict.fromkeys(row.text("detail").partition(";")[0] for row in during))
 
     def _rows(self, file: str, *columns: str, ashore: bool = False) -> list[Row]:
         folder = self._shore if ashore else self._station
@@ -75,6 +88,7 @@ class Judge:
         after = expected.after
         cause = f"crossing the {after} line" if isinstance(after, str) else f"{after:g} s"
         name = _words(expected.code, expected.subject and f"({expected.subject})", expected.state)
+        name = _words(name, expected.vessel and f"naming {expected.vessel}")
         name = _words(name, f"within {expected.within_s:g} s of {cause}", expected.ashore and "ashore")
         origin = self._origin(expected)
         if origin is None:
@@ -92,6 +106,10 @@ class Judge:
         if false or (early and not due):
             ahead_s = origin - max(row.time for row in false or early)
             return Verdict(name, False, f"it came {ahead_s:.0f} s before its cause")
+        if due and expected.vessel:
+            named = _vessels(min((row for row in rows if row not in early), key=lambda row: row.time))
+            if expected.vessel not in named:
+                return Verdict(name, False, f"it names {', '.join(named) or 'no vessel'}")
         if due:
             return Verdict(name, min(due) <= expected.within_s, f"after {min(due):.0f} s")
         elsewhere = f", except for {', '.join(sorted(others))}" if any(others) else ""
@@ -116,7 +134,7 @@ class Judge:
 
     def _wind(self, expected: ExpectedWind) -> Iterator[Verdict]:
         def key(row: Row) -> tuple[float, str, float]:
-            return row.time, row.text("sensor"), round(row.number("height_m"), 1)
+            return row.time, "" if expected.merged else row.text("sensor"), round(row.number("height_m"), 1)
 
         starts = {row.time for row in self._states_in(expected)}
         truths = [
@@ -124,7 +142,10 @@ class Judge:
             for row in read_rows(self._folder.true_wind, self.run.start, "start")
             if row.time in starts and expected.sensor in (None, row.text("sensor"))
         ]
-        stored = {key(row): row for row in self._rows("wind", "start", "sensor", "height_m")}
+        file = "merged" if expected.merged else "wind"
+        rows = self._rows(file, "start", "sensor", "height_m", ashore=expected.ashore)
+        stored = {key(row): row for row in rows}
+        subject = file if expected.merged else expected.sensor or file
         for column, limit, unit in (
             ("speed", expected.speed_pct, "% rms"),
             ("direction", expected.direction_deg, "degrees rms"),
@@ -132,7 +153,9 @@ class Judge:
         ):
             if limit is None:
                 continue
-            name = _words(expected.sensor or "wind", column, f"within {limit:g} {unit}", _when(expected))
+            name = _words(
+                subject, column, f"within {limit:g} {unit}", _when(expected), expected.ashore and "ashore"
+            )
             true = np.array([row.number(column) for row in truths])
             got = np.array(
                 [stored[key(row)].number(column) if key(row) in stored else np.nan for row in truths]
@@ -160,6 +183,20 @@ class Judge:
             true = math.hypot(*window) / math.sqrt(len(window) or 1)
             errors.append(100 * (row.number("hm0") / (true or math.nan) - 1))
         return _worst(name, errors, expected.hm0_pct, "%")
+
+    def _current(self, expected: ExpectedCurrent) -> Verdict:
+        rows = self._rows("currents", "start", "sensor", "range_m", ashore=expected.ashore)
+        rows = [row for row in rows if row.text("sensor") == expected.sensor]
+        nearest = {row.time: row for row in sorted(rows, key=lambda row: -row.number("range_m"))}
+        errors = []
+        for state in self._states_in(expected):
+            row = nearest.get(state.time, Row(0, {}))
+            found = cmath.rect(row.number("speed"), math.radians(row.number("direction")))
+            errors.append(
+                100 * abs(found - complex(state.number("current_north"), state.number("current_east")))
+            )
+        name = _words(expected.sensor, f"current within {expected.within:g} m/s", _when(expected))
+        return _worst(_words(name, expected.ashore and "ashore"), errors, 100 * expected.within, "cm/s")
 
     def _position(self, expected: ExpectedPosition) -> Verdict:
         stored = {row.time: row for row in self._rows("position", "start", "latitude", "longitude")}
@@ -203,6 +240,15 @@ class Judge:
 
 
 _NO_INTERVAL = "no interval with a true value lies in that time"
+
+
+def _vessels(alert: Row) -> list[str]:
+    """The names and numbers of the vessels that an alert names."""
+    try:
+        vessels = json.loads(alert.text("vessels"))
+        return [str(each[key]) for each in vessels for key in ("name", "mmsi") if each.get(key)]
+    except (ValueError, TypeError, AttributeError):
+        return []
 
 
 def _holds(expected: ExpectedValue, row: Row) -> bool:

@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import termios
+import time
 import tty
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -293,7 +294,7 @@ class FtpFiles(Files):
         while self._server.poll() is None:
             with contextlib.suppress(OSError), socket.create_connection((LOOPBACK, port), 1):
                 return
-            await asyncio.sleep(0.05)
+            time.sleep(0.05)  # it blocks, or in lockstep this real wait would move time zero
         raise ScenarioError(key, f"the FTP server could not start on port {port}")
 
     def close(self) -> None:

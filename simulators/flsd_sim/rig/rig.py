@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import reduce
+from pathlib import Path
 
 from flsd_sim.instruments.modbus import ModbusDevice
 from flsd_sim.lockstep.conductor import Conductor
@@ -21,6 +22,7 @@ from flsd_sim.rig.scenario import Scenario
 from flsd_sim.rig.services import RigError, Service
 from flsd_sim.rig.stage import Stage
 from flsd_sim.rig.wire import Wire
+from flsd_sim.settings import ScenarioError
 from flsd_sim.station_file import merged, station_table, to_toml
 from flsd_sim.truth import TrueState, TrueWind, TruthFile, true_state
 
@@ -38,6 +40,7 @@ _FAST_TICK_S = 0.02
 _AHEAD_S = 0.5
 """Real seconds of frames that are made at once."""
 _LONGEST_SLICE_S = 120.0
+_USUAL_SYNC_S, _SHORTEST_SYNC_S = 4.0, 0.1
 _LINES = {"warning": 0.9, "breach": 1.0}
 
 
@@ -71,10 +74,12 @@ class Rig:
         ]
         for wire in self.wires:
             wire.check_capacity(speed)
-        self.run = Run(scenario.name, 0.0, scenario.interval_s, speed)
-        self._services: list[Service] = []
+        self.run = Run(scenario.name, 0.0, scenario.interval_s, speed, seed=scenario.seed)
+        self._services: dict[str, Service] = {}
+        self._has_station = self._disk_full = False
         self._running = contextlib.AsyncExitStack()
         self._made_to = self._judged_to = 0.0
+        self._struck_to = -math.inf
         self._untold: deque[Event] = deque()
 
     def time(self) -> float:
@@ -104,6 +109,9 @@ class Rig:
         station = station_table(self.stage.world, ordered, STATION_ID, self.scenario.interval_s)
         if self.clock.speed != 1:
             station["station"]["data_dir"] = "run/data"
+            if any(event.fault in ("power_cut", "full_disk") for event in self.scenario.events):
+                # It counts real seconds, so a cut would otherwise cost `speed` times the usual raw data.
+                station["storage"] = {"sync_s": max(_USUAL_SYNC_S / self.clock.speed, _SHORTEST_SYNC_S)}
         clock = self.clock.file_keys(self.scenario.computer_offset_s)
         station = reduce(merged, (clock, self.links.station, self.scenario.station), station)
         if fresh:  # records of an earlier run would be judged too
@@ -117,11 +125,30 @@ class Rig:
 
     async def start_services(self) -> None:
         """Start `flsd run`, and `flsd shore` if there are links. They stop when the rig closes."""
-        files = {"shore": self.folder.shore_file} if self.scenario.links else {}
-        for command, file in (files | {"run": self.folder.station_file}).items():
-            log = self.folder.scratch / f"{file.stem}.log"
-            service = services.running(command, file, log, self.clock)
-            self._services.append(await self._running.enter_async_context(service))
+        if self.scenario.links:
+            await self._start("shore", self.folder.shore_file)
+        await self._start("run", self.folder.station_file)
+        self._has_station = True
+
+    async def _start(self, command: str, file: Path) -> None:
+        service = services.running(command, file, self.folder.scratch / f"{file.stem}.log", self.clock)
+        self._services[command] = await self._running.enter_async_context(service)
+
+    async def _strike_station(self, time: float) -> None:
+        """Make the station's process follow the buoy's power and the state of its disk."""
+        victims = self.stage.victims
+        # A cut that is shorter than one step still kills it.
+        if "run" in self._services and victims.power_off.began(self._struck_to, time):
+            self._services.pop("run").kill()
+            self._disk_full = False
+        self._struck_to = time
+        if victims.power_off(time):
+            return
+        if "run" not in self._services:
+            await self._start("run", self.folder.station_file)
+        if victims.disk_full(time) != self._disk_full:
+            self._disk_full = not self._disk_full
+            self._services["run"].refuse_writes(self._disk_full)
 
     async def stop_services(self) -> None:
         await self._running.aclose()
@@ -142,6 +169,10 @@ class Rig:
     def inject(self, event: Event) -> Event:
         """Make an event happen as soon as can be. Raises ScenarioError."""
         event = self.scenario.aimed(replace(event, at_s=self._made_to))
+        if event.fault == "full_disk" and not self._has_station:
+            raise ScenarioError(
+                "fault", "the rig can fill only the disk of a station that it started, with --run"
+            )
         self.stage.schedule(event)
         return event
 
@@ -158,6 +189,8 @@ class Rig:
         try:
             while time < duration_s + run_out_s and not stop.is_set():
                 self._step(time)
+                if self._has_station:
+                    await self._strike_station(time)
                 await asyncio.sleep(tick_s)
                 self._check_services()
                 now = self.time()
@@ -221,5 +254,5 @@ class Rig:
         self.folder.save(run)
 
     def _check_services(self) -> None:
-        for service in self._services:
+        for service in self._services.values():
             service.check_running()

@@ -11,7 +11,7 @@ from typing import Any
 from flsd_sim.instruments.averaged import AveragedFitting
 from flsd_sim.instruments.base import Fitting
 from flsd_sim.instruments.modbus import Epever, ModbusDevice
-from flsd_sim.instruments.models import MODELS
+from flsd_sim.instruments.models import ModelError, find_model, model_names
 from flsd_sim.instruments.nmea import Gnss
 from flsd_sim.instruments.polled import Addressed
 from flsd_sim.rig.events import Event
@@ -110,7 +110,7 @@ class Scenario:
         return replace(event, sensor=sensor)
 
     def _is(self, name: str, kind: type) -> bool:
-        return issubclass(MODELS[self.instruments[name].model].kind, kind)
+        return issubclass(find_model(self.instruments[name].model).kind, kind)
 
     def _check_period(self, name: str, fitting: AveragedFitting) -> None:
         if self.interval_s % fitting.period_s:
@@ -158,17 +158,25 @@ class Scenario:
         for number, wind in enumerate(self.expect.wind, 1):
             if not (wind.speed_pct or wind.direction_deg or wind.ti_pct):
                 raise ScenarioError(f"expect.wind[{number}]", "give speed_pct, direction_deg or ti_pct")
+            if wind.merged and wind.sensor is None:
+                raise ScenarioError(
+                    f"expect.wind[{number}].sensor", "missing; merged needs a lidar's true wind"
+                )
         for number, value in enumerate(self.expect.value, 1):
             if value.at_least is None and value.at_most is None and value.has is None and not value.empty:
                 raise ScenarioError(f"expect.value[{number}]", "give at_least, at_most, has or empty")
-        for kind in ("alert", "value"):
+        for kind in ("alert", "wind", "current", "value"):
             for number, each in enumerate(getattr(self.expect, kind), 1):
                 if each.ashore and not self.links:
                     raise ScenarioError(f"expect.{kind}[{number}].ashore", "the scenario has no [links]")
 
 
 def check_model(name: str, model: str) -> None:
-    _check_among(f"instruments.{name}.model", model, "a model", MODELS)
+    _check_among(f"instruments.{name}.model", model, "a model", model_names())
+    try:
+        find_model(model)
+    except ModelError as error:
+        raise ScenarioError(f"instruments.{name}.model", str(error)) from None
 
 
 def _check_fitting(name: str, fitting: Fitting) -> None:
@@ -176,7 +184,7 @@ def _check_fitting(name: str, fitting: Fitting) -> None:
     if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,31}", name, re.ASCII):
         raise ScenarioError(key[:60], 'use up to 32 letters, digits, "-" and "_" in a name')
     check_model(name, fitting.model)
-    if MODELS[fitting.model].kind.whole_files and (fitting.output != "files" or fitting.capture):
+    if find_model(fitting.model).kind.whole_files and (fitting.output != "files" or fitting.capture):
         raise ScenarioError(f"{key}.output", f'a {fitting.model} writes files: use "files", and no capture')
     heights = fitting.heights_m
     if not 0 < len(heights) <= MAX_HEIGHTS or len(set(heights)) < len(heights):

@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 import ctypes
+import os
+import resource
 import signal
 import sys
 from collections.abc import AsyncIterator
@@ -37,6 +39,22 @@ class Service:
                 f"flsd {self.command} stopped with status {self.process.returncode}: {last} (see {self.log})"
             )
 
+    def kill(self) -> None:
+        """End it with no warning. This blocks until it is gone, so that no simulated time passes."""
+        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+            os.kill(self.process.pid, signal.SIGKILL)
+            os.waitid(os.P_PID, self.process.pid, os.WEXITED | os.WNOWAIT)
+        if self.conductor:
+            self.conductor.unseat(self.command)
+
+    def refuse_writes(self, refuse: bool) -> None:
+        """Limit the size of this one process's files to nothing, or lift that limit. No disk is filled."""
+        if sys.platform != "linux":
+            raise RigError("full_disk needs Linux")
+        usual, most = resource.getrlimit(resource.RLIMIT_FSIZE)
+        with contextlib.suppress(ProcessLookupError):
+            resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0 if refuse else usual, most))
+
 
 def _die_with_parent() -> None:
     """Even a rig that is killed outright leaves nothing running."""
@@ -47,7 +65,7 @@ def _die_with_parent() -> None:
 @contextlib.asynccontextmanager
 async def running(command: str, file: Path, log: Path, clock: RigClock) -> AsyncIterator[Service]:
     with contextlib.ExitStack() as stack:
-        output, program, passed = stack.enter_context(log.open("wb")), list(_FLSD), []
+        output, program, passed = stack.enter_context(log.open("ab")), list(_FLSD), []
         if clock.conductor:
             passed = [stack.enter_context(clock.conductor.seat(command)).fileno()]
             program[2:2] = ["flsd_sim.lockstep.follower", str(passed[0]), repr(clock.epoch)]

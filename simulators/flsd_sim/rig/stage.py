@@ -21,6 +21,8 @@ class Stage:
         self.world = World(scenario.weather, scenario.site, seed=scenario.seed)
         self.instruments = {name: fit(name, each, self.world) for name, each in scenario.instruments.items()}
         self.victims = Victims(self.world)
+        for each in self.instruments.values():
+            each.faults.unpowered.buoy = self.victims.power_off
         self._waiting: list[tuple[float, int, Event, Event | None]] = []
         """With an ending comes the event that it ends."""
         self._in_force: defaultdict[tuple[str, str | None], list[Event]] = defaultdict(list)
