@@ -116,7 +116,8 @@ async def test_an_acknowledged_breach_hides_no_other_critical_alert_from_the_fle
     await shore.store(alert())
     await shore.ask("POST", "/api/alerts/1/acknowledge", json={})
     await shore.store(alert(code="capsize"))
-    (card,) = re.findall("<article.*?</article>", await shore.get("/"), re.DOTALL)
+    adrift, card = re.findall("<article.*?</article>", await shore.get("/"), re.DOTALL)
+    assert "outside its watch circle" in adrift and "Acknowledged by" in adrift
     assert "on its side" in card and "40°58.446&#39;N 124°35.406&#39;W" in card
 
 

@@ -28,8 +28,11 @@ class WebSettings:
     listen: Endpoint = setting(
         _USUAL, "`HOST:PORT` of the pages; a port alone is on loopback", parse=parse_endpoint
     )
-    password_file: Path | None = setting(None, "Holds the pages' password; needed unless on loopback")
+    password_file: Path | None = setting(None, "Holds the pages' single password, which admits an operator")
     password_env: str | None = setting(None, "Or the environment variable that holds it")
+    accounts_file: Path | None = setting(
+        None, "Named accounts, written by `flsd account`. This or a password is needed unless on loopback"
+    )
     public_url: str | None = setting(
         None, "The address at which people reach the pages, for links in notifications", parse=_public_url
     )
@@ -41,11 +44,14 @@ class WebSettings:
             raise SettingError("password_env", "give this or password_file, not both")
         if self.tls_key_file and not self.tls_cert_file:
             raise SettingError("tls_cert_file", "missing; tls_key_file is of no use without it")
-        if self.password_file or self.password_env:
+        if self.password_file or self.password_env or self.accounts_file:
             return
         if not is_loopback(self.listen.host):
             raise SettingError(
-                "password_file", f"missing; {self.listen} is not loopback, so it needs a password"
+                "password_file",
+                f"missing; {self.listen} is not loopback, so it needs a password or accounts_file",
             )
         if self.public_url and not is_loopback(urlsplit(self.public_url).hostname or ""):
-            raise SettingError("password_file", "missing; pages with a public_url need a password")
+            raise SettingError(
+                "password_file", "missing; pages with a public_url need a password or accounts_file"
+            )

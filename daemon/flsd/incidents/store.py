@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from sqlite_utils import Database
 
@@ -19,6 +20,19 @@ _STATES = ("raised", "update", "cleared")
 _GARBLED = "Its facts are damaged in shore's database"
 
 
+Response = Literal["acknowledge", "remark", "withdraw"]
+
+
+@dataclass(frozen=True, slots=True)
+class IncidentNote:
+    """One thing that a person did about an incident."""
+
+    action: Response = column("`acknowledge`, `remark`, or `withdraw` to take that back", required=True)
+    time: float = column("When", required=True, time=True)
+    who: str = column("Who did it", required=True)
+    remark: str = column("What they wrote", default="")
+
+
 @dataclass(frozen=True, slots=True)
 class Incident:
     """One alert condition at one station, with its latest alert and its acknowledgement."""
@@ -31,6 +45,19 @@ class Incident:
     opened: float = column("When its first alert arrived", default=0.0, time=True)
     acknowledged: float | None = column("When a person acknowledged it", time=True)
     acknowledged_by: str = column("Who did", default="")
+    remark: str = column("The latest remark", default="")
+    responses: tuple[IncidentNote, ...] = column("What people did about it, oldest first", default=())
+
+    def with_responses(self, responses: Sequence[IncidentNote]) -> "Incident":
+        remark = next((each.remark for each in reversed(responses) if each.remark), "")
+        return replace(self, remark=remark, responses=tuple(responses))
+
+    def effect_of(self, action: Response, who: str, remark: str) -> Response | None:
+        """What a response amounts to now: None if it changes nothing, as when a form is sent twice."""
+        if action != "remark" and (action == "acknowledge") == (self.acknowledged is None):
+            return action
+        repeated = any((each.who, each.remark) == (who, remark) for each in self.responses[-1:])
+        return "remark" if remark and not repeated else None
 
     @property
     def misdated(self) -> bool:
@@ -80,7 +107,7 @@ def in_order(found: Sequence[Incident]) -> list[Incident]:
     """Sort by urgency. A watch warning would mislead during a breach, so it is left out then."""
     adrift = {each.station for each in found if each.alert.code == "watch_breach"}
     shown = (each for each in found if each.alert.code != "watch_warning" or each.station not in adrift)
-    return sorted(shown, key=lambda each: (each.urgency, each.acknowledged is not None, -each.opened))
+    return sorted(shown, key=lambda each: (each.urgency, -each.opened))
 
 
 def select(db: Database, where: str, *values: object) -> list[Incident]:

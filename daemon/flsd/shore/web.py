@@ -8,14 +8,16 @@ from sqlite_utils import Database
 from flsd.availability.cache import AvailabilityCache
 from flsd.config.shore import ShoreConfig
 from flsd.incidents import store as incidents
-from flsd.incidents.store import Incident
+from flsd.incidents.store import Incident, Response
 from flsd.links.iridium.subjects import abridged
 from flsd.runtime.clock import Clock
 from flsd.shore.inbox import Inbox
+from flsd.shore.notifications.acknowledgements import with_responses
 from flsd.shore.notifications.service import NotificationService
+from flsd.shore.page_commands import PageCommands
 from flsd.shore.receiver import Receiver
 from flsd.storage.database import SHORE_DATABASE
-from flsd.web.site import Broker, LiveStation, ShoreHealth
+from flsd.web.site import Broker, CommandSender, LiveStation, ShoreHealth
 from flsd.web.spans import TimeSpan
 
 
@@ -38,6 +40,8 @@ class ShoreSite:
         self.board = board
         self.forecaster = notices.forecaster
         self.stations: Sequence[str] = list(config.stations)
+        self.commands: CommandSender | None = PageCommands(inbox, clock)
+        self._name = config.shore.name or ""
         self._inbox = inbox
         self._notifications = notices
         self._receivers = receivers
@@ -74,11 +78,15 @@ class ShoreSite:
                 found[key] = Incident(0, key[0], alert, time, time if alert.state == "raised" else None, time)
         names = {live.station for live in fleet}
         shown = [each for each in found.values() if each.station in names and each.alert.state != "cleared"]
-        return incidents.in_order(shown)
+        return with_responses(db, self._name, incidents.in_order(shown))
 
     def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
         where = "station = ? AND acknowledged BETWEEN ? AND ? ORDER BY acknowledged DESC LIMIT ?"
-        return incidents.select(db, where, station, span.start, span.end, limit)
+        return with_responses(
+            db, self._name, incidents.select(db, where, station, span.start, span.end, limit)
+        )
 
-    async def acknowledge(self, number: int, who: str) -> Incident | None:
-        return await self._notifications.acknowledge(number, who)
+    async def acknowledge(
+        self, number: int, who: str, remark: str = "", action: Response = "acknowledge"
+    ) -> Incident | None:
+        return await self._notifications.acknowledge(number, who, remark, action)

@@ -14,7 +14,7 @@ from flsd.config.availability import AvailabilitySettings
 from flsd.config.station import StationConfig
 from flsd.config.web import WebSettings
 from flsd.incidents.drift.forecast import Forecaster
-from flsd.incidents.store import Incident, in_order
+from flsd.incidents.store import Incident, IncidentNote, Response, in_order
 from flsd.model.alerts import Alert
 from flsd.model.records.codec import from_json, to_json
 from flsd.model.status import LinkProof, Status
@@ -23,10 +23,11 @@ from flsd.storage.data_folder import write_atomically
 from flsd.storage.database import STATION_DATABASE
 from flsd.storage.disk_thread import DiskThread
 from flsd.web.server import Pages
-from flsd.web.site import LiveStation, ShoreHealth
+from flsd.web.site import CommandSender, LiveStation, ShoreHealth
 from flsd.web.spans import TimeSpan
 
 _ACKNOWLEDGED_FILE = "acknowledged.json"
+_MOST_RESPONSES = 50
 
 
 def station_pages(
@@ -44,6 +45,7 @@ class _StationSite:
     """
 
     ashore = False
+    commands: CommandSender | None = None
 
     def __init__(self, config: StationConfig, clock: Clock, status: Callable[[], Status]) -> None:
         self.clock = clock
@@ -88,21 +90,33 @@ class _StationSite:
         number = zlib.crc32(repr((alert.code, alert.subject, raised)).encode())
         incident = Incident(number, self.stations[0], alert, min(alert.time, now), raised, raised or now)
         if saved := self._acknowledged.get(number):
-            return replace(incident, acknowledged=saved.acknowledged, acknowledged_by=saved.acknowledged_by)
+            return replace(saved, alert=alert, received=incident.received, opened=incident.opened)
         return incident
 
     def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
         saved = self._acknowledged.values()
-        return [each for each in saved if span.start <= (each.acknowledged or 0) <= span.end][:limit]
+        return [each for each in saved if each.acknowledged and span.start <= each.acknowledged <= span.end][
+            :limit
+        ]
 
-    async def acknowledge(self, number: int, who: str) -> Incident | None:
+    async def acknowledge(
+        self, number: int, who: str, remark: str = "", action: Response = "acknowledge"
+    ) -> Incident | None:
         shown = {each.id: each for each in self._shown}
         if number not in shown:
             return None
-        incident = replace(shown[number], acknowledged=self.clock.now(), acknowledged_by=who)
-        saved = {key: each for key, each in self._acknowledged.items() if key in shown}
+        incident, now = self._acknowledged.get(number, shown[number]), self.clock.now()
+        if (effect := incident.effect_of(action, who, remark)) is None:
+            return incident
+        notes = (*incident.responses, IncidentNote(effect, now, who, remark))
+        incident = incident.with_responses(notes[-_MOST_RESPONSES:])
+        if effect == "acknowledge":
+            incident = replace(incident, acknowledged=now, acknowledged_by=who)
+        elif effect == "withdraw":
+            incident = replace(incident, acknowledged=None, acknowledged_by="")
+        saved = {key: each for key, each in self._acknowledged.items() if key in shown and key != number}
         self._acknowledged = {number: incident, **saved}
         text = json.dumps([to_json(each) for each in self._acknowledged.values()])
         with contextlib.suppress(OSError):  # a full disk may be the very alert
             await self._disk.call(partial(write_atomically, self._file, text.encode()))
-        return self._acknowledged.get(number, incident)
+        return incident

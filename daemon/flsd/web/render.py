@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration
+from flsd.incidents.acknowledging import REMARK_LENGTH
 from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
 from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
 from flsd.web import charts, plan
+from flsd.web.cards import newest_position
 from flsd.web.spans import SPANS
 from flsd.web.tabs import TABS, unit_of
 
@@ -47,7 +49,9 @@ def _environment() -> "Environment":
         circle_place=circle_place,
         circle_time=circle_time,
         hazard_lines=hazard_lines,
+        newest_position=newest_position,
         unit_of=unit_of,
+        REMARK_LENGTH=REMARK_LENGTH,
         DRIFT_CODES=DRIFT_CODES,
         KNOT=KNOT,
         MISSING=MISSING,

@@ -1,8 +1,6 @@
 """The HTTP routes and their handlers."""
 
-import asyncio
 import json
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
@@ -11,18 +9,18 @@ from typing import Any, TypeVar
 from aiohttp import web
 from sqlite_utils import Database
 
-from flsd.core.errors import FlsdError
 from flsd.core.times import format_time
-from flsd.incidents.acknowledging import NAME_LENGTH
 from flsd.model.records.codec import to_json
 from flsd.storage.disk_thread import DiskThread
 from flsd.web import downloads, history
 from flsd.web.access import WebAccess
 from flsd.web.api import TOPICS
+from flsd.web.auth.roles import Visitor, visitor_of
+from flsd.web.cards import alert_cards, fleet_cards
 from flsd.web.metrics import MetricInputs, exposition
 from flsd.web.reader import DatabaseUnreadableError, Reader, TooSlowError, without_database
 from flsd.web.render import render
-from flsd.web.site import LiveStation, PageSource
+from flsd.web.site import LiveStation, PageSource, ShoreHealth
 from flsd.web.spans import TimeSpan, read_span
 from flsd.web.summary import StationSummary, summarise_stations
 from flsd.web.tabs import TABS, View
@@ -30,8 +28,7 @@ from flsd.web.tabs import TABS, View
 T = TypeVar("T")
 
 _STATIC = {"style.css": "text/css", "refresh.js": "text/javascript", "icon.svg": "image/svg+xml"}
-_OWN_PATH = re.compile(r"/(?:[a-z][\w/.?&=:%+~-]*|\?[\w&=%+.-]*)?", re.ASCII)
-_BODY_S = 10.0
+_STATIC |= {"actions.css": "text/css", "actions.js": "text/javascript"}
 _MOST_DOWNLOADS = 4
 _MOST_INCIDENTS = 200
 
@@ -55,20 +52,24 @@ class Routes:
             web.get("/stations/{station}", self._station),
             web.get("/stations/{station}/{tab:[a-z]*}", self._station),
             web.get(r"/stations/{station}/{file:[a-z]+\.[a-z]+}", self._download, allow_head=False),
-            web.post("/alerts/{number:[0-9]{1,18}}/acknowledge", self._acknowledge),
             web.get("/api/stations", self._api_fleet),
             web.get("/api/stations/{station}", self._api_station),
             web.get("/api/stations/{station}/{topic}", self._api_station),
             web.get("/api/alerts", self._api_alerts),
-            web.post("/api/alerts/{number:[0-9]{1,18}}/acknowledge", self._acknowledge),
             web.get("/metrics", self._metrics),
             web.get("/static/{name}", self._static),
         ]
 
-    async def refusal(self, request: web.Request, error: web.HTTPError) -> web.Response:
+    async def refusal(
+        self,
+        request: web.Request,
+        error: web.HTTPError,
+        template: str = "refusal",
+        more: dict[str, str] | None = None,
+    ) -> web.Response:
         """Render an HTTP error as a page that is legible on a phone and links to the others."""
-        values = {"summaries": [], "error": error, "acting": request.method == "POST"}
-        page = await self._page(request, "refusal", "", values)
+        values = {"summaries": [], "error": error, "acting": request.method == "POST", **(more or {})}
+        page = await self.page(request, template, "", values)
         page.set_status(error.status)
         page.headers.update({key: value for key, value in error.headers.items() if key != "Content-Type"})
         return page
@@ -76,15 +77,16 @@ class Routes:
     async def _home(self, request: web.Request) -> web.Response:
         if not self._site.ashore:
             raise web.HTTPFound(f"/stations/{self._site.stations[0]}")
-        found, problem = await self._fleet()
-        return await self._page(request, "fleet", problem, {"summaries": found})
+        found, problem = await self.fleet(request)
+        urgent, more = fleet_cards(found, self._site.clock.now())
+        values = {"summaries": found, "urgent": urgent, "more_urgent": more}
+        return await self.page(request, "fleet", problem, values)
 
     async def _alerts(self, request: web.Request) -> web.Response:
-        found, problem = await self._fleet()
-        active = [incident for summary in found for incident in summary.incidents]
-        active.sort(key=lambda each: (each.acknowledged is not None, each.urgency))
-        values = {"summaries": found, "active": active[:_MOST_INCIDENTS], "count": len(active)}
-        return await self._page(request, "alerts", problem, values)
+        found, problem = await self.fleet(request)
+        count = sum(len(each.incidents) for each in found)
+        values = {"summaries": found, "active": alert_cards(found, _MOST_INCIDENTS), "count": count}
+        return await self.page(request, "alerts", problem, values)
 
     async def _station(self, request: web.Request) -> web.Response:
         name = request.match_info.get("tab") or "overview"
@@ -102,7 +104,7 @@ class Routes:
             return {**shared, "tab": name, "ahead": ahead, **TABS[name].gather(view)}
 
         values, problem = await self._read(self._viewing(request, gather))
-        return await self._page(request, f"station/{name}", problem, values)
+        return await self.page(request, f"station/{name}", problem, values)
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
         name = request.match_info["file"]
@@ -120,30 +122,12 @@ class Routes:
         finally:
             self._downloads -= 1
 
-    async def _acknowledge(self, request: web.Request) -> web.Response:
-        fields = await _read_fields(request)
-        self._access.permit_action(request, fields.get("token"))
-        typed = fields.get("by", "").strip() or self._access.user(request).strip()
-        who = "".join(filter(str.isprintable, typed[:NAME_LENGTH])) or f"someone at {request.remote}"
-        if not self._site.ashore:
-            await self._fleet()  # a station keeps no incidents, and numbers its alerts as it lists them
-        try:
-            incident = await self._site.acknowledge(int(request.match_info["number"]), who)
-        except FlsdError as error:
-            raise web.HTTPServiceUnavailable(text=f"Not acknowledged: {error}") from None
-        if incident is None:
-            raise web.HTTPNotFound(text="No such alert is active.")
-        if request.path.startswith("/api/"):
-            return web.json_response(to_json(incident))
-        back = fields.get("back", "")
-        raise web.HTTPSeeOther(back if _OWN_PATH.fullmatch(back) else "/alerts")
-
     async def _api_fleet(self, request: web.Request) -> web.Response:
-        found, problem = await self._fleet()
+        found, problem = await self.fleet(request)
         return await self._json(lambda: {"stations": [to_json(each) for each in found]}, problem)
 
     async def _api_alerts(self, request: web.Request) -> web.Response:
-        found, problem = await self._fleet()
+        found, problem = await self.fleet(request)
         return await self._json(lambda: {"alerts": [to_json(i) for g in found for i in g.incidents]}, problem)
 
     async def _api_station(self, request: web.Request) -> web.Response:
@@ -157,7 +141,7 @@ class Routes:
 
     async def _metrics(self, request: web.Request) -> web.Response:
         try:
-            found, problem = await self._fleet()
+            found, problem = await self.fleet(request)
         except DatabaseUnreadableError as error:
             found, problem = [], str(error)
         facts = MetricInputs(list(map(self._site.live, self._site.stations)), found, self._site.health())
@@ -170,12 +154,23 @@ class Routes:
         body = await self._render_thread.call((files("flsd.web") / "static" / name).read_bytes, lengthy=True)
         return web.Response(body=body, content_type=_STATIC[name], charset="utf-8")
 
-    async def _fleet(self) -> tuple[list[StationSummary], str]:
-        fleet = list(map(self._site.live, self._site.stations))
-        return await self._read(partial(self._summaries, fleet, self._site.clock.now()))
+    async def fleet(self, request: web.Request) -> tuple[list[StationSummary], str]:
+        """The stations that the visitor may see, and any problem with the database."""
+        visitor = visitor_of(request)
+        fleet = [self._site.live(each) for each in self._site.stations if visitor.sees(each)]
+        return await self._read(partial(self._summaries, visitor, fleet, self._site.clock.now()))
 
-    def _summaries(self, fleet: Sequence[LiveStation], now: float, db: Database) -> list[StationSummary]:
-        return summarise_stations(db, fleet, self._site.active(db, fleet), now)
+    async def view(self, request: web.Request, gather: Callable[[View], T]) -> T:
+        """Run `gather` for the station that the request names, off the event loop."""
+        return await self._reader.read(self._viewing(request, gather))
+
+    def _summaries(
+        self, visitor: Visitor, fleet: Sequence[LiveStation], now: float, db: Database
+    ) -> list[StationSummary]:
+        active = self._site.active(db, fleet)
+        if not visitor.has("operator"):  # remarks are among the crew, and may name other buoys
+            active = [each.with_responses(()) for each in active]
+        return summarise_stations(db, fleet, active, now)
 
     def _viewing(self, request: web.Request, gather: Callable[[View], T]) -> Callable[[Database], T]:
         site, station, query = self._site, request.match_info["station"], dict(request.query)
@@ -184,7 +179,7 @@ class Routes:
         live, now = site.live(station), site.clock.now()
 
         def work(db: Database) -> T:
-            (summary,) = self._summaries([live], now, db)
+            (summary,) = self._summaries(visitor_of(request), [live], now, db)
             return gather(View(db, live, summary, _span(query, now, summary), now, query, site))
 
         return work
@@ -200,18 +195,20 @@ class Routes:
                 raise
             return await self._render_thread.call(lambda: without_database(work), lengthy=True), str(error)
 
-    async def _page(
+    async def page(
         self, request: web.Request, template: str, problem: str, values: dict[str, Any]
     ) -> web.Response:
-        site = self._site
+        """Render a template with the values that every page has."""
+        site, visitor = self._site, visitor_of(request)
         shared = {
             "ashore": site.ashore,
             "now": site.clock.now(),
             "hurried": site.clock.speed > 1,
-            "health": site.health(),
+            "health": _health(site.health(), visitor),
+            "visitor": visitor,
             "forecaster": site.forecaster,
             "problem": problem,
-            "token": self._access.form_token,
+            "token": self._access.token_for(request),
             "user": self._access.user(request),
             "here": request.raw_path,
             "query": dict(request.query),
@@ -232,19 +229,10 @@ def _span(query: dict[str, str], now: float, summary: StationSummary) -> TimeSpa
         raise web.HTTPBadRequest(text=str(error)) from None
 
 
-async def _read_fields(request: web.Request) -> dict[str, str]:
-    if request.content_type not in ("application/json", "application/x-www-form-urlencoded"):
-        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
-    try:
-        async with asyncio.timeout(_BODY_S):
-            if request.content_type == "application/json":
-                fields = json.loads(await request.read() or b"{}")
-            else:
-                fields = dict(await request.post())
-    except TimeoutError:
-        raise web.HTTPRequestTimeout from None
-    except (ValueError, LookupError, RecursionError):
-        fields = None
-    if not isinstance(fields, dict) or not all(isinstance(each, str) for each in fields.values()):
-        raise web.HTTPBadRequest(text='Expected an object of texts, as in {"by": "Maria"}.')
-    return fields
+def _health(health: ShoreHealth, visitor: Visitor) -> ShoreHealth:
+    """A client learns that the pages lack data, and nothing else of shore."""
+    if visitor.has("operator"):
+        return health
+    return ShoreHealth(
+        store_problem="a fault on shore" if health.store_problem and visitor.has("client") else ""
+    )

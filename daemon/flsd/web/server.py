@@ -9,11 +9,18 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from flsd.config.accounts import read_accounts
 from flsd.config.files import config_errors
 from flsd.config.schema import KeyProblemError
 from flsd.config.secrets import read_secret
 from flsd.config.web import WebSettings
 from flsd.web.access import WebAccess
+from flsd.web.alert_routes import AlertRoutes
+from flsd.web.auth.account_file import AccountFile
+from flsd.web.auth.login import LoginRoutes
+from flsd.web.auth.roles import authorise, visitor_of
+from flsd.web.auth.sessions import SESSIONS_FILE, SessionStore
+from flsd.web.command_routes import CommandRoutes
 from flsd.web.reader import DatabaseUnreadableError
 from flsd.web.routes import Routes
 from flsd.web.site import PageSource
@@ -43,18 +50,30 @@ class Pages:
     """Serves the web pages of a station or of shore."""
 
     def __init__(self, settings: WebSettings, file: Path, site: PageSource) -> None:
-        """Reads the password and the certificate that `file` names. Raises BadInputError."""
+        """Reads the password, accounts and certificate that `file` names. Raises BadInputError."""
         password, self._tls = read_web_secrets(settings, file)
         self._listen = settings.listen
-        self._access = WebAccess(password, settings.public_url)
-        self._routes = Routes(site, self._access)
+        accounts = AccountFile(settings.accounts_file) if settings.accounts_file else None
+        self._sessions = SessionStore(site.database.with_name(SESSIONS_FILE))
+        self._access = WebAccess(password, settings.public_url, accounts=accounts, sessions=self._sessions)
+        self._routes = routes = Routes(site, self._access)
+        self._login = LoginRoutes(routes, self._access)
+        # Before the route of the tabs, which would take "commands" for one.
+        self._table = (
+            CommandRoutes(routes, site, site.commands, self._access).table() if site.commands else []
+        )
+        self._table += [
+            *self._login.table(),
+            *AlertRoutes(routes, site, self._access).table(),
+            *routes.table(),
+        ]
         self._idle_since: dict[web.RequestHandler, float] = {}
         self._busy: set[web.RequestHandler] = set()
 
     async def serve(self) -> None:
         """Serve until cancelled. A failed bind is retried, so that the rest of the service keeps running."""
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
-        app.add_routes(self._routes.table())
+        app.add_routes(self._table)
         app.on_response_prepare.append(_add_headers)
         # aiohttp would log a malformed request as it came, with any password in it.
         mute = logging.Logger("pages", logging.CRITICAL + 1)
@@ -62,6 +81,7 @@ class Pages:
             app, access_log=None, logger=mute, shutdown_timeout=0.5, auto_decompress=False, lingering_time=1
         )
         await runner.setup()
+        await self._sessions.keep_key()
         assert runner.server is not None
         try:
             listener = await self._bind(runner.server)
@@ -106,20 +126,26 @@ class Pages:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        self._access.admit(request)
-        if len(self._busy) >= MAX_CONNECTIONS // 2:
-            raise web.HTTPServiceUnavailable(headers={"Retry-After": "5"}, text="Too many requests at once.")
-        self._busy.add(request.protocol)
         try:
+            await self._access.identify(request)
+            authorise(request)
+            # Only those who are admitted take up places, so that strangers cannot keep them out.
+            if visitor_of(request).has("client"):
+                if len(self._busy) >= MAX_CONNECTIONS // 2:
+                    wait = {"Retry-After": "5"}
+                    raise web.HTTPServiceUnavailable(headers=wait, text="Too many requests at once.")
+                self._busy.add(request.protocol)
             response = await _answer(request, handler)
         except web.HTTPError as error:
             if "text/html" not in request.headers.get("Accept", ""):
                 raise
-            response = await self._routes.refusal(request, error)
+            at_login = isinstance(error, web.HTTPUnauthorized | web.HTTPTooManyRequests)
+            response = await (self._login if at_login else self._routes).refusal(request, error)
         finally:
             self._busy.discard(request.protocol)
             self._idle_since.pop(request.protocol, None)
-        self._access.remember(request, response)
+        if visitor_of(request).has("client"):
+            self._access.remember(request, response)
         return response
 
 
@@ -140,7 +166,9 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 def read_web_secrets(settings: WebSettings, file: Path) -> tuple[str | None, ssl.SSLContext | None]:
-    """The password and the TLS context. Raises BadInputError."""
+    """The password and the TLS context. Checks the accounts too. Raises BadInputError."""
+    if settings.accounts_file:
+        read_accounts(settings.accounts_file)
     with config_errors(file):
         password = read_secret("web.password", settings.password_file, settings.password_env)
         if settings.tls_cert_file is None:

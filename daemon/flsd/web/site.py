@@ -9,7 +9,8 @@ from sqlite_utils import Database
 
 from flsd.availability.cache import AvailabilityCache
 from flsd.incidents.drift.forecast import Forecaster
-from flsd.incidents.store import Incident
+from flsd.incidents.store import Incident, Response
+from flsd.links.commands import Command, CommandResult
 from flsd.model.records.columns import column
 from flsd.model.status import DeliveryStatus, LinkProof, Status
 from flsd.runtime.clock import Clock
@@ -56,6 +57,30 @@ class ShoreHealth:
     store_problem: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class SentCommand:
+    """A command in shore's log."""
+
+    command: Command
+    issuer: str
+    issued: float
+    state: str
+    """As `flsd send log` prints it."""
+    sent: float | None
+    link: str | None
+    result: CommandResult | None
+
+
+class CommandSender(Protocol):
+    """Shore's means of sending commands."""
+
+    async def send(self, station: str, command: Command, who: str, ticket: str) -> None:
+        """Queue a command, unless one with this ticket is logged already. Raises FlsdError."""
+
+    def sent(self, db: Database, station: str, limit: int, now: float) -> list[SentCommand]:
+        """A station's latest commands, the newest first. Runs off the event loop."""
+
+
 class PageSource(Protocol):
     """The data and actions that a station or shore provides to the pages."""
 
@@ -65,6 +90,7 @@ class PageSource(Protocol):
     board: AvailabilityCache
     forecaster: Forecaster
     stations: Sequence[str]
+    commands: CommandSender | None
 
     def live(self, station: str) -> LiveStation: ...
 
@@ -79,5 +105,10 @@ class PageSource(Protocol):
     def acknowledged(self, db: Database, station: str, span: TimeSpan, limit: int) -> list[Incident]:
         """The incidents that were acknowledged in a span, the latest first. Runs off the event loop."""
 
-    async def acknowledge(self, number: int, who: str) -> Incident | None:
-        """Acknowledge an incident and return it, or None if there is none. Raises FlsdError and OSError."""
+    async def acknowledge(
+        self, number: int, who: str, remark: str = "", action: Response = "acknowledge"
+    ) -> Incident | None:
+        """Acknowledge an incident, remark on it, or take its acknowledgement back.
+
+        Returns the incident, or None if there is none. Raises FlsdError and OSError.
+        """

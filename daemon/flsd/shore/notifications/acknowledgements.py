@@ -7,15 +7,16 @@ condition and its alerts instead. Every function runs in a transaction of shore'
 
 import json
 import secrets
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal
+from functools import cache
 
 from sqlite_utils import Database
 
 from flsd.config.notify import SEVERITIES
 from flsd.incidents import store as incidents
-from flsd.incidents.store import Incident
+from flsd.incidents.store import Incident, IncidentNote, Response
 from flsd.links.iridium.subjects import abridged
 from flsd.model.alerts import Severity
 from flsd.model.records.codec import from_json, to_json
@@ -24,8 +25,6 @@ from flsd.shore import rebuilding
 from flsd.shore.alert_reconciler import SHORE_CODES
 from flsd.shore.notifications import queue
 from flsd.shore.partner import PEER_IMPAIRED, PEER_SILENT
-
-Response = Literal["acknowledge", "remark", "withdraw"]
 
 _ABOUT_ONE_SHORE = (rebuilding.CODE, PEER_SILENT, PEER_IMPAIRED)
 _APART_S = 120.0
@@ -79,6 +78,23 @@ def select(db: Database, where: str, *values: object) -> list[IncidentResponse]:
 def responses(db: Database, shore: str, incident: Incident) -> list[IncidentResponse]:
     """The entries of both shores about an incident, oldest first. `shore` is this one's name."""
     entries = select(db, "station = ? AND code = ?", incident.station, incident.alert.code)
+    return _about(db, shore, entries, incident)
+
+
+def with_responses(db: Database, shore: str, found: Sequence[Incident]) -> list[Incident]:
+    """The incidents, each with what people did about it. It only reads, so any connection will do."""
+    entries = cache(lambda station, code: select(db, "station = ? AND code = ?", station, code))
+
+    def notes(incident: Incident) -> list[IncidentNote]:
+        about = _about(db, shore, entries(incident.station, incident.alert.code), incident)
+        return [IncidentNote(each.action, each.time, each.who, each.remark) for each in about]
+
+    return [each.with_responses(notes(each)) for each in found]
+
+
+def _about(
+    db: Database, shore: str, entries: list[IncidentResponse], incident: Incident
+) -> list[IncidentResponse]:
     found = {each.id for each in entries if _concerns(db, shore, each, incident)}
     return [each for each in entries if each.id in found or found.intersection(each.withdraws)]
 
@@ -108,7 +124,7 @@ def _in_force(entries: list[IncidentResponse]) -> list[IncidentResponse]:
 
 def _concerns(db: Database, shore: str, entry: IncidentResponse, incident: Incident) -> bool:
     alert = incident.alert
-    if abridged(entry.subject) != abridged(alert.subject):
+    if entry.subject != alert.subject and abridged(entry.subject) != abridged(alert.subject):
         return False
     if SEVERITIES.index(entry.severity) < SEVERITIES.index(alert.severity):
         return False

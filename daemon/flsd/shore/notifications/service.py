@@ -10,7 +10,7 @@ from flsd.config.shore import ShoreConfig
 from flsd.incidents import acknowledging
 from flsd.incidents import store as incidents
 from flsd.incidents.drift.forecast import load_forecaster
-from flsd.incidents.store import Incident
+from flsd.incidents.store import Incident, Response
 from flsd.model.alerts import Alert
 from flsd.runtime.clock import Clock
 from flsd.runtime.supervision import keep_running
@@ -25,6 +25,8 @@ from flsd.shore.writer import StoreError
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.25
+_TICK_S = 0.002
+_DONE = {"acknowledge": "is acknowledged", "remark": "has a remark", "withdraw": "is no longer acknowledged,"}
 
 
 class NotificationService:
@@ -61,18 +63,38 @@ class NotificationService:
         await self._inbox.partner.caught_up()
         await together(self._follow_folder(), *(keep_running(sender.run) for sender in self.senders))
 
-    async def acknowledge(self, number: int, who: str) -> Incident | None:
-        """Acknowledge an incident and return it, or None if there is none. Raises StoreError."""
+    async def acknowledge(
+        self, number: int, who: str, remark: str = "", action: Response = "acknowledge"
+    ) -> Incident | None:
+        """Acknowledge an incident, remark on it, or take its acknowledgement back.
+
+        Returns the incident, or None if there is none. Raises StoreError.
+        """
         now, who = self._clock.now(), one_line(who[: acknowledging.NAME_LENGTH])
 
-        def enter(db: Database) -> Incident | None:
-            for each in incidents.select(db, "id = ? AND acknowledged IS NULL", number):
-                acknowledgements.respond(db, self._shore, each, "acknowledge", who, now)
-            return queue.acknowledge(db, number, who, now)
+        def read(db: Database) -> Incident | None:
+            where = "id = ? AND standing" if action == "withdraw" else "id = ?"
+            found = acknowledgements.with_responses(db, self._shore, incidents.select(db, where, number))
+            return next(iter(found), None)
 
-        incident = await self._inbox.writer.run(enter, urgent=True)
-        if incident and incident.acknowledged == now:
-            log.info("%s", one_line(f"{incident.station} {incident.alert.code} is acknowledged by {who}"))
+        def enter(db: Database) -> tuple[Incident | None, Response | None]:
+            if (incident := read(db)) is None or (effect := incident.effect_of(action, who, remark)) is None:
+                return incident, None
+            # Entries are ordered by time, so each must be later than the last, whatever the clock does.
+            time = max([now, *(each.time + _TICK_S for each in incident.responses)])
+            acknowledgements.respond(db, self._shore, incident, effect, who, time, remark)
+            if effect == "acknowledge":
+                queue.acknowledge(db, number, who, time)
+            elif effect == "withdraw":
+                queue.reopen(db, self._recipients, incident)
+            return read(db), effect
+
+        incident, effect = await self._inbox.writer.run(enter, urgent=True)
+        if incident and effect:
+            words = f"{incident.station} {incident.alert.code} {_DONE[effect]} by {who}"
+            log.info("%s", one_line(f"{words}: {remark}" if remark else words))
+            for sender in self.senders:
+                sender.wake.set()
         return incident
 
     async def settle(self, station: str, code: str) -> None:
@@ -109,8 +131,8 @@ class NotificationService:
     async def _take_acknowledgements(self) -> None:
         try:
             (self._config.shore.data_dir / acknowledging.FOLDER).mkdir(exist_ok=True)
-            for path, number, who in acknowledging.spooled_acknowledgements(self._config.shore.data_dir):
-                await self.acknowledge(number, who)
+            for path, each in acknowledging.spooled_responses(self._config.shore.data_dir):
+                await self.acknowledge(each.incident, each.who, each.remark, each.action)
                 path.unlink()
         except (OSError, StoreError) as error:
             words = f"an acknowledgement cannot be taken yet: {error}"
