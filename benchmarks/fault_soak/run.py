@@ -189,7 +189,7 @@ class _Run:
         elif action.name == "clone":
             moored = Plan(self._plan.seed, self._plan.receivers, self._plan.compass)
             moored.actions = [
-                replace(tow, at_s=-100) for tow in self._plan.all("move_anchor") if tow.at_s <= action.at_s
+                replace(tow, at_s=0) for tow in self._plan.all("move_anchor") if tow.at_s <= action.at_s
             ]
             clone = self._new_station(self._station.copy_disk("clone"), SimulatedBuoy(moored, only=["gnss"]))
             clone.start()

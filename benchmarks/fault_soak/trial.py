@@ -34,7 +34,8 @@ def _believe_a_receiver_ahead(
 
 
 def _with_the_present_file(*given: Any, **keys: Any) -> None:
-    _START_PROCESSOR(*given, **keys | {"in_force": False})
+    keys["in_force"] = False
+    _START_PROCESSOR(*given, **keys)
 
 
 WITHOUT: dict[str, dict[str, object]] = {

@@ -123,8 +123,8 @@ def test_a_buoy_that_reappears_two_kilometres_away_is_adrift():
     harness.sail(30, 2000, to=2015)
     assert harness.story() == [
         (179, "position_lost", "raised"),
-        (960, "position_lost", "cleared"),
         (970, "watch_breach", "raised"),
+        (970, "position_lost", "cleared"),
     ]
 
 

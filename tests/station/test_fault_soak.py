@@ -33,6 +33,19 @@ COMBINATIONS = {
         ],
         actions=[Action("replace_disk", 194, 5)],
     ),
+    "a buoy reappears outside its circle": Plan(
+        1,
+        events=[
+            Event(at_s=100, fault="mooring_break", speed=1.5),
+            Event(at_s=110, for_s=665, fault="no_samples", sensor="gnss"),
+        ],
+    ),
+    "a fast computer restarts with no receiver": Plan(
+        1,
+        computer_error_s=900,
+        events=[Event(at_s=96, fault="unplug", sensor="gnss")],
+        actions=[Action("kill", 585, 51)],
+    ),
     "a freeze begins just before two restarts": Plan(
         1,
         events=[Event(at_s=80, for_s=497, fault="freeze", sensor="weather")],

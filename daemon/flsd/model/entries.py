@@ -38,8 +38,8 @@ class Misdated:
     step_s: float = column("The step that put the clock right", default=0.0, digits=3)
     time: float = column("Station time after that step, filled in by the processor", default=0.0, time=True)
     spared: tuple[float, ...] = column("The start and end of a period that is left alone", default=())
-    behind: tuple[float, ...] = column(
-        "The start and end of a period that a slow computer dated; its clock becomes `unset`",
+    doubted: tuple[float, ...] = column(
+        "The start and end of a period that a wrong computer dated; its clock becomes `unset`",
         default=(),
     )
 

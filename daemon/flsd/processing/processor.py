@@ -187,8 +187,13 @@ class Processor:
         """Pass it on to the database, after the records and alerts that it is about."""
         self._outputs += [*self.pipeline.outputs, misdated]
         self.pipeline.outputs.clear()
-        if misdated.behind and misdated.behind[1] >= self.pipeline.next_start:
-            self.pipeline.intervals.counts(misdated.behind[1]).note_clock("unset")
+        if misdated.doubted:
+            pipeline, (first, last) = self.pipeline, misdated.doubted
+            start = max(pipeline.intervals.start_of(first), pipeline.next_start)
+            while start <= last:
+                if (interval := pipeline.intervals.counts(start)).clock == "system":
+                    interval.note_clock("unset")
+                start += pipeline.interval_s
         if misdated.step_s:
             self.pipeline.repeat_alerts(misdated.since)
 

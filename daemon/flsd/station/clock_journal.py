@@ -31,7 +31,7 @@ class ClockJournal:
         self._clock = clock
         self._add = add
         self._store = store
-        self._swept = False
+        self._swept = self._refuted = False
         self._saved = (clock.monotonic(), clock.evidence)
 
     def note_start(self) -> None:
@@ -44,8 +44,8 @@ class ClockJournal:
         detail = f"Stepped by {step.seconds:+.1f} s to follow {step.source}"
         if step.misdated_from is not None or step.seconds < 0:
             self._add(Misdated(step.misdated_from, step.seconds))
-        if step.behind:
-            self._add(Misdated(None, behind=step.behind))
+        if step.doubted:
+            self._add(Misdated(None, doubted=step.doubted))
         if step.misdated_from is not None:
             detail += "; the records that it misdated are withdrawn"
         self._add(Event(clock.now(), "clock", detail))
@@ -57,6 +57,9 @@ class ClockJournal:
         if clock.proven and not self._swept:
             self._swept = True
             self._add(Misdated(clock.now()))
+        if not self._refuted and (period := clock.refuted):
+            self._refuted = True
+            self._add(Misdated(None, doubted=period))
         (saved_at, saved), evidence = self._saved, clock.evidence
         due = evidence.confirmed != saved.confirmed or clock.monotonic() - saved_at >= _SAVE_EVERY_S
         if due and evidence != saved:

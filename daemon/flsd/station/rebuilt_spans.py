@@ -29,7 +29,7 @@ class RebuiltSpans:
                         continue  # A fast clock dated it, and its withdrawal would spare this period.
                     self._add(item)
                 yield item
-            elif item.behind:
+            elif item.doubted:
                 yield item
             elif item.start is not None:
                 yield from self._narrowed(item.start, live)

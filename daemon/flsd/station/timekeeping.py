@@ -39,7 +39,7 @@ class Step:
     gap: Gap = "outage"
     misdated_from: float | None = None
     """Records from this time on are now known to have wrong dates."""
-    behind: tuple[float, ...] = ()
+    doubted: tuple[float, ...] = ()
     """The start and end of a period that only the computer's clock had dated, and too early."""
 
 
@@ -145,6 +145,13 @@ class StationClock:
     def proven(self) -> bool:
         """Whether it is settled by more than the computer's clock, so that a later date must be wrong."""
         return self.settled and (self._confirmed or self._locked_at is not None)
+
+    @property
+    def refuted(self) -> tuple[float, ...]:
+        """The period that only the computer's clock has dated, if shore gives another time."""
+        alone = self._set and self._locked_at is None and not self._confirmed
+        disputed = alone and any(each.kind == "shore" for each in self._dissenters())
+        return (self._adopted, self.now()) if disputed else ()
 
     def note_fix(self, receiver: str, gnss_time: float, arrival: float) -> Step | None:
         """Take the date and time of a valid fix, and the station time at which it arrived."""
@@ -254,7 +261,7 @@ class StationClock:
         # A first step only shows how long the station was off, unless it goes behind the last run.
         undoes = supported or self._time + error < self.evidence.until - _AGREE_S
         misdated_from = self.evidence.stepped_to if undoes else None
-        behind = (self._adopted, self._time) if error > 0 and self._set and not supported else ()
+        doubted = (self._adopted, self._time) if error > 0 and self._set and not supported else ()
         step = self._correct(error, source.name, may_slew=misdated_from is None)
         self._adopted = self._time
         self._locked_at, self._receiver = None, ""
@@ -271,7 +278,7 @@ class StationClock:
         if misdated_from is not None:
             self._correction = self.monotonic(), f"station time was {_ahead(-error)} {source.name}"
         gap: Gap = "unconfirmed" if self._follows_outage and not supported else "step"
-        return replace(step, gap=gap, misdated_from=misdated_from, behind=behind)
+        return replace(step, gap=gap, misdated_from=misdated_from, doubted=doubted)
 
     def _follow_receiver(self, source: TimeSource) -> Step | None:
         """Hold the time to a receiver that roughly agrees with it, and stay with that one while it does."""

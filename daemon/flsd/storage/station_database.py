@@ -281,8 +281,8 @@ class StationDatabase:
         """Set aside the records that a wrong clock dated, and queue empty revisions in their place."""
         if misdated.step_s < 0:
             redate_pending_alerts(self._sql, misdated.since // 1, misdated.step_s)
-        if misdated.behind:
-            self._doubt_dates(*misdated.behind)
+        if misdated.doubted:
+            self._doubt_dates(*misdated.doubted)
         if misdated.start is None:
             return
         first, last = misdated.spared or (math.inf, math.inf)

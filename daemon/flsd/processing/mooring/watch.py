@@ -105,17 +105,17 @@ class Watch:
             track.clear()
             self._heard = time
         step = track.add(fix)
-        if not track.doubted:
-            if self._heard is None or time > self._heard:
-                self._heard, self._silent_s = time, 0.0
-            if self._lost:
-                self._lost = False
-                self._report(time, "position_lost", "cleared", fix[1:])
+        if not track.doubted and (self._heard is None or time > self._heard):
+            self._heard, self._silent_s = time, 0.0
         # Nearly every fix is well inside with no alert active or building up, and needs no more than this.
         latitude, longitude, north_m, east_m, calm_m = self._calm_circle
         inside = math.hypot((fix[1] - latitude) * north_m, (fix[2] - longitude) * east_m) < calm_m
         if not (inside and self._calm) and not self.overrides.in_maintenance(time):
             self._judge_lines(time, fix[1:], step)
+        # A buoy that reappears outside must not be without an alert while its breach is being confirmed.
+        if self._lost and not track.doubted and (self.adrift or not self._lines["watch_breach"].run_fixes):
+            self._lost = False
+            self._report(time, "position_lost", "cleared", fix[1:])
         return not track.doubted
 
     def snapshot(self) -> dict[str, Any]:
