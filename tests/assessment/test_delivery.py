@@ -13,6 +13,7 @@ from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.record import Record
 from flsd.model.records.reprocessed import ReprocessedRow
 from flsd.model.records.wind import WindRow
+from flsd.shore.schema import open_shore_database
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 from support.command import flsd, read_csv
@@ -204,18 +205,30 @@ def test_a_month_that_is_not_over_is_never_called_met(campaign, monkeypatch):
     assert "Nothing of b" in flsd("deliver", campaign.shore, "--list").stdout
 
 
-def test_satellite_records_make_a_month_provisional(campaign):
+def test_a_limit_that_only_satellite_records_reach_is_provisional(campaign):
     campaign.shore.write_text(SHORE.replace("calendar", "30_day") + "campaign_start = 2025-01-30\n")
-    coarse = record(FEBRUARY + 100 * HOUR, flags=("compact",))
-    campaign.store(replace(coarse, wind=coarse.wind[1:]))
+    coarse = (record(FEBRUARY + hour * HOUR, flags=("compact",)) for hour in range(100, 124))
+    campaign.store(*(replace(each, wind=each.wind[1:]) for each in coarse))
     package = campaign.deliver("out")
     found = availability(package)
     low, high = (found["30 days from 2025-01-30", height] for height in ("40", "100"))
-    assert [float(each["availability_pct"]) for each in (low, high)] == pytest.approx([672 / 7.2, 673 / 7.2])
-    assert (high["verdict"], high["compact"], found["Campaign", "system"]["verdict"]) == (
-        *("provisional", "1", "not_met"),
-    )
+    assert [float(each["availability_pct"]) for each in (low, high)] == pytest.approx([672 / 7.2, 696 / 7.2])
+    assert (high["verdict"], high["compact"]) == ("met", "24")
+    assert found["Campaign", "system"]["verdict"] == "provisional"
     assert "only by satellite" in (package / "CONTENTS.txt").read_text()
+
+
+def test_shore_gives_serial_numbers_from_the_file_that_it_fetched_while_it_writes(campaign):
+    (fetched := campaign.folder / "shore-data/transfers/b/fetched/7").parent.mkdir(parents=True)
+    fetched.write_text(STATION)
+    with closing(open_shore_database(campaign.database)) as db:
+        command = {"station": "b", "id": 7, "ticket": "t", "issued": 0, "issuer": "ana", "expires": 0}
+        db["commands"].insert(command | {"command": '{"name": "fetch-config"}', "ok": 1, "result": ""})
+        with db.atomic():
+            Archive(db).put_record("b", record(FEBRUARY + 100 * HOUR))
+            flsd("deliver", campaign.shore, "--month", "2025-02", "--out", campaign.folder / "out")
+    assert '"serial_number": "B2"' in (campaign.folder / "out/task43/b_wra.json").read_text()
+    assert campaign.again(1, "again").stderr == ""
 
 
 def test_a_month_with_a_dead_lidar_is_delivered(campaign):

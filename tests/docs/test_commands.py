@@ -48,7 +48,7 @@ PARSED_ONLY = {
 
 STEPS = {
     "scanning": r"docs/scanning.md: ",
-    "campaign": r".*: flsd (verify|fill|report|mooring|export .*--format) ?",
+    "campaign": r".*: flsd (verify|fill|report|mooring|deliver|exclude|export .*--format) ?",
     "calibrate": r".*: flsd calibrate ",
     "init": r".*: flsd init ",
     "shore": r".*: flsd shore ",

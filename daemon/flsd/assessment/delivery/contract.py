@@ -92,16 +92,18 @@ def contract_availability(
         period: Period, system: float | None, data: float | None, *, running: bool = False
     ) -> ContractPeriod:
         span = (period.start, period.end)
-        coarse = _within(compact, *span)
-        shares = {None: (period.system_pct, system)} | {
-            height: (pct, data if height in wanted else None) for height, pct in period.data_pct.items()
-        }
-        figures = (
-            ContractFigure(height, pct, limit, _verdict(pct, limit, running=running, coarse=coarse > 0))
-            for height, (pct, limit) in shares.items()
-        )
+        figures = []
+        for height, pct in ((None, period.system_pct), *period.data_pct.items()):
+            limit = system if height is None else data if height in wanted else None
+            coarse = _within(np.intersect1d(alive if height is None else valid[height], compact), *span)
+            firm_pct = pct - 100 * coarse / max(period.possible, 1)
+            figures.append(
+                ContractFigure(height, pct, limit, _verdict(pct, firm_pct, limit, running=running))
+            )
         missing = max(period.possible - _within(dataset.start, *span), 0)
-        return ContractPeriod(period, missing, coarse, _within(excluded, *span), tuple(figures))
+        return ContractPeriod(
+            period, missing, _within(compact, *span), _within(excluded, *span), tuple(figures)
+        )
 
     def months(periods: Sequence[Period]) -> Iterator[ContractPeriod]:
         for period in periods:
@@ -137,9 +139,10 @@ def _within(times: Indices, start: float, end: float) -> int:
     return int(np.ptp(np.searchsorted(times, (start, end))))
 
 
-def _verdict(pct: float, limit: float | None, *, running: bool, coarse: bool) -> Verdict:
+def _verdict(pct: float, firm_pct: float, limit: float | None, *, running: bool) -> Verdict:
+    """`firm_pct` leaves out the satellite copies, whose flags are incomplete."""
     if limit is None:
         return "not_judged"
-    if running or (coarse and pct >= limit):
+    if running or firm_pct < limit <= pct:
         return "provisional"
     return "met" if pct >= limit else "not_met"

@@ -59,6 +59,7 @@ def delivery_document(
         )
         for section in (month.sections if month else ())
     ]
+    others = [replace(s, title="Gaps, visits and links") if s.title == "Availability" else s for s in others]
     cards = [card for card in (month.cards if month else ()) if card.label != "System availability"]
     return Document(
         "report",
@@ -92,10 +93,9 @@ def _cards(contract: ContractAvailability | None) -> Iterator[Card]:
     for label, each in (("month", contract.delivered), ("campaign", contract.overall)) if contract else ():
         assert contract is not None
         verdict = each.figures[0].verdict
-        detail = f"{contract.criterion.title}: {VERDICT_WORDS[verdict].lower()}"
-        yield Card(
-            f"System availability, {label}", f"{each.period.system_pct:.1f} %", detail, _TONES[verdict]
-        )
+        judged = f"; {VERDICT_WORDS[verdict].lower()}" if verdict != "not_judged" else ""
+        detail = f"Of the system{judged}"
+        yield Card(f"Availability, {label}", f"{each.period.system_pct:.1f} %", detail, _TONES[verdict])
 
 
 def _contract(contract: ContractAvailability | None, delivery: Delivery) -> Iterator[Block]:
@@ -125,7 +125,7 @@ def _contract(contract: ContractAvailability | None, delivery: Delivery) -> Iter
         for each in periods
     ]
     note = (
-        "Provisional: the period is not over, or it reaches its limits with records that came only by "
+        "Provisional: the period is not over, or it reaches a limit only with records that came by "
         "satellite. Not judged: the contract sets no limit for it, and it counts towards the campaign."
     )
     yield ReportTable("contract", "Verdicts", columns, rows, note)
