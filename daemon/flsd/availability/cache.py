@@ -3,13 +3,17 @@
 import sqlite3
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from flsd.availability.limits import AvailabilityLimits
 from flsd.availability.live import LiveAvailability
 from flsd.availability.periods import Availability, Outlook
 from flsd.config.availability import AvailabilitySettings
+
+ARRIVAL_S = 120
+"""A record may take this long to be closed and to arrive."""
+_RECOUNTS = 5
 
 
 @dataclass(frozen=True)
@@ -17,9 +21,11 @@ class CurrentAvailability:
     """A station's availability so far, and the outlook for the running month."""
 
     until: float
-    """The end of the newest full record. A link may only be holding later ones back."""
+    """The end of the last interval whose record is in, or is due."""
     summary: Availability
     outlooks: tuple[Outlook, ...]
+    complete: bool = True
+    """Whether full records are arriving on time. If not, the station may hold what is unknown here."""
 
 
 class AvailabilityCache:
@@ -31,20 +37,37 @@ class AvailabilityCache:
         self.criterion = limits.stage_2 if settings.stage == 2 else limits.stage_3
         self._live = {name: LiveAvailability(name, start=start) for name, start in starts.items()}
         self._locks: dict[str, threading.Lock] = defaultdict(threading.Lock)
+        self._last: dict[str, tuple[float, CurrentAvailability | None]] = {}
 
     def current(self, sql: sqlite3.Connection, station: str, now: float) -> CurrentAvailability | None:
-        """A station's availability up to its newest full record. None before there is any wind."""
+        """A station's availability up to now. None before there is any wind."""
+        with self._locks[station]:
+            found = self._count(sql, station, now)
+            self._last[station] = now, found
+        return found
+
+    def recent(
+        self, sql: sqlite3.Connection, stations: Sequence[str], now: float
+    ) -> dict[str, CurrentAvailability]:
+        """The last count of each station, after counting again the few that have waited longest."""
+        for station in sorted(stations, key=lambda name: self._last.get(name, (0.0,))[0])[:_RECOUNTS]:
+            self.current(sql, station, now)
+        return {name: found for name in stations if (found := self._last.get(name, (0.0, None))[1])}
+
+    def _count(self, sql: sqlite3.Connection, station: str, now: float) -> CurrentAvailability | None:
         newest = sql.execute(
-            "SELECT start + duration_s FROM records WHERE station = ? AND start <= ?"
-            " AND instr(flags, 'compact') = 0 ORDER BY start DESC LIMIT 1",
-            (station, now),
+            "SELECT start + duration_s, duration_s, instr(flags, 'compact') FROM records"
+            " WHERE station = ?1 AND start <= ?2 AND start + duration_s <= ?2 + ?3"
+            " ORDER BY start DESC LIMIT 1",
+            (station, now, ARRIVAL_S),
         ).fetchone()
         if newest is None:
             return None
-        live, until = self._live[station], newest[0]
-        with self._locks[station]:
-            if (summary := live.summary(sql, until)) is None:
-                return None
-            return CurrentAvailability(
-                until, summary, live.outlook(sql, until, self.criterion, self.settings.months)
-            )
+        end, interval_s, compact = newest
+        live, until = self._live[station], max(end, now - ARRIVAL_S)
+        if (summary := live.summary(sql, until)) is None:
+            return None
+        outlooks = live.outlook(sql, until, self.criterion, self.settings.months)
+        if late := now - end > 2 * interval_s + ARRIVAL_S:
+            outlooks = tuple(replace(o, state="unknown") if o.state == "on_course" else o for o in outlooks)
+        return CurrentAvailability(summary.overall.end, summary, outlooks, not (late or compact))

@@ -10,6 +10,7 @@ Only its first `summary` reads the whole campaign.
 
 import sqlite3
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from flsd.availability.limits import Criterion
@@ -25,6 +26,15 @@ DISTURBED_FLAGS = ("mast_shadow", "icing")
 
 _MAX_HEIGHTS = 55
 _ROWS = "FROM wind WHERE station = ? AND start >= ? AND start < ?"
+# Whole words, as `icing_risk` is valid. The first tests avoid the later ones for most rows.
+_VALID = (
+    f"speed IS NOT NULL AND (flags IN ('', 'compensated') OR instr(flags, '{UNAVAILABLE_FLAG}') = 0"
+    + "".join(
+        f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
+        for word in (*DISTURBED_FLAGS, *OFF_STATION_FLAGS)
+    )
+    + ")"
+)
 
 
 class LiveAvailability:
@@ -54,8 +64,7 @@ class LiveAvailability:
     ) -> tuple[Outlook, ...]:
         """The running month: the system first, then each height.
 
-        A record that has not arrived counts as lost. Where a link may only be holding records back, pass
-        the end of the newest record as `now`.
+        A record that has not arrived counts as lost, and as unknown.
         """
         if (campaign := self._campaign(sql)) is None:
             return ()
@@ -93,13 +102,15 @@ class LiveAvailability:
     ) -> ValidCounts:
         span = (self._station, start, end)
         state = sql.execute(
-            "SELECT count(*), total(revision), total(length(flags))"
+            "SELECT count(*), total(revision), total(length(flags)), total(instr(flags, 'compact'))"
             " FROM records WHERE station = ? AND start >= ? AND start < ?",
             span,
         ).fetchone()
         cached = self._counted.pop((start, end), None)
         if cached is None or cached[0] != (state, others, heights):
-            cached = (state, others, heights), _count_valid(sql, span, others, heights)
+            valid = _count_valid(sql, span, others, heights)
+            unsent = _count_unsent(sql, span, list(valid.heights), heights) if state[3] else {}
+            cached = (state, others, heights), replace(valid, known=state[0], unsent=unsent)
         # The running stretch has a new end each time; its older counts are of no more use.
         for stale in [key for key in self._counted if key[0] == start][:-1]:
             del self._counted[stale]
@@ -125,13 +136,7 @@ def _count_valid(
     series: Mapping[float, float],
 ) -> ValidCounts:
     """`series` gives the height under which each measured height is counted."""
-    rows = f"{_ROWS} AND speed IS NOT NULL AND instr(flags, '{UNAVAILABLE_FLAG}') = 0"
-    # Whole words, as `icing_risk` is valid. The first test avoids the concatenation for most rows.
-    rows += "".join(
-        f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
-        for word in (*DISTURBED_FLAGS, *OFF_STATION_FLAGS)
-    )
-    rows += " AND sensor != ?" * len(others)
+    rows = f"{_ROWS} AND {_VALID}" + " AND sensor != ?" * len(others)
     heights = list(dict.fromkeys(series.values()))[:_MAX_HEIGHTS]
     patterns = _patterns(sql, rows, (*span, *others), heights, series)
     if any(pattern >> _MAX_HEIGHTS for pattern in patterns):  # the heights were different then
@@ -140,6 +145,22 @@ def _count_valid(
         patterns = _patterns(sql, rows, (*span, *others), heights, series)
     counts = {h: sum(n for pattern, n in patterns.items() if pattern >> i & 1) for i, h in enumerate(heights)}
     return ValidCounts(sum(patterns.values()), counts)
+
+
+def _count_unsent(
+    sql: sqlite3.Connection,
+    span: tuple[str, float, float],
+    heights: list[float],
+    series: Mapping[float, float],
+) -> dict[float, int]:
+    """By height, the satellite records that have wind and leave it out. One with no wind is lost at all."""
+    rows = (
+        "FROM wind WHERE station = ? AND start IN (SELECT start FROM records AS r WHERE station = ?"
+        " AND start >= ? AND start < ? AND instr(flags, 'compact') AND EXISTS (SELECT 1 FROM wind"
+        f" WHERE station = r.station AND start = r.start AND {_VALID}))"
+    )
+    sent = _patterns(sql, rows, (span[0], *span), heights, series)
+    return {h: sum(n for pattern, n in sent.items() if not pattern >> i & 1) for i, h in enumerate(heights)}
 
 
 def _patterns(

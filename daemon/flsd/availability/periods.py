@@ -5,7 +5,7 @@ Shore shows these live, so nothing here needs the `reports` extra.
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Literal
@@ -17,6 +17,8 @@ THIRTY_DAYS_S = 30 * DAY_S
 
 Months = Literal["30_day", "calendar"]
 
+OutlookState = Literal["on_course", "unknown", "behind", "at_risk", "out_of_reach"]
+
 RISK_SPENT = 0.5
 """A month is at risk only once this share of the loss that it can afford is gone."""
 
@@ -27,6 +29,15 @@ class ValidCounts:
 
     system: int
     heights: Mapping[float, int]
+    known: int | None = None
+    """Intervals that have a record. None if the source is complete, so that a missing record is lost."""
+    unsent: Mapping[float, int] = field(default_factory=dict)
+    """By height, the satellite records that show wind, but leave that height out."""
+
+    def unknown(self, height_m: float | None, possible: int) -> int:
+        """Intervals that are not valid, and may yet prove to be."""
+        absent = 0 if self.known is None else max(possible - self.known, 0)
+        return absent + (0 if height_m is None else self.unsent.get(height_m, 0))
 
 
 Counter = Callable[[float, float], ValidCounts]
@@ -45,6 +56,9 @@ class Period:
     possible: int
     system_pct: float
     data_pct: Mapping[float, float]
+    system_unknown_pct: float = 0.0
+    """Intervals with no record yet. They count as lost, so the figures can only rise."""
+    data_unknown_pct: Mapping[float, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -84,6 +98,12 @@ class Outlook:
     """How much more time may be lost; negative once the limit is out of reach."""
     at_risk: bool
     """Half of the loss that the month can afford is gone, and it is below its limit so far."""
+    unknown_pct: float = 0.0
+    """The share so far of which nothing is known yet. The figures above count it as lost."""
+    state: OutlookState = "on_course"
+    """`unknown` where it is only that share that keeps the month from being on course."""
+    best_spare_s: float = 0.0
+    """`spare_s` if all that is unknown proves valid."""
 
     @property
     def lost(self) -> bool:
@@ -104,7 +124,12 @@ def measure(count: Counter, start: float, end: float, interval_s: int) -> Availa
         possible = _intervals(first, last, start, interval_s)
         data = {h: _pct(sum(counts.heights.get(h, 0) for counts in parts), possible) for h in heights}
         system = _pct(sum(counts.system for counts in parts), possible)
-        return Period(label, first, last, (first, last) == (opens, closes), possible, system, data)
+        whole = (first, last) == (opens, closes)
+        if any(counts.known is None for counts in parts):
+            return Period(label, first, last, whole, possible, system, data)
+        absent = max(possible - sum(counts.known or 0 for counts in parts), 0)
+        unknown = {h: _pct(absent + sum(each.unsent.get(h, 0) for each in parts), possible) for h in heights}
+        return Period(label, first, last, whole, possible, system, data, _pct(absent, possible), unknown)
 
     return Availability(
         heights,
@@ -169,10 +194,39 @@ def outlook(
         lost = max(elapsed - valid, 0)
         affordable = possible - math.ceil(round(possible * limit / 100, 6))
         so_far, reachable = _pct(valid, elapsed), _pct(possible - lost, possible)
-        at_risk = so_far < limit and lost >= RISK_SPENT * affordable
-        spare_s = (affordable - lost) * interval_s
-        outlooks.append(Outlook(height, opens, closes, so_far, reachable, limit, spare_s, at_risk))
+        unknown = min(counts.unknown(height, elapsed), lost)
+        worst, best = (_state(each, elapsed, affordable, limit) for each in (lost, lost - unknown))
+        outlooks.append(
+            Outlook(
+                *(height, opens, closes, so_far, reachable, limit),
+                spare_s=(affordable - lost) * interval_s,
+                at_risk=worst in ("at_risk", "out_of_reach"),
+                unknown_pct=_pct(unknown, elapsed),
+                state="unknown" if best == "on_course" != worst else best,
+                best_spare_s=(affordable - lost + unknown) * interval_s,
+            )
+        )
     return tuple(outlooks)
+
+
+def _state(lost: int, elapsed: int, affordable: int, limit_pct: float) -> OutlookState:
+    if lost > affordable:
+        return "out_of_reach"
+    if _pct(elapsed - lost, elapsed) >= limit_pct:
+        return "on_course"
+    return "at_risk" if lost >= RISK_SPENT * affordable else "behind"
+
+
+def floor_pct(pct: float, digits: int = 1) -> float:
+    """Rounded down, so that a figure below a limit never reads as the limit."""
+    return math.floor(round(pct * 10**digits, 6)) / 10.0**digits
+
+
+def format_margin(seconds: float) -> str:
+    """Time that may still be lost, rounded down: `50 min`, `36.0 h`, `5.9 days`."""
+    if seconds < 7200:
+        return f"{max(seconds, 0) // 60:.0f} min"
+    return f"{seconds // 360 / 10:.1f} h" if seconds < 2 * DAY_S else f"{seconds // 8640 / 10:.1f} days"
 
 
 def _limits(criterion: Criterion, height_m: float | None) -> tuple[float | None, float | None]:

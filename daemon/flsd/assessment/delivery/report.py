@@ -60,7 +60,7 @@ def delivery_document(
         for section in (month.sections if month else ())
     ]
     others = [replace(s, title="Gaps, visits and links") if s.title == "Availability" else s for s in others]
-    cards = [card for card in (month.cards if month else ()) if card.label != "System availability"]
+    cards = [card for card in (month.cards if month else ()) if "availability" not in card.label]
     return Document(
         "report",
         title or "Monthly wind measurement report",

@@ -1,6 +1,7 @@
 """The availability section, which both reports have."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -17,13 +18,14 @@ from flsd.assessment.pages.document import (
     ReportTable,
     Row,
     Section,
+    Tone,
     passed,
 )
 from flsd.assessment.pages.setup import minute
 from flsd.assessment.reliability import Reliability
 from flsd.assessment.statistics.basics import Floats
 from flsd.availability.limits import AvailabilityLimits
-from flsd.availability.periods import Period, month_edges
+from flsd.availability.periods import AvailabilityVerdict, Period, floor_pct, month_edges
 from flsd.core.times import format_time
 from flsd_drivers.dates import DAY_S
 
@@ -40,14 +42,34 @@ _SHADES = (
 )
 
 
-def availability_card(reliability: Reliability) -> Card:
-    stages = [verdict for verdict in reliability.verdicts if verdict.height_m is None]
-    value = f"{stages[0].overall_pct:.1f} %"
+def availability_card(reliability: Reliability, height_m: float | None = None) -> Card:
+    """The verdict on the data at a height, or else on the system."""
+    staged = [each for each in reliability.verdicts if each.criterion.system_overall is not None]
+    stages = [each for each in staged if each.height_m == height_m]
+    label = "System availability" if height_m is None else f"Data availability at {height_m:g} m"
+    if not stages:
+        return Card(label, "\u2013", "Not measured", "bad")
+    value = f"{floor_pct(stages[0].overall_pct):.1f} %"
     if met := [verdict for verdict in stages if verdict.met]:
-        return Card("System availability", value, f"Meets {met[-1].criterion.title}", "good")
+        return Card(label, value, f"Meets {met[-1].criterion.title}", "good")
     lowest = stages[0].worst_month_pct
-    month = "" if lowest is None else f"; worst 30 days {lowest:.1f} %"
-    return Card("System availability", value, f"Below {stages[0].criterion.title}{month}", "bad")
+    month = "" if lowest is None else f"; worst 30 days {floor_pct(lowest):.1f} %"
+    return Card(label, value, f"Below {stages[0].criterion.title}{month}", "bad")
+
+
+def availability_cards(reliability: Reliability, height_m: float) -> tuple[Card, Card]:
+    """The system's verdict and the chosen height's. Neither is green if the other fails, as OWA asks both."""
+    height_m = min(
+        reliability.availability.heights_m, key=lambda each: abs(each - height_m), default=height_m
+    )
+    system, data = availability_card(reliability), availability_card(reliability, height_m)
+    if (system.tone, data.tone) == ("good", "bad"):
+        system = replace(
+            system, detail=f"{system.detail}, but the data at {height_m:g} m do not", tone="fair"
+        )
+    elif (system.tone, data.tone) == ("bad", "good"):
+        data = replace(data, detail=f"{data.detail}, but the system does not", tone="fair")
+    return system, data
 
 
 def availability_section(
@@ -102,7 +124,7 @@ def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> Repor
         own = {each.criterion: each for each in reliability.verdicts if each.height_m == height}
         figures, grades = own[criteria[0]], (passed(own[c].met) if c in own else None for c in criteria)
         name = "System" if height is None else Marked(height, words=f"Data at {height:g} m")
-        rows.append((name, figures.overall_pct, figures.worst_month_pct, *grades))
+        rows.append((name, *_figures(figures), *grades))
     columns = [
         ReportColumn("height_m", ""),
         ReportColumn("overall_pct", "Overall (%)", 2),
@@ -120,13 +142,19 @@ def verdict_table(reliability: Reliability, limits: AvailabilityLimits) -> Repor
     return ReportTable("availability", "Availability against the criteria", columns, rows, note)
 
 
+def _figures(verdict: AvailabilityVerdict) -> Iterator[Marked | None]:
+    for pct in (verdict.overall_pct, verdict.worst_month_pct):
+        yield None if pct is None else Marked(pct, words=f"{floor_pct(pct, 2):.2f}")
+
+
 def _months(
     name: str, title: str, periods: Sequence[Period], reliability: Reliability, limits: AvailabilityLimits
 ) -> ReportTable:
     def marked(
         pct: float, stage_2: tuple[float, float], stage_3: tuple[float, float], overall: bool
     ) -> Marked:
-        return Marked(pct, "bad" if pct < stage_2[overall] else "fair" if pct < stage_3[overall] else "")
+        tone: Tone = "bad" if pct < stage_2[overall] else "fair" if pct < stage_3[overall] else ""
+        return Marked(pct, tone, words=f"{floor_pct(pct):.1f}")
 
     heights, overall = reliability.availability.heights_m, reliability.availability.overall
     system, data = (

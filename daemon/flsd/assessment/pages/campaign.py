@@ -5,7 +5,7 @@ from math import isfinite
 
 from flsd.assessment.campaign import Campaign, HeightClimate, TurbulenceBin
 from flsd.assessment.pages import campaign_plots as plots
-from flsd.assessment.pages.availability import availability_card, availability_section, moment
+from flsd.assessment.pages.availability import availability_cards, availability_section, moment
 from flsd.assessment.pages.document import (
     Block,
     Card,
@@ -107,7 +107,7 @@ def _cards(result: Campaign) -> Iterator[Card]:
     if (shear := result.shear) and isfinite(shear.overall):
         span = f"From {shear.heights_m[0]:g} to {shear.heights_m[-1]:g} m"
         yield Card("Shear exponent", f"{shear.overall:.3f}", span)
-    yield availability_card(result.reliability)
+    yield from availability_cards(result.reliability, main.height_m)
 
 
 def _summary(result: Campaign) -> Iterator[Block]:

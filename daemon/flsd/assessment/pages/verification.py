@@ -5,7 +5,7 @@ from math import isfinite
 
 from flsd.assessment.levels import nearest
 from flsd.assessment.pages import verification_plots as plots
-from flsd.assessment.pages.availability import availability_card, availability_section
+from flsd.assessment.pages.availability import availability_cards, availability_section
 from flsd.assessment.pages.budget import sensitivity_section, uncertainty_section
 from flsd.assessment.pages.document import (
     GRADE_TONES,
@@ -104,7 +104,7 @@ def _cards(result: Verification, main: Height) -> Iterator[Card]:
         yield Card("Data coverage", "Complete", "Every speed bin has enough records", "good")
     else:
         yield Card("Data coverage", "Incomplete", "The grades are provisional", "fair")
-    yield availability_card(result.reliability)
+    yield from availability_cards(result.reliability, main.height_m)
     if main.uncertainty and isfinite(main.uncertainty.total_pct):
         detail = f"Verification alone: {main.uncertainty.verification_pct:.1f} %"
         yield Card(f"Uncertainty at {main.height_m:g} m", f"{main.uncertainty.total_pct:.1f} %", detail)
