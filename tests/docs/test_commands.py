@@ -44,6 +44,8 @@ PARSED_ONLY = {
     "flsd sim mooring-break --check csv --junit report.xml": "it judges such a run",
     "flsd sim mooring-break --output tcp://0.0.0.0 --set instruments.gnss.output=serial:/dev/ttyUSB0"
     " --set 'instruments.gnss.station.source=serial:/dev/ttyS1?baud=9600' --wait": "it needs a serial port",
+    "flsd send shore.toml buoy-1 config buoy-1.toml --confirm-within 15m": "tests/remote waits for a trial",
+    "flsd send shore.toml buoy-1 reboot": "tests/remote stands in for systemd",
 }
 
 STEPS = {
@@ -84,7 +86,7 @@ def run(line):
 @pytest.mark.parametrize("line", PARSED_ONLY)
 def test_what_cannot_run_here_parses(line):
     assert line in [shown for _, shown in SHOWN]
-    assert parse(line) == ["sim"]
+    assert parse(line)[0] == line.split()[1]
 
 
 @pytest.mark.parametrize("line", commands_of("alone"))
@@ -177,7 +179,8 @@ def wire_to_the_rig(rig, buoy, recipient):
     assert own_station["sensors"].keys() == station["sensors"].keys()
     station["station"] = own_station["station"] | {"interval_s": 20}
     station["power"] = {"loads": {n: {"gpio_file": f"{n}.gpio", "sensors": [n]} for n in station["sensors"]}}
-    for name in station["sensors"]:
+    station["power"]["loads"]["modem"] = {"gpio_file": "modem.gpio"}
+    for name in station["power"]["loads"]:
         (buoy / f"{name}.gpio").touch()
     (modem,) = shore["stations"].values()
     shore |= {"shore": own_shore["shore"], "stations": {"buoy-1": modem | own_shore["stations"]["buoy-1"]}}
