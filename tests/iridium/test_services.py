@@ -2,13 +2,17 @@
 
 import asyncio
 import contextlib
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pynmea2
 import pytest
 
+from flsd.config.shore import load_shore
+from flsd.config.station import load_station
 from flsd.links.iridium.compact import SensorNames
 from flsd.links.iridium.uplink import read_uplink
+from flsd.links.key_ring import KeyRing, ring_file
 from flsd.runtime.clock import SystemClock
 from flsd_sim.iridium.gateway import DirectIpGateway
 from flsd_sim.iridium.modem import IMEI, Modem
@@ -61,7 +65,21 @@ async def adrift(_, writer):
             await asyncio.sleep(0.5)
 
 
-async def test_a_breach_and_a_command_cross_by_satellite(tmp_path):
+def rotate_until_shore_must_follow(station, shore):
+    """The station has changed over to KEY, and shore has not heard it since."""
+    old = bytes(32)
+    (station.parent / "key").write_text(old.hex())
+    for data_dir, keys in (
+        (load_station(station).station.data_dir, {"key": KEY.hex()}),
+        (load_shore(shore).shore.data_dir, {"next": KEY.hex()}),
+    ):
+        data_dir.mkdir()
+        ring = KeyRing(old, [ring_file(data_dir, STATION)])
+        ring.store(replace(ring.state, **keys))
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+async def test_a_breach_and_a_command_cross_by_satellite(tmp_path, rotated):
     station, shore, port = tmp_path / "station.toml", tmp_path / "shore.toml", free_port()
     network = Network(SystemClock())
     async with (
@@ -73,6 +91,8 @@ async def test_a_breach_and_a_command_cross_by_satellite(tmp_path):
         (tmp_path / "key").write_text(KEY.hex())
         station.write_text(STATION_FILE.format(**names, gnss=gnss.sockets[0].getsockname()[1]))
         shore.write_text(SHORE_FILE.format(**names, listen=port, gateway=gateway.port))
+        if rotated:
+            rotate_until_shore_must_follow(station, shore)
         modem.radio.script.append(32)
         with running("shore", shore, log=tmp_path / "shore.log"):
             await until(lambda: "DirectIP" in (tmp_path / "shore.log").read_text())
