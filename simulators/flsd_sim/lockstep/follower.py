@@ -6,11 +6,13 @@
 because timeouts that go by the computer's would otherwise expire whenever another process stalled.
 """
 
+import os
 import random
 import runpy
 import socket
 import sys
 import time
+from contextlib import suppress
 
 from flsd_sim.lockstep.held import MOMENT, HeldTime, Ready, timing_the_loop
 from flsd_sim.lockstep.threads import others_at_work, watch_queues
@@ -37,6 +39,13 @@ class Follower(HeldTime):
         else:
             self._move_to(*MOMENT.unpack(turn))
 
+    def execv(self, program: str, arguments: list[str]) -> None:
+        """A program that replaces itself, as after a pushed file, ends its turn and keeps its seat."""
+        self._channel.set_inheritable(True)
+        with suppress(OSError):
+            self._channel.sendall(MOMENT.pack(self._held))
+        os.execve(program, arguments, os.environ)
+
     def _wait(self, due: float) -> Ready:
         if due <= self._held:
             return self._poll(0)
@@ -56,6 +65,7 @@ def main() -> None:
     follower = Follower(channel)
     follower.await_turn()
     watch_queues()
+    os.execv = follower.execv  # type: ignore[assignment]
     random.seed(0)  # the jitter of retries
     time.monotonic = follower.time
     time.time = lambda: epoch + follower.time()
