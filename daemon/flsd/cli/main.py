@@ -19,6 +19,7 @@ COMMANDS = {
     "status": "Show what a running service sees now.",
     "send": "Send a signed command from shore to a station.",
     "ack": "List the alerts that stand on shore, or acknowledge some.",
+    "account": "Manage the named accounts of the pages.",
     "notify": "Send a test notice to shore's recipients.",
     "bundle": "Pack what support needs, without secrets.",
     "decode": "Print a capture's samples as JSON Lines.",

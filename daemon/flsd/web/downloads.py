@@ -115,10 +115,16 @@ FILES = {
 
 
 async def stream(
-    request: web.Request, reader: Reader, name: str, station: str, span: TimeSpan, interval_s: int
+    request: web.Request,
+    reader: Reader,
+    name: str,
+    station: str,
+    span: TimeSpan,
+    interval_s: int,
+    file: File | None = None,
 ) -> web.StreamResponse:
     """Stream a file as the response. A failure aborts the connection, so no partial file looks complete."""
-    file, step_s = FILES[name], _RECORDS_AT_ONCE * interval_s
+    file, step_s = file or FILES[name], _RECORDS_AT_ONCE * interval_s
 
     def read(start: float, db: Database) -> tuple[str, float | None]:
         """Render one chunk, and find the start of the next that has data."""

@@ -1,4 +1,4 @@
-"""The plan of a mooring, north up: the watch area, the track, the site and any drift forecast."""
+"""The plan of a mooring, north up: the watch area, the track, the site, vessels and any forecast."""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +9,15 @@ from flsd.core.geodesy import Point, offset_m
 from flsd.incidents.drift.forecast import DriftForecast, ForecastCircle
 from flsd.incidents.drift.site_map import SiteMap
 from flsd.model.status import Status
+from flsd.model.vessels import NearbyVessel
 from flsd.web.plan_features import DrawnFeature, draw_features
 
 WIDTH, HEIGHT = 440, 340
 _MARGIN = 30
 _LEAST_M = 40.0
 _ARROW = 46
+_VESSEL_RADII = 3
+"""A vessel further off than this does not widen the picture, which would shrink the watch circle."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,8 @@ class Plan:
     features: tuple[DrawnFeature, ...] = ()
     circles: tuple[tuple[Point, float, ForecastCircle], ...] = ()
     """The centre and radius of each circle of a forecast."""
+    vessels: tuple[tuple[Point | None, NearbyVessel], ...] = ()
+    """Where each was at its closest, or None if that is outside the picture."""
 
 
 def draw_plan(
@@ -41,6 +46,7 @@ def draw_plan(
     course: float | None,
     site: SiteMap | None = None,
     forecast: DriftForecast | None = None,
+    vessels: Sequence[NearbyVessel] = (),
 ) -> Plan | None:
     """None if no position is known. The picture holds the whole of any forecast."""
     anchor = next(iter(_points([status.anchor])), None) if status else None
@@ -54,6 +60,8 @@ def draw_plan(
         (offset_m(origin, (c.latitude, c.longitude)), c) for c in (forecast.circles if forecast else ())
     ]
     bounds = [(n + side, e + side) for (n, e), each in circles for side in (-each.radius_m, each.radius_m)]
+    passed = [(offset_m(origin, (v.latitude, v.longitude)), v) for v in vessels if abs(v.latitude) <= 90]
+    bounds += [offset for offset, each in passed if each.distance_m <= _VESSEL_RADII * max(reach_m, _LEAST_M)]
     north, east = zip(*way, *corners, *bounds, (-reach_m, -reach_m), (reach_m, reach_m), strict=True)
     margin = _MARGIN + _ARROW / 2 * (course is not None)
     per_m = min(
@@ -85,7 +93,12 @@ def draw_plan(
         f"{scale_m:g} m" if scale_m < 1000 else f"{scale_m / 1000:g} km",
         draw_features(site, origin, place((0, 0)), per_m, (WIDTH, HEIGHT), on_track) if site else (),
         tuple((place(centre), round(each.radius_m * per_m, 1), each) for centre, each in circles),
+        tuple((_if_inside(place(offset)), each) for offset, each in passed),
     )
+
+
+def _if_inside(point: Point) -> Point | None:
+    return point if 0 <= point[0] <= WIDTH and 0 <= point[1] <= HEIGHT else None
 
 
 def _points(pairs: Sequence[Sequence[float]]) -> list[Point]:

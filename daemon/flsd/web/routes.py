@@ -12,7 +12,7 @@ from sqlite_utils import Database
 from flsd.core.times import format_time
 from flsd.model.records.codec import to_json
 from flsd.storage.disk_thread import DiskThread
-from flsd.web import downloads, history
+from flsd.web import downloads, gpx, history
 from flsd.web.access import WebAccess
 from flsd.web.api import TOPICS
 from flsd.web.auth.roles import Visitor, visitor_of
@@ -110,7 +110,13 @@ class Routes:
         name = request.match_info["file"]
         if name not in downloads.FILES:
             raise web.HTTPNotFound(text=f"No such file. A station has: {', '.join(downloads.FILES)}.")
-        summary, span = await self._reader.read(self._viewing(request, lambda view: (view.glance, view.span)))
+
+        def choose(view: View) -> tuple[StationSummary, downloads.File, TimeSpan]:
+            if name == gpx.NAME:
+                return view.glance, *gpx.track_file(view.db, view.glance, view.span)
+            return view.glance, downloads.FILES[name], view.span
+
+        summary, file, span = await self.view(request, choose)
         if self._downloads >= _MOST_DOWNLOADS:
             raise web.HTTPServiceUnavailable(
                 headers={"Retry-After": "30"}, text="Too many downloads at once."
@@ -118,7 +124,9 @@ class Routes:
         self._downloads += 1
         try:
             reader = self._download_reader
-            return await downloads.stream(request, reader, name, summary.station, span, summary.interval_s)
+            return await downloads.stream(
+                request, reader, name, summary.station, span, summary.interval_s, file
+            )
         finally:
             self._downloads -= 1
 

@@ -121,8 +121,10 @@ def overview(view: View) -> dict[str, Any]:
         charts.insert(0, time_chart(plot, speeds, span))
     site, forecast = view.site.forecaster.site(station), view.forecast()
     drawing = (view.live.status, track, buoy if current else None)
+    alerts = [each.alert for each in summary.incidents if current] + drift
+    vessels = next((each.vessels for each in alerts if each.vessels), ())  # none come by satellite
     return {
-        "plan": draw_plan(*drawing, course, site),
+        "plan": draw_plan(*drawing, course, site, vessels=vessels),
         "forecast_plan": draw_plan(*drawing, None, site, forecast)
         if current and forecast and forecast.circles
         else None,
