@@ -1,6 +1,6 @@
 """Kill the station or shore during remote operations, and check that no contact and no record is lost.
 
-python -m benchmarks.remote_kills [KILLS [SEED]]
+python -m benchmarks.remote_kills [KILLS [SEED [OPERATION]]]
 """
 
 import random
@@ -12,15 +12,17 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import count, cycle, islice, pairwise
+from itertools import count, cycle, islice, pairwise, repeat
 from operator import add
 from pathlib import Path
 
+from tests.support.gnss import ANCHOR, away
 from tests.support.remote import RemoteRig
 from tests.support.waiting import wait_for
 
 from flsd.config.shore import load_shore
-from flsd.shore.sending import commands_of
+from flsd.core.times import format_time
+from flsd.shore.sending import commands_of, reprocessing_reports
 
 _RIGS = 4
 """Run side by side, since each mostly waits."""
@@ -54,11 +56,27 @@ def _keys_agree(rig: RemoteRig) -> bool:
     return not aboard["next"] and aboard["key"] == rig.ring(rig.shore_data)["key"]
 
 
+def _reprocess(rig: RemoteRig, rng: random.Random) -> None:
+    """Move the anchor a little, so that every record changes."""
+    rig.push(rig.text.replace(str(list(ANCHOR)), str(list(away(rng.uniform(1, 40))))), "--wait", "120s")
+    wait_for(lambda: rig.aboard("records"), 120)
+    end = format_time(rig.aboard("records")[-1].end)
+    rig.send("reprocess", "2000-01-01", end, "--reason", "The anchor was surveyed", "--no-wait")
+
+
+def _has_reprocessed(rig: RemoteRig) -> bool:
+    config = load_shore(rig.files["shore"])
+    last = [each for each in commands_of(config, "b", 5) if each.command.name == "reprocess"][-1]
+    # A command that the kill interrupted is reported as such, and is not run again.
+    return bool(last.result and (not last.result.ok or reprocessing_reports(config, "b", last.command.id)))
+
+
 OPERATIONS = {
     "push": RemoteOperation(_push, 4.0, _trial_has_ended),
     "rotate-key": RemoteOperation(
         lambda rig, _: rig.send("rotate-key", "--overlap", "4s", "--no-wait"), 0.6, _keys_agree
     ),
+    "reprocess": RemoteOperation(_reprocess, 1.2, _has_reprocessed),
     "push that cuts the links": RemoteOperation(
         lambda rig, rng: _push(rig, rng, cutting=True), 4.0, _trial_has_ended, ("run",)
     ),
@@ -76,11 +94,11 @@ class KillOutcome:
     tracebacks: int = 0
 
 
-def kill_during_operations(folder: Path, kills: int, seed: int) -> KillOutcome:
+def kill_during_operations(folder: Path, kills: int, seed: int, only: str = "") -> KillOutcome:
     rng, outcome = random.Random(seed), KillOutcome()
     with RemoteRig(folder) as rig:
         rig.await_contact()
-        for name in islice(cycle(OPERATIONS), kills):
+        for name in islice(cycle([only] if only else OPERATIONS), kills):
             operation = OPERATIONS[name]
             victim = rng.choice(operation.victims)
             operation.begin(rig, rng)
@@ -120,20 +138,20 @@ def _judge(rig: RemoteRig, outcome: KillOutcome) -> None:
     outcome.records = len(records)
     outcome.lost = missing() + sum(round((b.start - a.end) / a.duration_s) for a, b in pairwise(records))
     details = {event.detail for event in rig.aboard("events")}
-    for end in ("is confirmed", "was rolled back", "is in use"):
+    for end in ("is confirmed", "was rolled back", "is in use", "records changed", "left alone"):
         outcome.ends[end] = sum(end in detail for detail in details)
     outcome.tracebacks = sum(rig.log(service).count("Traceback") for service in rig.files)
 
 
-def _on_one_rig(kills: int, seed: int) -> KillOutcome:
+def _on_one_rig(kills: int, seed: int, only: str) -> KillOutcome:
     with tempfile.TemporaryDirectory() as folder:
-        return kill_during_operations(Path(folder), kills, seed)
+        return kill_during_operations(Path(folder), kills, seed, only)
 
 
-def main(kills: int = 100, seed: int = 1) -> int:
+def main(kills: int = 100, seed: int = 1, only: str = "") -> int:
     shares = [len(range(rig, kills, _RIGS)) for rig in range(_RIGS)]
     with ProcessPoolExecutor(_RIGS) as pool:
-        parts = list(pool.map(_on_one_rig, shares, count(seed * _RIGS)))
+        parts = list(pool.map(_on_one_rig, shares, count(seed * _RIGS), repeat(only)))
     outcome = KillOutcome(
         *(reduce(add, each) for each in zip(*(vars(part).values() for part in parts), strict=True))
     )
@@ -146,4 +164,5 @@ def main(kills: int = 100, seed: int = 1) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    given = [*sys.argv[1:], *("100", "1", "")[len(sys.argv) - 1 :]]
+    sys.exit(main(int(given[0]), int(given[1]), given[2]))

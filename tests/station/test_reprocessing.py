@@ -1,5 +1,7 @@
 """A station reprocesses its journal in the background, and the result lasts."""
 
+import asyncio
+import threading
 from contextlib import asynccontextmanager, closing
 from dataclasses import replace
 
@@ -24,6 +26,7 @@ from support.clock import NOON
 from support.command import flsd, read_csv
 from support.lidar_table import LIDAR, wind_file
 from support.restartable_station import BUOY, RestartableStation
+from support.waiting import until
 
 TURNED = f"{BUOY}yaw_deg = 10\n"
 ASKED = Command(
@@ -247,3 +250,21 @@ async def test_a_header_that_a_wire_sent_once_is_found_hours_later(tmp_path):
     file.write_text(f'[station]\nid = "b"\ninterval_s = 60\n{station.tables}')
     flsd("replay", file, "--start", format_time(later), "--out", tmp_path / "out")
     assert read_csv(tmp_path / "out/wind.csv")[0]["direction"] == "220"
+
+
+async def test_a_breach_is_stored_while_a_reprocessing_is_stuck(tmp_path, monkeypatch):
+    station, stuck, freed = await campaign(tmp_path), threading.Event(), threading.Event()
+    async with station.working() as reprocessor:
+        await reprocessor.order(ASKED)
+        monkeypatch.setattr(station.recorder, "give_way", lambda: stuck.set() or freed.wait(60))
+        work = asyncio.create_task(station.finish())
+        await until(stuck.is_set)
+        station.metres = 400
+        station.hear(30)
+        await station.recorder.settle()
+        assert [each.state for each in station.stored("alerts") if each.code == "watch_breach"].count(
+            "raised"
+        ) == 2
+        assert not work.done()
+        freed.set()
+        assert len(await work) == 4
