@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from flsd.cli.arguments import time_argument
+from flsd.cli.period import TIME, check_period
 from flsd.config.station import StationConfig, load_station
 from flsd.core.errors import BadInputError
 from flsd.station.replay.edits import JournalEdits
@@ -40,10 +40,8 @@ from flsd.storage.csv_files import write_csv_files
     is_flag=True,
     help="Use the settings that the journal says were in force, not those in FILE.",
 )
-@click.option(
-    "--start", type=time_argument, metavar="TIME", help="Write only what begins from this UTC time."
-)
-@click.option("--end", type=time_argument, metavar="TIME", help="Write only what begins before this time.")
+@click.option("--start", type=TIME, help="Write only what begins from this UTC time.")
+@click.option("--end", type=TIME, help="Write only what begins before this time.")
 def command(
     file: Path,
     pairs: tuple[str, ...],
@@ -72,8 +70,7 @@ def command(
     if as_stored and pairs:
         raise BadInputError("--as-stored replays the journal; captures carry no settings, so name none")
     period = open_span(start, end)
-    if period[1] <= period[0]:
-        raise BadInputError("--end must be after --start")
+    check_period(start, end)
     config = load_station(file)
     edits = JournalEdits(config, as_stored=as_stored)
     captures = [capture for pair in pairs for capture in named_captures(config, pair)]

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
-from flsd.cli.arguments import time_argument
+from flsd.cli.period import TIME, check_period
 from flsd.config.shore import load_shore
 from flsd.config.station import load_station
-from flsd.core.errors import BadInputError, FlsdError
+from flsd.core.errors import FlsdError
 from flsd.core.version import software_version
 from flsd.model.alerts import Event
 from flsd.model.records.reprocessed import ReprocessedRow, check_reason
@@ -31,8 +31,8 @@ _STALLED_S = 30.0
 @click.command("reprocess")
 @click.argument("shore_file", type=click.Path(path_type=Path))
 @click.argument("station_file", type=click.Path(path_type=Path))
-@click.argument("start", type=time_argument)
-@click.argument("end", type=time_argument)
+@click.argument("start", type=TIME)
+@click.argument("end", type=TIME)
 @click.option("--reason", required=True, type=check_reason, metavar="TEXT", help="Kept with each record.")
 @click.option(
     "--journal",
@@ -58,8 +58,7 @@ def command(
       flsd reprocess shore.toml station.toml 2027-01-01 2027-02-01 --journal jan.tar.gz --reason "Compass"
     """
     logging.basicConfig(format="flsd: %(message)s")
-    if end <= start:
-        raise BadInputError("the period must end after it starts")
+    check_period(start, end)
     shore, config = load_shore(shore_file), load_station(station_file)
     data_dir, clock, interval_s = (
         shore.shore.data_dir,

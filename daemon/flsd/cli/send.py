@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from flsd.cli.arguments import time_argument
 from flsd.core.errors import BadInputError, FlsdError
-from flsd.core.times import format_time
+from flsd.core.times import format_time, parse_time
 
 if TYPE_CHECKING:
     from flsd.config.shore import ShoreConfig
@@ -28,6 +27,16 @@ def _duration(text: str) -> float:
     if not 1 <= seconds <= _LONGEST_S:
         raise ValueError(f"{text} is not from 1 second to 30 days")
     return seconds
+
+
+def _time(text: str) -> float:
+    try:
+        time = parse_time(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time; write it as 2027-01-31 or 2027-01-31T12:00Z") from None
+    if not 0 <= time < 1 << 32:
+        raise ValueError(f"{text} is not from 1970 to 2105")
+    return time
 
 
 @dataclass(frozen=True)
@@ -180,8 +189,8 @@ def _link(name: str, **options: Any) -> None:
 
 
 @_subcommand("resend", "2027-01-30 2027-02-01T12:00Z")
-@click.argument("start", type=time_argument)
-@click.argument("end", type=time_argument)
+@click.argument("start", type=_time)
+@click.argument("end", type=_time)
 def _resend(start: float, end: float, **options: Any) -> None:
     """Send the records from START up to END (UTC) again."""
     _send("resend", start=start, end=end, **options)
@@ -202,8 +211,8 @@ def _power_cycle(sensor: str, **options: Any) -> None:
 
 
 @_subcommand("reprocess", '2027-01-01 2027-02-01 --reason "Compass 10 degrees out"')
-@click.argument("start", type=time_argument)
-@click.argument("end", type=time_argument)
+@click.argument("start", type=_time)
+@click.argument("end", type=_time)
 @click.option("--reason", required=True, type=str.strip, metavar="TEXT", help="Kept with each record.")
 def _reprocess(start: float, end: float, reason: str, **options: Any) -> None:
     """Make the records from START up to END (UTC) again, with the settings as they now stand.
@@ -219,8 +228,8 @@ def _reprocess(start: float, end: float, reason: str, **options: Any) -> None:
 
 @_subcommand("fetch", "raw 2027-01-30 2027-01-30T06:00Z --sensor lidar --out lidar.tar.gz")
 @click.argument("what", type=click.Choice(["raw", "journal", "log", "bundle"]))
-@click.argument("start", type=time_argument, required=False)
-@click.argument("end", type=time_argument, required=False)
+@click.argument("start", type=_time, required=False)
+@click.argument("end", type=_time, required=False)
 @click.option("--sensor", metavar="NAME", help="Whose raw bytes.")
 @click.option(
     "--out", type=click.Path(dir_okay=False, path_type=Path), help="A new .tar.gz file; STATION-WHAT.tar.gz."
