@@ -31,7 +31,7 @@ def stored(tmp_path, monkeypatch):
 def assert_same_as_csv(frame, path):
     rows = read_csv(path)
     header = Path(path).read_text().splitlines()[0].split(",")
-    assert [name for name in frame if name not in ("record_flags", "record_clock")] == header
+    assert list(frame) == header
     assert len(frame) == len(rows)
     for name in header:
         for value, row in zip(frame[name], rows, strict=True):

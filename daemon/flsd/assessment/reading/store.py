@@ -119,6 +119,6 @@ def _integers(text: str | None) -> Indices:
     return np.fromstring(text or "", dtype=np.int64, sep=",")
 
 
-def _categorical(texts: Any) -> "pd.Categorical[str]":
+def _categorical(texts: Any) -> Any:
     codes, words = pd.factorize(texts)
     return pd.Categorical.from_codes(codes, pd.Index(words))
