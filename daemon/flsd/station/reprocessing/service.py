@@ -88,6 +88,9 @@ class Reprocessor:
                 for job in list((await self._loaded()).values()):
                     if (low := max(start, job.start)) >= (high := min(end, job.end)):
                         continue
+                    if job.pending and job.pending[0] <= low and high <= job.pending[1]:
+                        await self._save(replace(job, arrivals=None))  # it has yet to get there
+                        continue
                     if job.unreported:  # counting starts again, so that its report is of the whole period
                         low, high = (job.start, job.end)
                     why = job.repeated_for if job.unreported else cause
