@@ -6,7 +6,7 @@ from math import nan
 
 import numpy as np
 
-from flsd.assessment.installations import Installation
+from flsd.assessment.installations import InstalledSensor
 from flsd.assessment.quantities import QUANTITIES
 from flsd.assessment.statistics.basics import Floats, Indices, by_bin, ratio
 from flsd.config.schema import suggestion
@@ -68,7 +68,7 @@ class SiteMetadata:
     links: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()
     alerts: tuple[Alert, ...] = ()
-    installations: tuple[Installation, ...] = ()
+    installations: tuple[InstalledSensor, ...] = ()
     wind_kinds: Mapping[str, str] = field(default_factory=dict, hash=False)
     """`lidar` or `mast`, by sensor. Only for exports."""
 

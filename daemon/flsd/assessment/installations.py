@@ -21,7 +21,7 @@ _SHOWN_OF_MAST = ("value", "slope", "offset", "boom_deg", "disturbed_deg")
 
 
 @dataclass(frozen=True)
-class Installation:
+class InstalledSensor:
     """One instrument for as long as its serial number and settings stay the same."""
 
     sensor: str
@@ -43,10 +43,10 @@ class Installation:
         return "; ".join(f"{key} = {json.dumps(value)}" for key, value in self.settings.items())
 
 
-def installations(config: StationConfig) -> tuple[Installation, ...]:
+def installations(config: StationConfig) -> tuple[InstalledSensor, ...]:
     """By sensor, and then oldest first."""
     sensors = [
-        Installation(
+        InstalledSensor(
             each.sensor,
             str(each.keys["driver"]),
             each.serial_number,
@@ -69,8 +69,8 @@ def _only(keys: FileTable, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: keys[name] for name in names if name in keys}
 
 
-def _on_masts(table: FileTable) -> Iterator[Installation]:
-    periods: dict[tuple[str, str, int], list[Installation]] = {}
+def _on_masts(table: FileTable) -> Iterator[InstalledSensor]:
+    periods: dict[tuple[str, str, int], list[InstalledSensor]] = {}
     for time in (None, *change_times(table)):
         for name, mast in table_at(table, -inf if time is None else time).get("masts", {}).items():
             for group, model in (("cups", CUP), ("vanes", VANE)):
@@ -79,5 +79,5 @@ def _on_masts(table: FileTable) -> Iterator[Installation]:
                     own = periods.setdefault((name, group, place), [])
                     if not own or (own[-1].serial_number, own[-1].settings) != (serial, shown):
                         own[-1:] = [replace(last, until=time) for last in own[-1:]]
-                        own.append(Installation(name, model, serial, time, None, shown, keys["height_m"]))
+                        own.append(InstalledSensor(name, model, serial, time, None, shown, keys["height_m"]))
     return (each for own in periods.values() for each in own)

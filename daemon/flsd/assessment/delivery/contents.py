@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from flsd.assessment.delivery.contract import ContractAvailability
-from flsd.assessment.delivery.ledger import Delivery
+from flsd.assessment.delivery.ledger import MonthDelivery
 from flsd.assessment.delivery.report import VERDICT_WORDS, contract_periods, heading, period_name
 from flsd.assessment.delivery.revisions import RevisionList
 from flsd.assessment.pages.setup import minute
@@ -26,7 +26,9 @@ Files
 Times are UTC, and mark the start of an interval. An empty cell is a missing value."""
 
 
-def summary(delivery: Delivery, contract: ContractAvailability | None, revised: RevisionList) -> list[str]:
+def summary(
+    delivery: MonthDelivery, contract: ContractAvailability | None, revised: RevisionList
+) -> list[str]:
     """Also for the analyst's terminal."""
     lines = [f"{heading(delivery)}: {minute(delivery.start)} to {minute(delivery.until)} UTC"]
     if contract:
@@ -47,7 +49,7 @@ def summary(delivery: Delivery, contract: ContractAvailability | None, revised: 
     ]
 
 
-def contents(delivery: Delivery, lines: Sequence[str], cautions: Sequence[str]) -> str:
+def contents(delivery: MonthDelivery, lines: Sequence[str], cautions: Sequence[str]) -> str:
     def parts() -> Iterator[str]:
         yield from lines
         if cautions:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.delivery.ledger import Delivery
+from flsd.assessment.delivery.ledger import MonthDelivery
 from flsd.assessment.levels import Choices, find_levels, nearest, undisturbed
 from flsd.assessment.reading.extras import Fetch
 from flsd.assessment.reading.options import ReadOptions
@@ -57,7 +57,7 @@ class ContractAvailability:
 
 
 def contract_availability(
-    fetch: Fetch, delivery: Delivery, limits: AvailabilityLimits
+    fetch: Fetch, delivery: MonthDelivery, limits: AvailabilityLimits
 ) -> ContractAvailability | None:
     """`fetch` gives all records up to `delivery.until`. None if the campaign had not begun by then."""
 
@@ -124,7 +124,7 @@ def contract_availability(
     return ContractAvailability(criterion, own, delivered, overall)
 
 
-def _ended(delivery: Delivery) -> bool:
+def _ended(delivery: MonthDelivery) -> bool:
     """Whether the campaign ended in the delivered month."""
     return delivery.over and delivery.until < delivery.end
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from flsd.assessment.dataset import SiteMetadata
-from flsd.assessment.installations import Installation
+from flsd.assessment.installations import InstalledSensor
 from flsd.config.availability import AvailabilitySettings
 from flsd.core.errors import BadInputError, FlsdError
 from flsd.model.records.codec import from_json, to_json
@@ -18,7 +18,7 @@ from flsd.storage.exclusions import Exclusion
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delivery:
+class MonthDelivery:
     """Everything but the database that a package depends on, so later edits of any file leave it alone."""
 
     number: int
@@ -51,17 +51,17 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def deliveries(self) -> list[Delivery]:
+    def deliveries(self) -> list[MonthDelivery]:
         """Oldest first."""
         paths = (each for each in self.folder.glob("*.json") if each.stem.isdecimal())
         return sorted(map(_read, paths), key=lambda each: each.number)
 
-    def delivery(self, number: int) -> Delivery:
+    def delivery(self, number: int) -> MonthDelivery:
         if not (path := self._path(number, "json")).is_file():
             raise BadInputError(f"{self.folder}: there is no delivery {number}; --list shows those there are")
         return _read(path)
 
-    def add(self, delivery: Delivery, package: Path) -> None:
+    def add(self, delivery: MonthDelivery, package: Path) -> None:
         """The record is written last: until then there was no delivery."""
         packed = BytesIO()
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as copy:
@@ -72,7 +72,7 @@ class Ledger:
         text = json.dumps(content, indent=2, default=str)
         write_atomically(self._path(delivery.number, "json"), f"{text}\n".encode(), durable=True)
 
-    def unpack(self, delivery: Delivery, folder: Path) -> None:
+    def unpack(self, delivery: MonthDelivery, folder: Path) -> None:
         path = self._path(delivery.number, "zip")
         try:
             with zipfile.ZipFile(path) as copy:
@@ -84,17 +84,17 @@ class Ledger:
         return self.folder / f"{number:04}.{suffix}"
 
 
-def _read(path: Path) -> Delivery:
+def _read(path: Path) -> MonthDelivery:
     try:
         content = json.loads(path.read_bytes())
         site, contract = SiteMetadata(**_tuples(content["site"])), _tuples(content["contract"])
-        installed = tuple(Installation(**each) for each in content["site"]["installations"])
+        installed = tuple(InstalledSensor(**each) for each in content["site"]["installations"])
         parts = {
             "site": replace(site, installations=installed),
             "contract": AvailabilitySettings(**contract),
             "exclusions": tuple(from_json(Exclusion, each) for each in content["exclusions"]),
         }
-        return Delivery(**(content | parts))
+        return MonthDelivery(**(content | parts))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise FlsdError(f"{path}: is damaged ({error}); restore it from a backup") from None
 

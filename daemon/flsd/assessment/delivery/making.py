@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from flsd.assessment.delivery.ledger import Delivery, Ledger
+from flsd.assessment.delivery.ledger import Ledger, MonthDelivery
 from flsd.assessment.delivery.package import PackageNotes, checksums, write_package
 from flsd.assessment.delivery.revisions import is_in_history, records_digest
 from flsd.assessment.reading.site import configured_site
@@ -85,7 +85,7 @@ def deliver_again(file: Path, station: str | None, number: int, out: Path | None
 
 def _planned(
     request: DeliveryRequest, archive: Archive, station: str, ledger: Ledger, number: int
-) -> Delivery:
+) -> MonthDelivery:
     config = load_either(request.file)
     start, end = month_edges("calendar", request.month, request.month + 1)
     month = f"{datetime.fromtimestamp(start, UTC):%Y-%m}"
@@ -109,7 +109,7 @@ def _planned(
     settings = json.loads(json.dumps(read_toml(request.settings), default=str)) if request.settings else {}
     remote = config.stations.get(station) if isinstance(config, ShoreConfig) else None
     site = configured_site(config, archive.db, station, request.station_file)
-    return Delivery(
+    return MonthDelivery(
         number=number,
         month=month,
         start=start,
@@ -129,7 +129,7 @@ def _planned(
     )
 
 
-def _default_folder(delivery: Delivery) -> Path:
+def _default_folder(delivery: MonthDelivery) -> Path:
     return Path(f"{delivery.site.name}_{delivery.month}_{'draft' if delivery.draft else delivery.number}")
 
 

@@ -1,4 +1,4 @@
-"""Writes a delivery's files. They depend only on the `Delivery`, those before it, and the database."""
+"""Writes a delivery's files. They depend only on the `MonthDelivery`, those before it, and the database."""
 
 import csv
 import hashlib
@@ -14,7 +14,7 @@ from flsd.assessment.campaign import evaluate
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.delivery.contents import contents, summary
 from flsd.assessment.delivery.contract import ContractAvailability, contract_availability
-from flsd.assessment.delivery.ledger import Delivery
+from flsd.assessment.delivery.ledger import MonthDelivery
 from flsd.assessment.delivery.report import contract_periods, delivery_document, installed, period_name
 from flsd.assessment.delivery.revisions import RevisedRecord, RevisedWind, RevisionList, revisions
 from flsd.assessment.exports.task_43 import write_floating_lidar_file, write_wra_model
@@ -57,7 +57,7 @@ class PackageNotes:
 
 
 def write_package(
-    db: Database, delivery: Delivery, earlier: Sequence[Delivery], folder: Path
+    db: Database, delivery: MonthDelivery, earlier: Sequence[MonthDelivery], folder: Path
 ) -> PackageNotes:
     archive, station, span = (
         ArchiveAsOf(db, delivery.edition),
@@ -117,7 +117,7 @@ def _alerts(alerts: Sequence[Alert], start: float) -> list[Alert]:
     return [*active.values(), *(each for each in alerts if each.time >= start)]
 
 
-def _write_task_43(folder: Path, dataset: Dataset, delivery: Delivery) -> None:
+def _write_task_43(folder: Path, dataset: Dataset, delivery: MonthDelivery) -> None:
     folder.mkdir()
     today = datetime.fromtimestamp(delivery.made, UTC).date()
     organisation = str(delivery.settings.get("organisation", ""))
@@ -127,7 +127,10 @@ def _write_task_43(folder: Path, dataset: Dataset, delivery: Delivery) -> None:
 
 
 def _month_report(
-    dataset: Dataset, delivery: Delivery, contract: ContractAvailability | None, settings: AssessmentSettings
+    dataset: Dataset,
+    delivery: MonthDelivery,
+    contract: ContractAvailability | None,
+    settings: AssessmentSettings,
 ) -> Document | None:
     start = contract.delivered.period.start if contract else delivery.start
     if not any(np.isfinite(each.values[dataset.start >= start]).any() for each in dataset.having("speed")):
@@ -139,7 +142,7 @@ def _month_report(
 
 
 def _cautions(
-    delivery: Delivery, dataset: Dataset, contract: ContractAvailability | None, revised: RevisionList
+    delivery: MonthDelivery, dataset: Dataset, contract: ContractAvailability | None, revised: RevisionList
 ) -> Iterator[str]:
     def marked(kind: str, *words: str) -> int:
         return int(
@@ -172,7 +175,7 @@ def _cautions(
         yield f"No serial number is given for: {', '.join(unknown)}."
 
 
-def _revision_cautions(delivery: Delivery, revised: RevisionList) -> Iterator[str]:
+def _revision_cautions(delivery: MonthDelivery, revised: RevisionList) -> Iterator[str]:
     for lost in revised.unknown:
         yield (
             f"Revisions since delivery {lost.number} cannot be listed, because the database has been "

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from flsd.assessment.delivery.contract import ContractAvailability, ContractPeriod, Verdict
-from flsd.assessment.delivery.ledger import Delivery
+from flsd.assessment.delivery.ledger import MonthDelivery
 from flsd.assessment.delivery.revisions import RevisionList
-from flsd.assessment.installations import Installation
+from flsd.assessment.installations import InstalledSensor
 from flsd.assessment.pages.availability import moment
 from flsd.assessment.pages.document import (
     Block,
@@ -34,7 +34,7 @@ _OF_OTHER_CRITERIA = ("availability", "availability_30_day", "availability_calen
 """Tables of the campaign report that would judge this month as if it were the whole campaign."""
 
 
-def heading(delivery: Delivery) -> str:
+def heading(delivery: MonthDelivery) -> str:
     kind = "draft" if delivery.draft else f"delivery {delivery.number}"
     return f"{delivery.site.name}, {delivery.month}, {kind}"
 
@@ -42,7 +42,7 @@ def heading(delivery: Delivery) -> str:
 def delivery_document(
     month: Document | None,
     title: str,
-    delivery: Delivery,
+    delivery: MonthDelivery,
     contract: ContractAvailability | None,
     revised: RevisionList,
     cautions: Sequence[str],
@@ -71,7 +71,7 @@ def delivery_document(
     )
 
 
-def installed(delivery: Delivery) -> list[Installation]:
+def installed(delivery: MonthDelivery) -> list[InstalledSensor]:
     """The instruments of the campaign up to the month's end."""
     return [each for each in delivery.site.installations if each.overlaps(0, delivery.until)]
 
@@ -98,7 +98,7 @@ def _cards(contract: ContractAvailability | None) -> Iterator[Card]:
         yield Card(f"Availability, {label}", f"{each.period.system_pct:.1f} %", detail, _TONES[verdict])
 
 
-def _contract(contract: ContractAvailability | None, delivery: Delivery) -> Iterator[Block]:
+def _contract(contract: ContractAvailability | None, delivery: MonthDelivery) -> Iterator[Block]:
     if contract is None:
         return
     limits, periods = contract.criterion, contract_periods(contract)
@@ -141,7 +141,7 @@ def _contract(contract: ContractAvailability | None, delivery: Delivery) -> Iter
     yield ReportTable("contract_pct", "Availability (%)", columns, rows, note)
 
 
-def _changes(delivery: Delivery, revised: RevisionList) -> Iterator[Block]:
+def _changes(delivery: MonthDelivery, revised: RevisionList) -> Iterator[Block]:
     excluded: list[Row] = [
         (each.number, moment(each.start), moment(each.end), each.reason, each.by)
         for each in delivery.exclusions
@@ -164,7 +164,7 @@ def _changes(delivery: Delivery, revised: RevisionList) -> Iterator[Block]:
     )
 
 
-def _instruments(found: Sequence[Installation]) -> ReportTable:
+def _instruments(found: Sequence[InstalledSensor]) -> ReportTable:
     rows: list[Row] = [
         (
             each.sensor if each.height_m is None else f"{each.sensor}, {each.height_m:g} m",

@@ -8,7 +8,7 @@ from math import inf
 
 from sqlite_utils import Database
 
-from flsd.assessment.delivery.ledger import Delivery
+from flsd.assessment.delivery.ledger import MonthDelivery
 from flsd.model.records.codec import to_json
 from flsd.model.records.columns import column
 from flsd.model.records.record import TABLES, Record
@@ -50,11 +50,11 @@ class RevisedWind:
 class RevisionList:
     records: list[RevisedRecord]
     wind: list[RevisedWind]
-    unknown: list[Delivery]
+    unknown: list[MonthDelivery]
     """The deliveries that the database's history no longer reaches, so that their revisions are missing."""
 
 
-def records_digest(db: Database, delivery: Delivery) -> str:
+def records_digest(db: Database, delivery: MonthDelivery) -> str:
     """Tells whether an edition still means the same data: a restored database reuses the numbers."""
     digest = hashlib.sha256()
     archive = ArchiveAsOf(db, delivery.edition)
@@ -65,11 +65,11 @@ def records_digest(db: Database, delivery: Delivery) -> str:
     return digest.hexdigest()
 
 
-def is_in_history(db: Database, delivery: Delivery) -> bool:
+def is_in_history(db: Database, delivery: MonthDelivery) -> bool:
     return delivery.edition <= edition(db) and records_digest(db, delivery) == delivery.records_digest
 
 
-def revisions(db: Database, delivery: Delivery, earlier: Sequence[Delivery]) -> RevisionList:
+def revisions(db: Database, delivery: MonthDelivery, earlier: Sequence[MonthDelivery]) -> RevisionList:
     """This month since it was last delivered, and each other delivered month since the last delivery."""
     found = RevisionList([], [], [])
     sound: dict[int, bool] = {}
@@ -86,7 +86,7 @@ def revisions(db: Database, delivery: Delivery, earlier: Sequence[Delivery]) -> 
 
 
 def _compare(
-    db: Database, base: Delivery, delivery: Delivery, span: tuple[float, float], found: RevisionList
+    db: Database, base: MonthDelivery, delivery: MonthDelivery, span: tuple[float, float], found: RevisionList
 ) -> None:
     station, then, now = delivery.site.name, ArchiveAsOf(db, base.edition), ArchiveAsOf(db, delivery.edition)
     for start, why in causes(db, station, *span, after=base.edition, until=delivery.edition).items():
@@ -132,7 +132,7 @@ def _wind(old: Record, new: Record | None) -> Iterator[RevisedWind]:
 
 
 def _of_exclusions(
-    db: Database, base: Delivery, delivery: Delivery, span: tuple[float, float]
+    db: Database, base: MonthDelivery, delivery: MonthDelivery, span: tuple[float, float]
 ) -> Iterator[RevisedRecord]:
     def covering(exclusions: Sequence[Exclusion], record: Record) -> list[Exclusion]:
         return [each for each in exclusions if each.covers(record.start, record.end)]

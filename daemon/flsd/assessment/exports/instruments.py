@@ -5,7 +5,7 @@ from typing import Any
 
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.exports.columns import stamp_text
-from flsd.assessment.installations import CUP, VANE, Installation
+from flsd.assessment.installations import CUP, VANE, InstalledSensor
 from flsd.assessment.levels import nearest
 
 
@@ -38,11 +38,11 @@ def point_instruments(
     }
 
 
-def _in_period(dataset: Dataset) -> Iterable[Installation]:
+def _in_period(dataset: Dataset) -> Iterable[InstalledSensor]:
     return (each for each in dataset.site.installations if each.overlaps(dataset.start[0], dataset.end))
 
 
-def _sensor(dataset: Dataset, each: Installation, quantity: str, *, in_air: bool) -> dict[str, Any]:
+def _sensor(dataset: Dataset, each: InstalledSensor, quantity: str, *, in_air: bool) -> dict[str, Any]:
     on_mast = each.height_m is not None
     notes = (each.sensor, "" if on_mast else f"driver {each.model}", each.described)
     return {
@@ -53,7 +53,7 @@ def _sensor(dataset: Dataset, each: Installation, quantity: str, *, in_air: bool
     }
 
 
-def _dates(dataset: Dataset, each: Installation) -> dict[str, str | None]:
+def _dates(dataset: Dataset, each: InstalledSensor) -> dict[str, str | None]:
     ended = each.until is not None and each.until < dataset.end
     return {
         "date_from": stamp_text(int(max(each.since or 0, dataset.start[0]))),
