@@ -165,7 +165,8 @@ class Receiver:
         fresh = abs(self._clock.now() - sent) < real_seconds(self._clock, _FRESH_S, 20) * self._clock.speed
         arrival = Arrival(station, name, verified, self.name, fresh, partial(self._post, station, "ack"))
         self._router.note(arrival)
-        for listener in self._router.listeners:
+        # A retained status comes while the link is still subscribing, when no reply could be sent.
+        for listener in self._router.listeners if self.connected else ():
             listener(arrival)
         if name == "ping":
             if "answer" not in verified.members:
