@@ -9,7 +9,7 @@ from flsd_sim.rig.events import Event
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [12, 25, 45])
+@pytest.mark.parametrize("seed", [12, 25, 1232])
 def test_a_drawn_run_keeps_the_invariants(seed):
     verdict = trial(draw(seed))
     assert verdict.failures == []

@@ -4,10 +4,12 @@ import asyncio
 import logging
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from sqlite_utils import Database
 
+from flsd.incidents import store as incidents
 from flsd.links.iridium.subjects import abridged
 from flsd.model.alerts import Alert, Event
 from flsd.model.comparison import Addressing, Answer, AnswerCarrier, KnownOrders, Origin
@@ -155,12 +157,22 @@ class SenderRouter(MessageRouter):
             self._set_critical(station, run, held | set(map(_condition, critical)))
         if run and run.sender:
             for alert in critical:
-                await self._inbox.store(station, alert, arrival.link)
+                if not await self._inbox.store(station, alert, arrival.link) and sent >= run.alive:
+                    await self._raise_again(station, alert)
             return
         await super().store_status(arrival, status, online=online)
         # A command reaches every sender, and the order was meant for one.
         if run and online and arrival.fresh and not self.senders[station].duplicated:
             await self._orders.check(station, status, sent, arrival.verified.read(KnownOrders).orders)
+
+    async def _raise_again(self, station: str, alert: Alert) -> None:
+        """Raise a second sender's alert anew, if the first cleared it before they were told apart."""
+        active = await self._inbox.writer.run(
+            lambda db: incidents.select(db, "standing AND station = ?", station)
+        )
+        if all(_condition(each.alert) != _condition(alert) for each in active):
+            detail = f"The station still reports it: {alert.detail}"
+            await self._inbox.store(station, replace(alert, time=self._clock.now() // 1, detail=detail), "")
 
     def _run_of(self, arrival: Arrival) -> StationRun | None:
         """The known run that sent a message. The first release's outbox messages name none."""
