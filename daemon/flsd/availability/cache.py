@@ -10,9 +10,8 @@ from flsd.availability.limits import AvailabilityLimits
 from flsd.availability.live import LiveAvailability
 from flsd.availability.periods import Availability, Outlook
 from flsd.config.availability import AvailabilitySettings
+from flsd.model.part_states import ARRIVAL_S, is_stale
 
-ARRIVAL_S = 120
-"""A record may take this long to be closed and to arrive."""
 _RECOUNTS = 5
 
 
@@ -68,6 +67,6 @@ class AvailabilityCache:
         if (summary := live.summary(sql, until)) is None:
             return None
         outlooks = live.outlook(sql, until, self.criterion, self.settings.months)
-        if late := now - end > 2 * interval_s + ARRIVAL_S:
+        if late := is_stale(end, now, interval_s):
             outlooks = tuple(replace(o, state="unknown") if o.state == "on_course" else o for o in outlooks)
         return CurrentAvailability(summary.overall.end, summary, outlooks, not (late or compact))

@@ -5,6 +5,9 @@ from typing import Any
 
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration, format_time, parse_time
+from flsd.links.commands import Command
+from flsd.links.confirmed import with_orders
+from flsd.model.part_states import clock_state, is_stale
 from flsd.model.records.codec import from_json
 from flsd.model.status import SENSOR_STATES, LinkProof, Status
 
@@ -23,15 +26,19 @@ def _line(label: str, *parts: object) -> str:
     return f"  {label:<12} {'; '.join(str(part) for part in parts if part)}"
 
 
-def _station(name: str, status: Status) -> Iterator[str]:
-    now = status.time
+def _station(name: str, status: Status, age_s: float = 0.0, current: bool = True) -> Iterator[str]:
+    now = status.time + age_s
     uptime = format_duration(status.uptime_s or 0)
-    yield f"{name} at {format_time(now // 1)}: up {uptime}, clock {status.clock}"
+    yield f"{name} at {format_time(status.time // 1)}: up {uptime}, clock {status.clock}"
+    if not current:
+        yield _line("OUT OF DATE", f"this is how it was {format_duration(age_s)} ago")
+    if (clock := clock_state(status.clock)).tone == "warning":
+        yield _line("clock", f"IN DOUBT: {clock.detail}")
     for alert in status.alerts:
         yield _line(alert.severity.upper(), f"{alert.code} {alert.subject}".strip(), alert.detail)
     if not status.alerts:
-        yield _line("alerts", "none")
-    if status.maintenance_until:
+        yield _line("alerts", "none" if current else "unknown (were none)")
+    if status.maintenance_until and status.maintenance_until > now:
         yield _line("maintenance", f"until {format_time(status.maintenance_until // 1)}")
     if status.latitude is not None and status.longitude is not None:
         limit = f" (radius {status.radius_m:g} m)" if status.radius_m else ""
@@ -67,6 +74,7 @@ def _station(name: str, status: Status) -> Iterator[str]:
             if link.problem
             else "untried"
         )
+        state = state if current else f"unknown (was {state})"
         credits = link.credits_today is not None and f"{link.credits_today} credits today"
         acknowledged = link.last_ack and f"acknowledged {format_ago(link.last_ack, now)}"
         test = link.test and _test(link.test, link.proven, now)
@@ -98,10 +106,23 @@ def _shore(snapshot: dict[str, Any]) -> Iterator[str]:
         heard = station["last_heard"] and parse_time(station["last_heard"])
         over = f" over {station['link']}" if station["link"] else ""
         yield ""
-        yield f"{name}: {'SILENT, ' * station['silent']}heard {format_ago(heard, now)}{over}"
+        stopped = "STOPPED, " * (station.get("running") is False)
+        yield f"{name}: {stopped}{'SILENT, ' * station['silent']}heard {format_ago(heard, now)}{over}"
         for proof in (from_json(LinkProof, each) for each in station.get("proofs", ())):
             never = proof.state == "untested" and proof.proven is None
             words = "never tested" if never else _test(proof.state, proof.proven, now)
             yield _line("alert path", f"{proof.link} {words}", proof.via and f"by {proof.via}")
-        if station["status"]:
-            yield from _station("  its last status", from_json(Status, station["status"]))
+        yield from _last_status(station, now)
+
+
+def _last_status(station: dict[str, Any], now: float) -> Iterator[str]:
+    orders = [from_json(Command, each) for each in station.get("confirmed", ())]
+    for order in orders:
+        yield _line("confirmed", order)
+    if station["status"]:
+        status = from_json(Status, station["status"])
+        sent = parse_time(station["reported"]) if station.get("reported") else status.time
+        current = station.get("connected", True) and not is_stale(sent, now, status.interval_s or 600)
+        yield from _station(
+            "  its last status", with_orders(status, sent, orders), max(now - sent, 0), current
+        )

@@ -20,6 +20,7 @@ from flsd.model.status import LinkProof, Status
 from flsd.runtime.clock import Clock
 from flsd.shore import command_log, fleet, link_tests, state
 from flsd.shore.command_log import LoggedCommand, Order
+from flsd.shore.confirmed_orders import ConfirmedOrders
 from flsd.shore.fleet import Contact, Report
 from flsd.shore.partner import Partner
 from flsd.shore.subjects import with_whole_subject
@@ -50,6 +51,7 @@ class Inbox:
         """What to sign and verify with: the keys of the shore file, or those that have replaced them."""
         self.contacts: dict[str, Contact] = {}
         self.reports: dict[str, Report] = {}
+        self.confirmed = ConfirmedOrders()
         self.proofs: dict[str, tuple[LinkProof, ...]] = {}
         """By station: when each of its links was last proven to this shore. `ProofWatch` keeps it."""
         self.counts: Counter[str] = Counter()
@@ -81,6 +83,7 @@ class Inbox:
         """Load the contacts, statuses and pending commands of the last run."""
         self.contacts = await self.writer.run(fleet.read_contacts)
         self.reports = await self.writer.run(fleet.read_reports)
+        await self.writer.run(lambda db: self.confirmed.read(db, *self.keys))
         now = self._clock.now()
         for entry in await self.writer.run(lambda db: command_log.unanswered(db, now)):
             self._waiting.setdefault(entry.station, {})[entry.command.id] = entry
@@ -151,7 +154,9 @@ class Inbox:
         if isinstance(item, Event):
             return Archive(db).put_event(station, item)
         if isinstance(item, CommandResult):
-            return command_log.note_result(db, station, item)
+            first = command_log.note_result(db, station, item)
+            self.confirmed.read(db, station)
+            return first
         if item.code == LINK_TEST:
             return link_tests.put(db, station, item, link, self._clock.now())
         item = with_whole_subject(db, station, item)
@@ -214,6 +219,7 @@ class Inbox:
     def track_command(self, entry: LoggedCommand) -> None:
         """Have the transports deliver a logged command, or stop if it has a result."""
         if entry.result is not None:
+            self.confirmed.add(entry)
             self._waiting.get(entry.station, {}).pop(entry.command.id, None)
         else:
             self._waiting.setdefault(entry.station, {})[entry.command.id] = entry

@@ -91,6 +91,8 @@ class Receiver:
         self._unacknowledged: dict[tuple[str, int | None], list[MessageId]] = defaultdict(list)
         """By station and run."""
         self._present: set[str] = set()
+        self.departed: dict[str, float] = {}
+        """By station: when this broker last said that it had lost its connection, unless it is back."""
         self._commanded: dict[str, dict[int, float]] = {}
         inbox.on_command(self._send_commands)
 
@@ -179,6 +181,7 @@ class Receiver:
                 self._start(self._store_status(arrival, verified.read(Status), online))
             if not online:
                 self._present.discard(station)
+                self.departed[station] = self._clock.now()
                 return
         elif name in LANES["bulk"] and len(self._tasks) >= _MOST_UNSTORED:
             self._inbox.reject(self.name, "overload", "the database is behind; stations will send it again")
@@ -190,6 +193,7 @@ class Receiver:
         if fresh:
             self._inbox.heard(station, self.name, sent)
             self._present.add(station)
+            self.departed.pop(station, None)
             self._send_commands(station)
 
     async def _store(self, arrival: Arrival, item: Item) -> None:

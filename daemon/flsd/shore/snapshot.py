@@ -10,6 +10,7 @@ from flsd.core.times import format_time
 from flsd.model.records.codec import to_json
 from flsd.shore.fleet import Report
 from flsd.shore.inbox import Inbox
+from flsd.shore.presence import is_connected, is_running
 from flsd.shore.receiver import Receiver
 
 SNAPSHOT_FILE = "status.json"
@@ -59,6 +60,10 @@ class Snapshot:
             "link": contact.link if contact else None,
             "silent": station in self._silent,
             "online": report.online if report else None,
+            "running": is_running(report, contact) if report else None,
+            "connected": is_connected(station, report, self._receivers) if report else None,
+            "reported": format_time(report.sent) if report else None,
+            "confirmed": [to_json(each) for each in self._inbox.confirmed.since(station, report)],
             "commands_waiting": len(self._inbox.waiting_commands(station)),
             "proofs": [to_json(each) for each in self._inbox.proofs.get(station, ())],
             "status": self._statuses[station][1] if report else None,

@@ -15,6 +15,7 @@ from flsd.shore.inbox import Inbox
 from flsd.shore.notifications.acknowledgements import with_responses
 from flsd.shore.notifications.service import NotificationService
 from flsd.shore.page_commands import PageCommands
+from flsd.shore.presence import is_connected, is_running
 from flsd.shore.receiver import Receiver
 from flsd.storage.database import SHORE_DATABASE
 from flsd.web.site import Broker, CommandSender, LiveStation, ShoreHealth
@@ -50,9 +51,13 @@ class ShoreSite:
         contact, report = self._inbox.contacts.get(station), self._inbox.reports.get(station)
         heard, link = (contact.heard, contact.link) if contact else (None, "")
         proofs = self._inbox.proofs.get(station, ())
+        orders = self._inbox.confirmed.since(station, report)
         if report is None:
-            return LiveStation(station, heard=heard, link=link, proofs=proofs)
-        return LiveStation(station, report.status, report.sent, report.online, heard, link, proofs=proofs)
+            return LiveStation(station, heard=heard, link=link, proofs=proofs, orders=orders)
+        online, connected = is_running(report, contact), is_connected(station, report, self._receivers)
+        return LiveStation(
+            station, report.status, report.sent, online, heard, link, proofs, orders, connected
+        )
 
     def health(self) -> ShoreHealth:
         return ShoreHealth(

@@ -1,5 +1,6 @@
 """The web pages that the station itself serves, for a work boat alongside."""
 
+import asyncio
 import contextlib
 import json
 import zlib
@@ -22,9 +23,11 @@ from flsd.runtime.clock import Clock
 from flsd.storage.data_folder import write_atomically
 from flsd.storage.database import STATION_DATABASE
 from flsd.storage.disk_thread import DiskThread
+from flsd.web.reader import DatabaseUnreadableError, Reader
 from flsd.web.server import Pages
 from flsd.web.site import CommandSender, LiveStation, ShoreHealth
 from flsd.web.spans import TimeSpan
+from flsd_drivers.dates import DAY_S
 
 _ACKNOWLEDGED_FILE = "acknowledged.json"
 _MOST_RESPONSES = 50
@@ -34,7 +37,26 @@ def station_pages(
     config: StationConfig, clock: Clock, status: Callable[[], Status]
 ) -> Callable[[], Awaitable[None]]:
     """A job that serves the pages until it is cancelled. Reads the password, and raises BadInputError."""
-    return Pages(config.web or WebSettings(), config.path, _StationSite(config, clock, status)).serve
+    site = _StationSite(config, clock, status)
+    pages = Pages(config.web or WebSettings(), config.path, site)
+
+    async def serve() -> None:
+        counting = asyncio.create_task(_count_availability(site))
+        try:
+            await pages.serve()
+        finally:
+            counting.cancel()
+
+    return serve
+
+
+async def _count_availability(site: "_StationSite") -> None:
+    """Count the past months daily, so that the first availability page need not read the whole campaign."""
+    reader = Reader(site.database, "availability")
+    while True:
+        with contextlib.suppress(DatabaseUnreadableError):  # the pages report it
+            await reader.read(lambda db: site.board.current(db.conn, site.stations[0], site.clock.now()))
+        await asyncio.sleep(DAY_S)
 
 
 class _StationSite:

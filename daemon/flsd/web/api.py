@@ -6,9 +6,12 @@ from itertools import islice
 from typing import Any
 
 from flsd.core.times import format_time
+from flsd.model.part_states import clock_state, link_state, sensor_state
 from flsd.model.records.codec import to_json
+from flsd.model.status import Status
 from flsd.storage.archive import Archive
 from flsd.web import history
+from flsd.web.shown_wind import shown_wind
 from flsd.web.tabs import View, wind_series
 
 MOST_RECORDS = 144
@@ -20,8 +23,21 @@ def station(view: View) -> dict[str, Any]:
     return {
         **to_json(view.glance),
         "status": status and to_json(status),
+        "parts": status and _parts(status, view.glance.status_current),
+        "confirmed": [to_json(each) for each in view.live.orders],
         "proofs": [to_json(each) for each in view.live.proofs],
         "record": record and to_json(record),
+    }
+
+
+def _parts(status: Status, current: bool) -> dict[str, Any]:
+    """The state of each sensor, each link and the clock, as the Equipment page shows it."""
+    return {
+        "sensors": {
+            each.name: sensor_state(each, status).as_of(current)._asdict() for each in status.sensors
+        },
+        "links": {each.name: link_state(each).as_of(current)._asdict() for each in status.links},
+        "clock": clock_state(status.clock).as_of(current)._asdict(),
     }
 
 
@@ -34,13 +50,27 @@ def records(view: View) -> dict[str, Any]:
 
 def wind(view: View) -> dict[str, Any]:
     if (found := wind_series(view)) is None:
-        return {"sensor": None, "height_m": None, "step_s": None, "series": []}
+        return {"sensor": None, "height_m": None, "step_s": None, "series": [], "spells": []}
     chosen, series = found
     rows = [
         dict(zip(series.names, [format_time(start), *(v and round(v, 3) for v in values)], strict=True))
         for start, *values in series.rows
     ]
-    return {"sensor": chosen.sensor, "height_m": chosen.height_m, "step_s": series.step_s, "series": rows}
+    return {
+        "sensor": chosen.sensor,
+        "height_m": chosen.height_m,
+        "step_s": series.step_s,
+        "series": rows,
+        "spells": _spells(view),
+    }
+
+
+def _spells(view: View) -> list[dict[str, str]]:
+    shown = shown_wind(view.db.conn, view.live.station, view.newest("wind"), view.query)
+    return [
+        {"start": format_time(start), "end": format_time(end), **quality._asdict(), "reason": quality.reason}
+        for start, end, quality in (view.spells(shown) if shown else ())
+    ]
 
 
 def alerts(view: View) -> dict[str, Any]:

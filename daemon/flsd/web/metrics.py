@@ -1,9 +1,12 @@
 """/metrics, in Prometheus's text format. What is not known has no sample."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
+from flsd.availability.cache import CurrentAvailability
+from flsd.availability.periods import Outlook
+from flsd.model.part_states import sensor_state
 from flsd.model.status import LinkProof, Status
 from flsd.web.site import LiveStation, ShoreHealth
 from flsd.web.summary import StationSummary
@@ -18,6 +21,7 @@ class MetricInputs:
     fleet: Sequence[LiveStation]
     glances: Sequence[StationSummary]
     workings: ShoreHealth
+    availability: Mapping[str, CurrentAvailability] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +39,29 @@ def _summary(field: str) -> Callable[[MetricInputs], Samples]:
 
 
 def _statuses(facts: MetricInputs) -> Iterator[tuple[LiveStation, Status]]:
-    return ((live, live.status) for live in facts.fleet if live.status)
+    """Those that still hold. What an old one says is not known any more."""
+    current = {each.station for each in facts.glances if each.status_current}
+    return ((live, live.status) for live in facts.fleet if live.status and live.station in current)
+
+
+def _sensors_working(facts: MetricInputs) -> Samples:
+    return (
+        ({"station": live.station, "sensor": each.name}, state.tone == "ok")
+        for live, status in _statuses(facts)
+        for each in status.sensors
+        if (state := sensor_state(each, status)).tone != "unknown"
+    )
+
+
+def _outlook(value: Callable[[Outlook], float]) -> Callable[[MetricInputs], Samples]:
+    return lambda facts: (
+        (
+            {"station": name, "height_m": "system" if each.height_m is None else f"{each.height_m:g}"},
+            value(each),
+        )
+        for name, current in facts.availability.items()
+        for each in current.outlooks
+    )
 
 
 def _status(field: str, scale: float = 1) -> Callable[[MetricInputs], Samples]:
@@ -77,16 +103,34 @@ METRICS = (
     Metric("flsd_last_heard_timestamp_seconds", "When the station was last heard", _summary("heard")),
     Metric("flsd_last_record_timestamp_seconds", "End of its newest record", _summary("record_end")),
     Metric("flsd_last_position_timestamp_seconds", "Time of its last position", _summary("position_time")),
-    Metric("flsd_wind_speed_meters_per_second", "Newest wind, nearest to 100 m", _summary("speed")),
+    Metric("flsd_wind_speed_meters_per_second", "Newest wind near 100 m, if it is good", _summary("speed")),
     Metric("flsd_wave_height_meters", "Newest significant wave height", _summary("hm0")),
     Metric("flsd_anchor_distance_meters", "Distance from the anchor", _summary("distance_m")),
     Metric("flsd_watch_radius_meters", "Radius of the watch circle", _summary("radius_m")),
     Metric("flsd_battery_volts", "Battery voltage", _summary("battery_voltage")),
+    Metric(
+        "flsd_station_state",
+        "1, labelled with the state that the pages show",
+        lambda facts: (({"station": each.station, "state": each.state}, 1) for each in facts.glances),
+    ),
+    Metric("flsd_status_current", "Whether its last status still holds", _summary("status_current")),
+    Metric(
+        "flsd_availability_ratio",
+        "This month's, with the unknown as lost",
+        _outlook(lambda o: o.so_far_pct / 100),
+    ),
+    Metric(
+        "flsd_availability_unknown_ratio",
+        "The share that has not arrived",
+        _outlook(lambda o: o.unknown_pct / 100),
+    ),
+    Metric("flsd_availability_spare_seconds", "What the month may still lose", _outlook(lambda o: o.spare_s)),
     Metric("flsd_alerts", "Active alerts", _alerts),
     Metric("flsd_alerts_unacknowledged", "Those that nobody has acknowledged", _summary("unacknowledged")),
     Metric("flsd_backlog_messages", "Messages that wait on the station", _status("backlog")),
     Metric("flsd_disk_free_bytes", "Free space on the station", _status("disk_free_mb", 1e6)),
     Metric("flsd_sensor_connected", "Whether a sensor's source is open", _part("sensor", "connected")),
+    Metric("flsd_sensor_working", "Whether it gives samples that change", _sensors_working),
     Metric("flsd_sensor_accepted_total", "Frames taken", _part("sensor", "accepted")),
     Metric("flsd_sensor_rejected_total", "Frames refused", _part("sensor", "rejected")),
     Metric("flsd_link_up", "Whether shore acknowledges over a link", _part("link", "up")),

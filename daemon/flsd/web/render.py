@@ -4,14 +4,18 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from flsd.availability.periods import floor_pct, format_margin
 from flsd.config.coordinates import format_position
 from flsd.core.times import format_ago, format_duration
 from flsd.incidents.acknowledging import REMARK_LENGTH
 from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
 from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
+from flsd.model.part_states import clock_state, link_state, sensor_state
+from flsd.model.records.quality import flag_words, row_quality
 from flsd.web import charts, plan
 from flsd.web.cards import newest_position
 from flsd.web.spans import SPANS
+from flsd.web.summary import HUB_HEIGHT_M
 from flsd.web.tabs import TABS, unit_of
 
 if TYPE_CHECKING:
@@ -43,6 +47,8 @@ def _environment() -> "Environment":
         ago=_unbroken_ago,
         duration=format_duration,
         meaning=meaning,
+        floor_pct=floor_pct,
+        margin=format_margin,
     )
     environment.globals.update(
         position=format_position,
@@ -51,6 +57,12 @@ def _environment() -> "Environment":
         hazard_lines=hazard_lines,
         newest_position=newest_position,
         unit_of=unit_of,
+        flag_words=flag_words,
+        row_quality=row_quality,
+        sensor_state=sensor_state,
+        link_state=link_state,
+        clock_state=clock_state,
+        HUB_HEIGHT_M=HUB_HEIGHT_M,
         REMARK_LENGTH=REMARK_LENGTH,
         DRIFT_CODES=DRIFT_CODES,
         KNOT=KNOT,

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from importlib.resources import files
 from typing import Any, TypeVar
@@ -152,7 +153,11 @@ class Routes:
             found, problem = await self.fleet(request)
         except DatabaseUnreadableError as error:
             found, problem = [], str(error)
-        facts = MetricInputs(list(map(self._site.live, self._site.stations)), found, self._site.health())
+        site, names = self._site, [each.station for each in found]
+        months = {}
+        with suppress(DatabaseUnreadableError):
+            months = await self._reader.read(lambda db: site.board.recent(db.conn, names, site.clock.now()))
+        facts = MetricInputs(list(map(site.live, site.stations)), found, site.health(), months)
         text = await self._render_thread.call(lambda: exposition(facts, not problem), lengthy=True)
         return web.Response(body=text, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 

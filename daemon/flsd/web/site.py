@@ -11,6 +11,7 @@ from flsd.availability.cache import AvailabilityCache
 from flsd.incidents.drift.forecast import Forecaster
 from flsd.incidents.store import Incident, Response
 from flsd.links.commands import Command, CommandResult
+from flsd.links.confirmed import with_orders
 from flsd.model.records.columns import column
 from flsd.model.status import DeliveryStatus, LinkProof, Status
 from flsd.runtime.clock import Clock
@@ -29,6 +30,16 @@ class LiveStation:
     heard: float | None = None
     link: str = ""
     proofs: Sequence[LinkProof] = ()
+    orders: Sequence[Command] = ()
+    """Watch circles and maintenance orders that it has confirmed since that status."""
+    connected: bool = True
+    """False if it has left a broker since that status."""
+
+    def with_orders(self) -> Status | None:
+        """The status with the watch area and maintenance mode that are in force now."""
+        if not self.orders:
+            return self.status
+        return with_orders(self.status or Status(0.0), self.reported or 0.0, self.orders)
 
     def when(self, time: float | None) -> float | None:
         """A time in the status, moved to the service's clock, since the station's may be wrong."""

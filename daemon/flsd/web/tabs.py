@@ -9,8 +9,9 @@ from sqlite_utils import Database
 
 from flsd.incidents.drift.forecast import DriftForecast
 from flsd.incidents.meaning import DRIFT_CODES
+from flsd.model.part_states import ARRIVAL_S
 from flsd.model.records.merged import MERGED
-from flsd.model.records.quality import NOT_RECEIVED, NOT_RECORDED
+from flsd.model.records.quality import GOOD, NOT_RECEIVED, NOT_RECORDED, value_quality
 from flsd.model.records.record import Record
 from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd.model.records.wind import WindRow
@@ -23,11 +24,10 @@ from flsd.web.plan import draw_plan
 from flsd.web.shown_wind import ShownWind, shown_wind
 from flsd.web.site import LiveStation, PageSource
 from flsd.web.spans import TimeSpan
+from flsd.web.spell_table import spell_totals
 from flsd.web.summary import StationSummary
 
 LOG_LINES = 200
-ARRIVAL_S = 120
-"""A record may take this long to be closed and to arrive."""
 UNITS = {
     "voltage": "V",
     "current": "A",
@@ -120,7 +120,7 @@ def overview(view: View) -> dict[str, Any]:
         plot = Plot(f"Wind speed at {chosen.height_m:g} m", "m/s", _SPEED.labels)
         charts.insert(0, time_chart(plot, speeds, span))
     site, forecast = view.site.forecaster.site(station), view.forecast()
-    drawing = (view.live.status, track, buoy if current else None)
+    drawing = (view.live.with_orders(), track, buoy if current else None)
     alerts = [each.alert for each in summary.incidents if current] + drift
     vessels = next((each.vessels for each in alerts if each.vessels), ())  # none come by satellite
     return {
@@ -155,7 +155,11 @@ def wind(view: View) -> dict[str, Any]:
     own = sorted((row for row in rows if row.sensor == chosen.sensor), key=lambda row: row.height_m)
     label = "Mean of the span" + (f", from one record in {mean.every}" if mean.every > 1 else "")
     lines = {
-        "Newest record": [(row.speed, row.height_m) for row in own if row.speed is not None],
+        "Newest record": [
+            (row.speed, row.height_m)
+            for row in own
+            if row.speed is not None and value_quality(row.flags) == GOOD
+        ],
         label: [(speed, height_m) for height_m, speed in mean.speeds],
     }
     at = f"at {chosen.height_m:g} m"
@@ -168,6 +172,7 @@ def wind(view: View) -> dict[str, Any]:
         "record": record,
         "rows": sorted(rows, key=lambda row: (row.sensor != MERGED, row.sensor, -row.height_m)),
         "givers": shown.givers,
+        "spell_totals": spell_totals(view.spells(shown)),
         "chosen": chosen,
         "profile": xy_chart("Profile", "height in m against m/s", dict(lines), dots=True),
         "charts": [time_chart(plot, series, view.span) for plot in plots],

@@ -114,7 +114,8 @@ class Intake:
             return status
         drivers = {sensor.name: sensor.driver for sensor in report.status.sensors}
         sensors = tuple(replace(sensor, driver=drivers.get(sensor.name, "")) for sensor in status.sensors)
-        return replace(status, version=report.status.version, polygon=report.status.polygon, sensors=sensors)
+        polygon = report.status.polygon if status.radius_m is None else ()  # a circle has replaced it
+        return replace(status, version=report.status.version, polygon=polygon, sensors=sensors)
 
 
 def _item_time(item: Item) -> float:
