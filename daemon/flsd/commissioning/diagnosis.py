@@ -28,12 +28,12 @@ _HARMLESS = ("no_fix", "noise", "status", "frozen")
 def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFinding:
     subject = f"sensors.{name}"
     details = (*sample_values(heard), *_rejects(heard), *transcript(heard))
-    if not (heard.byte_count or heard.problem or heard.file) and heard.seconds < (
-        wait_s := _required_wait_s(heard)
-    ):
+    if _may_report_later(heard) and heard.seconds < (wait_s := _required_wait_s(heard)):
+        so_far = "it talks, and gave no whole report" if heard.byte_count else "nothing heard"
         text = (
-            f"nothing heard in {format_duration(heard.seconds)}, but it may report only every "
+            f"{so_far} in {format_duration(heard.seconds)}, but it may report only every "
             f"{format_duration(wait_s / _PERIODS_TO_WAIT)}; to prove it, give --seconds {wait_s:.0f}"
+            f"{'' if heard.byte_count else advice(heard)}"
         )
         return CheckFinding("warn", subject, text, details)
     if heard.counts.keys() <= {Interference.kind}:
@@ -46,6 +46,18 @@ def diagnose(name: str, heard: ProbeCapture, config: StationConfig) -> CheckFind
         return CheckFinding("ok", subject, _rate(heard), details)
     (verdict, text), *others = found
     return CheckFinding(verdict, subject, text, (*(other for _, other in others), _rate(heard), *details))
+
+
+def _may_report_later(heard: ProbeCapture) -> bool:
+    """It is silent, has only answered its commands, or is part way through a report."""
+    if heard.problem or heard.file or heard.counts or any(failed_commands(heard)):
+        return False
+    if not heard.byte_count:
+        return True
+    decoder = heard.settings.protocol.decoder(heard.settings.options, "")
+    return not heard.tally.rejected and bool(
+        heard.exchanges or decoder.feed(heard.raw, None) + decoder.finish()
+    )
 
 
 def _required_wait_s(heard: ProbeCapture) -> float:
@@ -138,6 +150,12 @@ def _why_unreadable(heard: ProbeCapture) -> str:
         return f"its lines have no end; set it to send CR LF after each; {start}"
     if protocol:
         return "its output decodes with the driver's defaults, but not with this sensor's keys"
+    return _why_no_value(heard, start)
+
+
+def _why_no_value(heard: ProbeCapture, start: str) -> str:
+    """For output that no driver reads with its defaults. `start` shows its first bytes."""
+    tally, driver = heard.tally, heard.settings.driver
     if tally.accepted:
         return (
             f"{tally.accepted} sound frames, but none holds a value; check which messages it is set to send"
@@ -146,6 +164,8 @@ def _why_unreadable(heard: ProbeCapture) -> str:
         return "its sentences have no checksum; if it cannot send one, set require_checksum = false"
     if is_text(heard.raw) and tally.rejected["malformed"] > tally.rejected.total() / 2:
         return f"not in the form that {driver} expects; check its format and this sensor's keys; {start}"
+    if driver == "pattern" and is_text(heard.raw):
+        return f"no line matches its pattern; {start}"
     if heard.file or is_text(heard.raw):
         return f"{heard.file or 'its output'} is nothing that {driver} or another driver reads; {start}"
     return f"only noise: probably the wrong baud rate or parity, or A and B swapped; {start}"

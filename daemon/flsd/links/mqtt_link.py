@@ -258,7 +258,7 @@ class MqttLink:
         try:
             if topic == signer.topic("ack"):
                 self._take_ack(signer.open("ack", payload))
-            else:
+            elif topic == signer.topic("command"):  # amqtt also sends others' topics after a lost session
                 self._take_command(signer.open("command", payload))
         except BadMessageError as error:
             self._rejected += 1

@@ -21,7 +21,7 @@ _LINE = re.compile(rb"(MODBUS \d{1,3} ((?:[1-4]:\d{1,5}(?:=(?:[0-9A-F]{4})+|!\d{
 _REPLY = re.compile(rb"(\d):(\d+)(?:=(\w+)|!(\d+))")
 _EXCEPTIONS = {
     1: "it does not know that function; is the register in another table?",
-    2: "it has no such address; does its manual count from 1?",
+    2: "it has no such address; is it another kind of device, or does its manual count from 1?",
     3: "it does not accept that value or count",
     4: "it has failed",
     6: "it is busy",

@@ -90,7 +90,10 @@ class Speaker:
                 self._heard = self._heard[found.end() :]
                 if found.re.pattern != command.expect:
                     return b"", "it refused"
-                self._exchange.answer = (found[0] + self._heard)[:_SHOWN_BYTES]
+                # Shown from the start of its line, if that is text: `expect` may match only the end.
+                lead = found.string[: found.start()].rpartition(b"\n")[2]
+                lead = lead if lead.isascii() and lead.decode().isprintable() else b""
+                self._exchange.answer = (lead + found[0] + self._heard)[:_SHOWN_BYTES]
                 return found[0], ""
         return b"", "an unexpected answer to" if self._heard else "no answer to"
 
