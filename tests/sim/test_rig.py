@@ -69,6 +69,7 @@ def test_a_shipped_scenario_passes(tmp_path, name):
     assert result.returncode == 0, result.stdout
     assert "time zero: 2027-01-01T00:00:00Z" in result.stdout
     assert f"station version: flsd {version('flsd')}" in result.stdout
+    assert "wrong signature" not in (tmp_path / "run" / "station.log").read_text()
     assert not processes_naming(f"{tmp_path}{os.sep}")
 
 

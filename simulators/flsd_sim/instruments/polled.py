@@ -133,8 +133,9 @@ class SeaBird(Sampler):
     def encode(self, times: Floats) -> list[bytes]:
         temperatures = _water_temperature(self, times)
         pressures = 1.5 + self.errors(self.sensed(times) + 0.01, 0.02)[:, 0]
-        # Seawater of salinity 35 conducts 2.9036 S/m at 0 C and 4.2914 S/m at 15 C.
-        conductivities = 2.9036 + 0.0861 * temperatures + 0.000428 * temperatures**2
+        # Seawater of salinity 35 conducts 4.2914 S/m at 15 C, times PSS-78's ratio for the temperature.
+        ratios = np.polyval((1.0031e-9, -6.9698e-7, 1.104259e-4, 2.00564e-2, 0.6766097), temperatures)
+        conductivities = 4.2914 * ratios
         return [
             f"#{t:9.4f},{c:9.5f},{p:9.3f}, {utc(stamp):%d %b %Y, %H:%M:%S}\r\n".encode()
             for t, c, p, stamp in zip(

@@ -1,6 +1,7 @@
 """An SBG Ellipse with a GNSS receiver, sending sbgECom logs once it has been told to."""
 
 import struct
+from binascii import crc_hqx
 from typing import ClassVar
 
 import numpy as np
@@ -15,15 +16,14 @@ _ALL_VALID, _NO_POSITION, _NOT_ALIGNED = 0xF4, 0x32, 0x00
 _UTC_VALID = 0xA7
 _UPTIME_AT_START_S = 4280
 """Its count of microseconds wraps 15 s into a run."""
+_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def _frame(identifier: int, payload: bytes, kind: int = 0) -> bytes:
-    body, crc = struct.pack("<BBH", identifier, kind, len(payload)) + payload, 0
-    for byte in body:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0x8408 if crc & 1 else 0)
-    return b"\xff\x5a" + body + struct.pack("<HB", crc, 0x33)
+    body = struct.pack("<BBH", identifier, kind, len(payload)) + payload
+    # Its CRC is XMODEM's with the bits of each byte in reverse order.
+    crc = crc_hqx(body.translate(_REVERSED), 0).to_bytes(2).translate(_REVERSED)
+    return b"\xff\x5a" + body + crc + b"\x33"
 
 
 class Sbg(MotionSensor):

@@ -28,6 +28,8 @@ class ZxModbus(ModbusDevice, Zx):
 
     driver = "zx-modbus"
     _passes: tuple[int, Floats] | None = None
+    _weather: tuple[float, list[float]] | None = None
+    """The last pass's, since each poll reads every block."""
 
     def registers(self, time: Floats) -> dict[int, list[int]]:
         count = len(self.heights_m)
@@ -48,7 +50,9 @@ class ZxModbus(ModbusDevice, Zx):
         return {256 * number: _floats(*block) for number, block in enumerate(blocks)}
 
     def _add_weather(self, block: list[float], time: Floats) -> None:
-        celsius, hpa, humidity, speed, direction = self.weather(self.sensed(time))[0].tolist()
+        if self._weather is None or self._weather[0] != time[0]:
+            self._weather = time[0], self.weather(self.sensed(time))[0].tolist()
+        celsius, hpa, humidity, speed, direction = self._weather[1]
         block[5], block[9:13], block[16] = direction, (12.0, celsius, hpa, humidity), speed
         now = utc(float(self.stamps(time)[0]))
         days = (12 * (now.year - 2000) + now.month) * 31 + now.day
