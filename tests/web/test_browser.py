@@ -1,27 +1,16 @@
 """An operator, in headless Chromium."""
 
 import pytest
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import expect
 
 from flsd.web.tabs import TABS
 from support.builders import alert, plausible_record, status
 from support.clock import NOON
-from support.needs import program
 from support.pages import shore_pages
 
 pytestmark = pytest.mark.slow
 
-OFFLINE = (
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-)
 PATIENCE_MS = 60000
-
-
-@pytest.fixture
-async def browser():
-    async with async_playwright() as playwright:
-        yield await playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
 
 
 async def test_a_breach_appears_is_acknowledged_on_a_phone_and_a_lost_server_shows(tmp_path, browser):

@@ -1,10 +1,11 @@
 """Issues the commands that people give on shore's pages."""
 
 import logging
+from dataclasses import replace
 
 from sqlite_utils import Database
 
-from flsd.links.commands import Command
+from flsd.links.commands import COMMANDS, Command
 from flsd.runtime.clock import Clock
 from flsd.shore import command_log
 from flsd.shore.inbox import Inbox
@@ -22,6 +23,8 @@ class PageCommands:
         self._clock = clock
 
     async def send(self, station: str, command: Command, who: str, ticket: str) -> None:
+        if "issuer" in COMMANDS[command.name].takes:
+            command = replace(command, issuer=who)
         entry = await self._inbox.issue(command_log.Order(ticket, station, self._clock.now(), who, command))
         log.info("%s", one_line(f"{station} command {entry.command.id} from {entry.issuer}: {entry.command}"))
 

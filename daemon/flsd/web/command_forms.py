@@ -103,6 +103,12 @@ FORMS = {
     "power-cycle": CommandForm(
         "Power-cycle a sensor", "power-cycle", "It gives no data until it has started.", _sensor, "engineer"
     ),
+    "reboot": CommandForm(
+        "Reboot the computer",
+        "reboot",
+        "Nothing is measured or watched until it has started.",
+        role="engineer",
+    ),
 }
 
 

@@ -30,7 +30,8 @@
     const card = form.closest(".incident");
     if (!card) return;
     try {
-      sessionStorage.setItem("place", JSON.stringify([here(), card.id, card.getBoundingClientRect().top]));
+      const { top, height } = card.getBoundingClientRect();
+      sessionStorage.setItem("place", JSON.stringify([here(), card.id, top, height]));
       form.elements.back.value = here();
     } catch {
       // With no storage, the form leads to the station's own page.
@@ -52,11 +53,14 @@
     shown = cards();
   }).observe(document.body, { childList: true, subtree: true });
 
-  const [page, id, top] = JSON.parse(sessionStorage.getItem("place") ?? "[]");
+  const [page, id, top, height] = JSON.parse(sessionStorage.getItem("place") ?? "[]");
   sessionStorage.removeItem("place");
   if (page === here()) {
     settle();
     const card = document.getElementById(id);
-    if (card) scrollBy(0, card.getBoundingClientRect().top - top);
+    if (card) {
+      card.style.minHeight = `${height}px`;
+      scrollBy(0, card.getBoundingClientRect().top - top);
+    }
   }
 })();
