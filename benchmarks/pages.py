@@ -2,9 +2,9 @@
 
     python -m benchmarks.pages [--stations 500] [--days 365]
 
-One station has every ten-minute record of the span, with twelve heights; the others have one each. The
-baseline is one bare SQLite pass over that station's wind rows. `benchmarks.shore_fleet` times alerts through
-a broker.
+One station has every ten-minute record of the span, with twelve heights, some fog and some flags; the
+others have one each. The baseline is one bare SQLite pass over that station's wind rows.
+`benchmarks.shore_fleet` times alerts through a broker.
 """
 
 import asyncio
@@ -22,6 +22,8 @@ from tests.support.builders import alert, plausible_record, status
 from tests.support.clock import NOON
 from tests.support.pages import Webhook, shore_pages
 
+from flsd.model.records.record import Record
+from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
 from flsd.storage.database import open_database
 from flsd.web.tabs import TABS
@@ -31,9 +33,22 @@ _BACKLOG = 30 * 144
 _PATHS = ("/", "/alerts", "/metrics", "/api/stations", *(f"/stations/s0/{tab}?span=1y" for tab in TABS))
 
 
+def _weathered(number: int) -> Record:
+    """One record in ten is in fog, one is doubtful, and three have a harmless flag more."""
+    record, kind = plausible_record(NOON - 600 * number), number // 6 % 10
+    more = ("motion_gap",) if kind == 1 else ("despiked",) if kind > 6 else ()
+    wind = tuple(
+        replace(row, flags=("compensated", *more))
+        if kind
+        else WindRow("lidar", row.height_m, flags=("no_data",))
+        for row in record.wind
+    )
+    return replace(record, wind=wind)
+
+
 def _fill(path: Path, names: list[str], days: int) -> float:
     """Returns the baseline, in seconds."""
-    week = [plausible_record(NOON - 600 * n) for n in range(1008)]
+    week = [_weathered(n) for n in range(1008)]
     with closing(open_database(path)) as db:
         archive = Archive(db)
         with db.atomic():

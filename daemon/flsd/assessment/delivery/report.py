@@ -22,6 +22,7 @@ from flsd.assessment.pages.document import (
     Tone,
 )
 from flsd.assessment.pages.setup import minute
+from flsd.availability.periods import floor_pct
 
 VERDICT_WORDS: dict[Verdict, str] = {
     "met": "Met",
@@ -92,10 +93,12 @@ def period_name(each: ContractPeriod) -> str:
 def _cards(contract: ContractAvailability | None) -> Iterator[Card]:
     for label, each in (("month", contract.delivered), ("campaign", contract.overall)) if contract else ():
         assert contract is not None
-        verdict = each.figures[0].verdict
-        judged = f"; {VERDICT_WORDS[verdict].lower()}" if verdict != "not_judged" else ""
+        verdict = each.verdict  # the worst of the system's and the heights'
+        judged = f"; with its heights, {VERDICT_WORDS[verdict].lower()}" if verdict != "not_judged" else ""
         detail = f"Of the system{judged}"
-        yield Card(f"Availability, {label}", f"{each.period.system_pct:.1f} %", detail, _TONES[verdict])
+        yield Card(
+            f"Availability, {label}", f"{floor_pct(each.period.system_pct):.1f} %", detail, _TONES[verdict]
+        )
 
 
 def _contract(contract: ContractAvailability | None, delivery: MonthDelivery) -> Iterator[Block]:
