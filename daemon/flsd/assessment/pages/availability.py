@@ -188,7 +188,7 @@ def _strips(levels: Sequence[Level], overall: Period) -> ReportChart:
     shares = [100 * np.diff(np.searchsorted(times, edges)) * step / np.diff(edges) for times in valid]
     ticks = tuple((float(i), f"{level.height_m:g}") for i, level in enumerate(levels))
     rows = TitledAxis("Height (m)", -0.5, max(len(levels), 1) - 0.5, ticks)
-    chart = ReportChart(time_axis(overall.start, overall.end), rows, WIDE, 76 + 14 * len(levels))
+    chart = ReportChart(time_axis(overall.start, overall.end), rows, WIDE, 76 + 17 * len(levels))
     for label, style, low, high in _SHADES:
         chart.strips(edges, [(each >= low) & (each < high) for each in shares], style, label)
     return chart

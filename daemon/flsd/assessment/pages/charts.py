@@ -19,9 +19,12 @@ from flsd.core import axes
 HALF, WIDE = 490, 990
 """Widths of a plot that shares a row with one other, and with none."""
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 12, 8, 36
-_LEGEND_ROW = 14
-_LETTER_WIDTH = 5.9
+_LEFT, _RIGHT, _TOP, _BOTTOM = 62, 16, 10, 42
+_LEGEND_ROW = 18
+_LETTER_WIDTH = 7.8
+"""These suit labels of 14 units, which are 7 pt where three plots share the width of A4."""
+_MIDDLE = 4.5
+"""From the middle of a label to its baseline."""
 _MAX_STEPS = 6.5
 _CELL = 2
 _DENSITIES = (1, 3, 10, 30, 100)
@@ -72,12 +75,12 @@ class Drawing:
         keys, x, row = [], float(self._indent), 0
         for style, label in self._legend:
             length = 28 + _LETTER_WIDTH * len(label)
-            if x + length > self._width + 14 and x > self._indent:
+            if x + length > self._width + 10 and x > self._indent:
                 x, row = self._indent, row + 1
-            y = row * _LEGEND_ROW + 7
+            y = row * _LEGEND_ROW + 9
             keys += [
                 f'<path class="key {style}" d="M{x:.0f} {y}h14"/>',
-                _text(x + 18, y + 3.5, label, "start"),
+                _text(x + 18, y + _MIDDLE, label, "start"),
             ]
             x += length
         top = (row + 1) * _LEGEND_ROW
@@ -101,16 +104,20 @@ class ReportChart(Drawing):
         self.x, self.y = x, y
         self._plot_width, self._plot_height = width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
         floor = _TOP + self._plot_height
+        free = -math.inf
         for mark, label in x.ticks:
-            self._draw("grid", f"M{self._px(mark):.1f} {_TOP}V{floor}")
-            self._parts.append(_text(float(self._px(mark)), floor + 13, label))
+            place, half = float(self._px(mark)), _LETTER_WIDTH * len(label) / 2
+            self._draw("grid", f"M{place:.1f} {_TOP}V{floor}")
+            if place - half >= free:
+                self._parts.append(_text(place, floor + 17, label))
+                free = place + half + 4
         for mark, label in y.ticks:
             self._draw("grid", f"M{_LEFT} {self._py(mark):.1f}h{self._plot_width}")
-            self._parts.append(_text(_LEFT - 5, float(self._py(mark)) + 3.5, label, "end"))
+            self._parts.append(_text(_LEFT - 5, float(self._py(mark)) + _MIDDLE, label, "end"))
         self._draw("frame", f"M{_LEFT} {_TOP}V{floor}h{self._plot_width}")
-        self._parts.append(_text(_LEFT + self._plot_width / 2, height - 6, x.title))
+        self._parts.append(_text(_LEFT + self._plot_width / 2, height - 5, x.title))
         self._parts.append(
-            f'<g transform="rotate(-90)">{_text(-_TOP - self._plot_height / 2, 11, y.title)}</g>'
+            f'<g transform="rotate(-90)">{_text(-_TOP - self._plot_height / 2, 12, y.title)}</g>'
         )
 
     @classmethod
@@ -187,7 +194,7 @@ class Rose(Drawing):
 
     def __init__(self, layers: Sequence[tuple[str, Floats]], size: int = 320) -> None:
         super().__init__(size, size - 28, indent=0)
-        self._centre, reach = (size / 2, size / 2 - 14), size / 2 - 32
+        self._centre, reach = (size / 2, size / 2 - 14), size / 2 - 36
         stacked = np.nan_to_num(np.cumsum([shares for _, shares in layers], axis=0))
         scale = axis("", (0, stacked.max()))
         for mark, _ in scale.ticks[1:]:
@@ -195,7 +202,7 @@ class Rose(Drawing):
             self._draw("grid", f"M{self._at(0, r)}A{r} {r} 0 1 1 {self._at(-0.01, r)}")
         for i, point in enumerate(("N", "NE", "E", "SE", "S", "SW", "W", "NW")):
             self._draw("grid", f"M{self._at(0, 0)}L{self._at(45 * i, reach)}")
-            self._label(45 * i, reach + 11, point)
+            self._label(45 * i, reach + 13, point)
         half = 180 / stacked.shape[1]
         for i in reversed(range(len(layers))):
             radii = enumerate(reach * stacked[i] / scale.high)
@@ -216,7 +223,7 @@ class Rose(Drawing):
 
     def _label(self, degrees: float, radius: float, text: str) -> None:
         x, y = self._point(degrees, radius)
-        self._parts.append(_text(x, y + 3.5, text))
+        self._parts.append(_text(x, y + _MIDDLE, text))
 
     def _wedge(self, centre: float, half: float, r: float) -> str:
         arc = f"A{r:.1f} {r:.1f} 0 0 1 {self._at(centre + half, r)}"
