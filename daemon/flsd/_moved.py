@@ -155,6 +155,7 @@ NAMES = {
     "flsd.web.reader": {"UnreadableError": "DatabaseUnreadableError"},
     "flsd.web.site": {"Workings": "ShoreHealth", "Live": "LiveStation", "Site": "PageSource"},
     "flsd.web.spans": {"Span": "TimeSpan"},
+    "flsd.web.tabs": {"UNITS": "flsd.web.units:UNITS", "unit_of": "flsd.web.units:unit_of"},
     "flsd.web.summary": {"Glance": "StationSummary", "glances": "summarise_stations"},
 }
 """Present module -> old name -> present name: `name` in the same module, or `module:name` elsewhere.

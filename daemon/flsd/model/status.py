@@ -92,6 +92,8 @@ class Status:
     alerts: tuple[Alert, ...] = column("The newest state of each active alert", default=())
     sensors: tuple[SensorStatus, ...] = column("Each sensor", default=())
     links: tuple[LinkStatus, ...] = column("Each link", default=())
+    battery_low_v: float | None = column("The voltage below which `battery_low` is raised", digits=2)
+    battery_critical_v: float | None = column("And `battery_critical`", digits=2)
 
 
 @dataclass(slots=True)

@@ -7,6 +7,7 @@ from flsd.core.geodesy import distance_m
 from flsd.model.records.codec import tidy
 from flsd.model.status import SensorStatus, Status
 from flsd.processing.decoding import SensorDecoding
+from flsd.processing.health.battery import limits_v
 from flsd.station.start_events import VERSION
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 def station_status(station: "Station") -> Status:
     pipeline, disk = station.recorder.processor.pipeline, station.disks.report
     now = station.clock.now()
+    low_v, critical_v = limits_v(station.config.health, station.power.battery_voltage)
     status = Status(
         time=now,
         version=VERSION,
@@ -26,6 +28,8 @@ def station_status(station: "Station") -> Status:
         if station.overrides.in_maintenance(now)
         else None,
         battery_voltage=station.power.battery_voltage,
+        battery_low_v=low_v,
+        battery_critical_v=critical_v,
         disk_free_mb=None if disk.free_bytes is None else disk.free_bytes / 1e6,
         disk_days_left=disk.days_left,
         last_record=station.recorder.last_record,

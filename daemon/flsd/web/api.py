@@ -11,8 +11,8 @@ from flsd.model.records.codec import to_json
 from flsd.model.status import Status
 from flsd.storage.archive import Archive
 from flsd.web import history
-from flsd.web.shown_wind import shown_wind
 from flsd.web.tabs import View, wind_series
+from flsd.web.wind_tabs import span_wind
 
 MOST_RECORDS = 144
 MOST_LINES = 1000
@@ -66,10 +66,10 @@ def wind(view: View) -> dict[str, Any]:
 
 
 def _spells(view: View) -> list[dict[str, str]]:
-    shown = shown_wind(view.db.conn, view.live.station, view.newest("wind"), view.query)
+    found = span_wind(view)
     return [
         {"start": format_time(start), "end": format_time(end), **quality._asdict(), "reason": quality.reason}
-        for start, end, quality in (view.spells(shown) if shown else ())
+        for start, end, quality in (view.spells(found[1]) if found else ())
     ]
 
 

@@ -1,14 +1,19 @@
 """Builds charts for the pages' SVG templates. Data is scaled to a square that stretches; labels do not."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import groupby
 
 from flsd.availability.periods import month_edges
 from flsd.core.axes import Axis, round_axis, round_step
+from flsd.model.records.quality import WindQuality
+from flsd.storage.wind_quality import WindSpell
 from flsd.web.history import BucketedSeries
+from flsd.web.readings import Cell, StepReading, flag_note, point_readings, step_readings
+from flsd.web.shading import StepSpells, shade_kind, spell_note, spell_words, spells_by_step
 from flsd.web.spans import TimeSpan
 from flsd_drivers.dates import DAY_S
 
@@ -26,6 +31,10 @@ class ChartLine:
     kind: str = "line"
     """Its class in the style sheet."""
 
+    @property
+    def shading(self) -> bool:
+        return self.kind.startswith("shade")
+
 
 @dataclass(frozen=True, slots=True)
 class Chart:
@@ -36,6 +45,9 @@ class Chart:
     x: Axis
     y: Axis
     traces: Sequence[ChartLine]
+    source: str = ""
+    """Whose data it shows."""
+    readings: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +61,8 @@ class Plot:
     compass: bool = False
     gap_s: float = 0.0
     """Values this far apart are still joined."""
+    source: str = ""
+    digits: int = 2
 
 
 COMPASS = Axis(0, 360, ((0, "N"), (90, "E"), (180, "S"), (270, "W"), (360, "N")))
@@ -83,15 +97,23 @@ def time_chart(
     span: TimeSpan,
     limit: tuple[str, float] | None = None,
     fixes: Sequence[tuple[float, float]] = (),
+    *,
+    doubtful: BucketedSeries | None = None,
+    spells: Sequence[WindSpell] = (),
 ) -> Chart:
-    """Chart a series against time. `fixes` are alerts' times and values: a buoy adrift may send no more."""
+    """Chart a series against time.
+
+    `fixes` are alerts' times and values: a buoy adrift may send no more. `doubtful` has the values that the
+    first line leaves out, and `spells` the periods to shade.
+    """
     times, first = series.column("start"), next(iter(plot.labels))
     lines = {name: series.column(name) for name in plot.labels}
     extremes = [
         series.column(f"{first}_{end}") for end in ("low", "high") if f"{first}_{end}" in series.names
     ]
     values = [value for each in (*lines.values(), *extremes, limit[1:] if limit else ()) for value in each]
-    values += [value for _, value in fixes]
+    doubts = list(zip(doubtful.column("start"), doubtful.column(first), strict=True)) if doubtful else []
+    values += [value for _, value in (*fixes, *doubts)]
     x, y = time_axis(span), COMPASS if plot.compass else value_axis(values, plot.from_zero)
     gap_s = max(1.9 * series.step_s, plot.gap_s)
     traces = []
@@ -106,24 +128,89 @@ def time_chart(
         shape = "".join(path(x, y, run) for run in runs)
         traces.append(ChartLine(plot.labels[name], shape, "dots" if plot.compass else kind))
     traces.append(ChartLine("Alerts", "".join(path(x, y, [fix]) for fix in fixes), "fixes"))
+    marks = "".join(path(x, y, [point]) for point in doubts if point[1] is not None)
+    traces.append(ChartLine("Doubtful, not in the mean", marks, "doubtful"))
     traces = [trace for trace in traces if trace.path]
     if limit and traces:
         traces.append(
             ChartLine(limit[0], path(x, y, [(span.start, limit[1]), (span.end, limit[1])]), "limit")
         )
-    return Chart(plot.title, plot.unit, x, y, traces)
+    causes = spells_by_step(spells, series.step_s)
+    traces += _shades(x, causes, series.step_s)
+    readings = _readings(plot, series, span, doubtful, causes, fixes)
+    return Chart(plot.title, plot.unit, x, y, traces, plot.source, readings)
+
+
+def _shades(x: Axis, causes: StepSpells, step_s: float) -> Iterator[ChartLine]:
+    """Each cause fills its share of a step's height, so that a year overstates no short gap."""
+    boxes: dict[WindQuality, list[list[float]]] = defaultdict(list)
+    for edge, taken in sorted(causes.items()):
+        left, right, low = max(edge, x.low), min(edge + step_s, x.high), 0.0
+        for quality, taken_s in taken.items() if left < right else ():
+            high, own = min(low + taken_s / (right - left), 1), boxes[quality]
+            if own and own[-1][1:] == [left, low, high]:
+                own[-1][1] = right
+            else:
+                own.append([left, right, low, high])
+            low = high
+    for quality, own in boxes.items():
+        shape = "".join(box(x.share(left), x.share(right), low, high) for left, right, low, high in own)
+        yield ChartLine(spell_words(quality), shape, shade_kind(quality))
+
+
+def _readings(
+    plot: Plot,
+    series: BucketedSeries,
+    span: TimeSpan,
+    doubtful: BucketedSeries | None,
+    causes: StepSpells,
+    fixes: Sequence[tuple[float, float]],
+) -> str:
+    first, step_s = next(iter(plot.labels)), series.step_s
+    ends = {f"{first}_low": "Lowest", f"{first}_high": "Highest"}
+    ranged = all(name in series.names for name in ends)
+    labels = plot.labels | (ends if ranged and series.column(f"{first}_low") != series.column(first) else {})
+    good, doubted = series.by_step(), doubtful.by_step() if doubtful else {}
+    steps = []
+    for edge in {*good, *doubted, *causes}:
+        own, other = good.get(edge, {}), doubted.get(edge, {})
+        cells: list[Cell] = [*map(own.get, labels), other.get(first), None]
+        flags = flag_note(",".join(each.get("flags") or "" for each in (own, other)))
+        notes = (spell_note(causes.get(edge, {}), step_s), flags and f"Flags: {flags}")
+        steps.append(StepReading(edge, edge + step_s, cells, "\n".join(filter(None, notes))))
+    steps += [StepReading(time, time, [*[None] * (len(labels) + 1), value]) for time, value in fixes]
+    names = [*labels.values(), "Doubtful", "In an alert"]
+    return step_readings(span, steps, names, plot.unit, 0 if plot.compass else plot.digits) if steps else ""
 
 
 def xy_chart(
-    title: str, unit: str, lines: dict[str, Sequence[tuple[float, float]]], *, dots: bool = False
+    title: str,
+    unit: str,
+    lines: dict[str, Sequence[tuple[float, float]]],
+    *,
+    dots: bool = False,
+    source: str = "",
+    wording: str = "{y:g} at {x:g}",
+    doubtful: Sequence[tuple[float, float, str]] = (),
 ) -> Chart:
-    """Chart one or two lines, on axes from zero."""
-    x, y = (value_axis((point[i] for line in lines.values() for point in line), True) for i in (0, 1))
+    """Chart one or two lines, on axes from zero. Each `doubtful` point has its reason."""
+    points = [(a, b, label) for label, line in lines.items() for a, b in line]
+    points += [(a, b, f"Doubtful: {reason}") for a, b, reason in doubtful]
+    x, y = value_axis((each[0] for each in points), True), value_axis((each[1] for each in points), True)
     kinds = zip(lines.items(), ("line", "second"), strict=False)
     traces = [ChartLine(label, path(x, y, line), kind) for (label, line), kind in kinds if line]
     if dots and (first := next(iter(lines.values()))):
         traces.append(ChartLine("", "".join(path(x, y, [point]) for point in first), "marks"))
-    return Chart(title, unit, x, y, traces)
+    if doubtful:
+        traces.append(ChartLine("Doubtful", "".join(path(x, y, [each[:2]]) for each in doubtful), "doubtful"))
+    said = [(x.share(a), y.share(b), f"{label}\n{wording.format(x=a, y=b)}") for a, b, label in points]
+    return Chart(title, unit, x, y, traces, source, point_readings(said) if said else "")
+
+
+def box(left: float, right: float, low: float, high: float) -> str:
+    """The SVG path of a rectangle, from shares of the chart's sides."""
+    x1, x2, y1, y2 = (round(SIDE * each) for each in (left, right, 1 - low, 1 - high))
+    return f"M{x1} {y1}H{x2}V{y2}H{x1}z"
 
 
 def path(x: Axis, y: Axis, points: Sequence[Sequence[float]]) -> str:

@@ -139,7 +139,7 @@ async def stream(
         return file.stretch(Archive(db), station, start, end), following and max(following, end)
 
     text, start = await reader.read(partial(read, span.start))
-    saved_as = f"{station}-{format_time(span.start)[:10]}-{name}"
+    saved_as = f"{station}-{span.in_file_name}-{name}"
     response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{saved_as}"'})
     response.content_type, response.charset = file.content_type, "utf-8"
     await response.prepare(request)

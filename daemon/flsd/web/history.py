@@ -21,9 +21,12 @@ from flsd.storage.wind_quality import good_speed
 from flsd.web.spans import TimeSpan
 
 BUCKETS = 400
+FLAGS = {"flags": "group_concat(DISTINCT flags)"}
+"""For a series' `values`: the flags of a bucket's rows."""
 _PROFILE_RECORDS = 2000
 _TRACK_POINTS = 800
 _SPAN = "station = :station AND start >= :start AND start < :end"
+SAMPLED = f"SELECT start FROM records WHERE {_SPAN} AND CAST(start / duration_s AS INTEGER) % :every = 0"
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,12 @@ class BucketedSeries:
     def column(self, name: str) -> list[Any]:
         place = self.names.index(name)
         return [row[place] for row in self.rows]
+
+    def by_step(self) -> dict[float, dict[str, Any]]:
+        """Each row by the start of its bucket."""
+        return {
+            row[0] // self.step_s * self.step_s: dict(zip(self.names, row, strict=True)) for row in self.rows
+        }
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,19 +87,22 @@ def series(
     values: dict[str, str],
     place: int | None = None,
     where: str = "1",
+    edges: Sequence[float] | None = None,
     **only: Any,
 ) -> BucketedSeries:
     """Aggregate a table into time buckets.
 
     `values` maps names to SQL aggregates, and `only` and `where` filter rows. Only the values of `only` may
     be outside text. `place` is the row's usual index in its record; trying it first avoids reading the rest.
+    `edges` are the starts of the only buckets to read.
     """
     step_s = math.ceil(span.length_s / BUCKETS / interval_s) * interval_s
-    edges = [n * step_s for n in range(int(span.start // step_s), math.ceil(span.end / step_s))]
-    picked = "".join(f" AND {name} = :{name}" for name in only)
+    if edges is None:
+        edges = [n * step_s for n in range(int(span.start // step_s), math.ceil(span.end / step_s))]
+    picked = "".join(f" AND {name} IS :{name}" for name in only)
     keys = {**_keys(station, span), "step": step_s, "place": place, **only}
 
-    def reduce(source: str, condition: str, edges: list[int]) -> list[list[Any]]:
+    def reduce(source: str, condition: str, edges: Sequence[float]) -> list[list[Any]]:
         """For each bucket: its edge, whether no record lacked its row, and the series' row."""
         # A query for each bucket follows the table's key, where GROUP BY would sort every row.
         query = (
@@ -117,15 +129,20 @@ def nested(value: Any) -> Any:
     return json.loads(value) if isinstance(value, str) else value
 
 
+def sampling(span: TimeSpan, interval_s: int, most: int) -> int:
+    """Of how many records to read one, so as to read at most about `most`."""
+    every = math.ceil(span.length_s / interval_s / most)
+    while math.gcd(every, 30) != 1:  # or the same hours of each day would be picked
+        every += 1
+    return every
+
+
 def mean_profile(
     db: Database, station: str, span: TimeSpan, interval_s: int, sensor: str, table: str = "wind"
 ) -> Profile:
-    every = math.ceil(span.length_s / interval_s / _PROFILE_RECORDS)
-    while math.gcd(every, 30) != 1:  # or the same hours of each day would be picked
-        every += 1
-    picked = f"SELECT start FROM records WHERE {_SPAN} AND CAST(start / duration_s AS INTEGER) % :every = 0"
+    every = sampling(span, interval_s, _PROFILE_RECORDS)
     query = (
-        f"SELECT height_m, avg(speed) FROM {table} WHERE station = :station AND start IN ({picked})"
+        f"SELECT height_m, avg(speed) FROM {table} WHERE station = :station AND start IN ({SAMPLED})"
         f" AND sensor = :sensor AND speed IS NOT NULL AND {good_speed()} GROUP BY height_m"
     )
     rows = json_rows(db, query, 2, {**_keys(station, span), "every": every, "sensor": sensor})

@@ -1,6 +1,6 @@
 """Renders templates to HTML. Everything is escaped, and no template marks anything as safe."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +14,11 @@ from flsd.model.part_states import clock_state, link_state, sensor_state
 from flsd.model.records.quality import flag_words, row_quality
 from flsd.web import charts, plan
 from flsd.web.cards import newest_position
-from flsd.web.spans import SPANS
+from flsd.web.rose import POINTS
+from flsd.web.spans import CHOICES, SPANS, keeping
 from flsd.web.summary import HUB_HEIGHT_M
-from flsd.web.tabs import TABS, unit_of
+from flsd.web.tabs import TABS
+from flsd.web.units import unit_of
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -47,6 +49,7 @@ def _environment() -> "Environment":
         ago=_unbroken_ago,
         duration=format_duration,
         meaning=meaning,
+        date_input=_date_input,
         floor_pct=floor_pct,
         margin=format_margin,
     )
@@ -70,6 +73,9 @@ def _environment() -> "Environment":
         SIDE=charts.SIDE,
         PLAN=(plan.WIDTH, plan.HEIGHT),
         SPANS=SPANS,
+        CHOICES=CHOICES,
+        POINTS=POINTS,
+        keeping=keeping,
         TABS=TABS,
     )
     return environment
@@ -87,6 +93,14 @@ def _bearing(value: float | None) -> str:
 
 def _utc(time: float | None, layout: str = "%Y-%m-%d %H:%M") -> str:
     return MISSING if time is None else f"{datetime.fromtimestamp(time, UTC):{layout}}"
+
+
+def _date_input(text: str) -> str:
+    """The type of input that can hold this text: one for dates would drop a mistyped date or a time."""
+    try:
+        return "date" if not text or date.fromisoformat(text).isoformat() == text else "text"
+    except ValueError:
+        return "text"
 
 
 def _unbroken_ago(time: float | None, now: float) -> str:

@@ -29,6 +29,7 @@ from flsd.web.tabs import TABS, View
 T = TypeVar("T")
 
 _STATIC = {"style.css": "text/css", "refresh.js": "text/javascript", "icon.svg": "image/svg+xml"}
+_STATIC |= {"charts.css": "text/css", "charts.js": "text/javascript"}
 _STATIC |= {"actions.css": "text/css", "actions.js": "text/javascript"}
 _MOST_DOWNLOADS = 4
 _MOST_INCIDENTS = 200

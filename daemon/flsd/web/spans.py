@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlencode
 
 from flsd.core.times import format_time, parse_time
 from flsd_drivers.dates import DAY_S
 
 SPANS = {"1h": 3600, "6h": 6 * 3600, "24h": DAY_S, "7d": 7 * DAY_S, "30d": 30 * DAY_S, "1y": 365 * DAY_S}
+CHOICES = ("sensor", "height", "source", "name", "waves", "profiler", "cell")
+"""The keys of a query that choose what is charted. Links between a station's pages keep them."""
 _LONGEST_DAYS = 367
 _LATEST = parse_time("9000-01-01")
 
@@ -30,6 +33,26 @@ class TimeSpan:
         if self.name:
             return f"span={self.name}"
         return f"from={format_time(self.start // 1)}&to={format_time(math.ceil(self.end))}"
+
+    @property
+    def in_file_name(self) -> str:
+        """Its first and last day if it is of whole days, and otherwise its ends to the minute."""
+        if self.start % DAY_S == self.end % DAY_S == 0:
+            return f"{format_time(self.start)[:10]}-to-{format_time(self.end - 1)[:10]}"
+        return "-to-".join(f"{format_time(each)[:16].replace(':', '')}Z" for each in (self.start, self.end))
+
+    @property
+    def widened(self) -> "TimeSpan":
+        """Three times as long around the same middle, as far as a span may be."""
+        more_s = min(self.length_s, (_LONGEST_DAYS * DAY_S - self.length_s) // 2)
+        return TimeSpan(max(self.start - more_s, 0), self.end + more_s)
+
+
+def keeping(query: Mapping[str, str], span: TimeSpan | str, changes: Mapping[str, str] | None = None) -> str:
+    """The query of a link that keeps what is charted. `span` may be a name."""
+    period = {"span": span} if isinstance(span, str) else dict(parse_qsl(span.query))
+    kept = {name: query[name] for name in CHOICES if name in query}
+    return urlencode({**period, **kept, **(changes or {})}, safe=":")
 
 
 def read_span(query: Mapping[str, str], now: float, interval_s: int) -> TimeSpan:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from sqlite_utils import Database
@@ -10,45 +9,27 @@ from sqlite_utils import Database
 from flsd.incidents.drift.forecast import DriftForecast
 from flsd.incidents.meaning import DRIFT_CODES
 from flsd.model.part_states import ARRIVAL_S
-from flsd.model.records.merged import MERGED
-from flsd.model.records.quality import GOOD, NOT_RECEIVED, NOT_RECORDED, value_quality
+from flsd.model.records.quality import NOT_RECEIVED, NOT_RECORDED
 from flsd.model.records.record import Record
-from flsd.model.records.waves import SPECTRUM_EDGES_HZ
 from flsd.model.records.wind import WindRow
-from flsd.storage.wind_quality import WindSpell, good_speed, unless_doubtful, wind_spells
+from flsd.storage.wind_quality import WindSpell, wind_spells
 from flsd.web import history
-from flsd.web.charts import Chart, Plot, time_chart, xy_chart
-from flsd.web.downloads import FILES
-from flsd.web.history import BucketedSeries, spread, vector_mean
+from flsd.web.battery import battery_outlook
+from flsd.web.channels import StoredChannel, stored_channels
+from flsd.web.charts import Plot, time_chart
+from flsd.web.download_tab import download
+from flsd.web.equipment_tab import equipment
+from flsd.web.history import BucketedSeries
 from flsd.web.plan import draw_plan
-from flsd.web.shown_wind import ShownWind, shown_wind
+from flsd.web.sea_tabs import currents, waves
+from flsd.web.shown_wind import ShownWind
 from flsd.web.site import LiveStation, PageSource
 from flsd.web.spans import TimeSpan
-from flsd.web.spell_table import spell_totals
 from flsd.web.summary import StationSummary
+from flsd.web.wind_tabs import WIND_VALUES, good_series, profile, span_wind, speed_chart, wind
 
 LOG_LINES = 200
-UNITS = {
-    "voltage": "V",
-    "current": "A",
-    "power": "W",
-    "temperature": "°C",
-    "pressure": "hPa",
-    "humidity": "%",
-    "soc": "%",
-    "speed": "m/s",
-    "direction": "°",
-}
-"""By the last word of a measurement's name."""
-
-_WAVE_GAP_S = 3700
 _IS_DRIFT = f"code IN {DRIFT_CODES} AND latitude IS NOT NULL AND longitude IS NOT NULL"
-_WIND = {
-    **spread("speed"),
-    "direction": vector_mean(unless_doubtful("direction")),
-    "ti_pct": f"100 * avg({unless_doubtful('ti')})",
-}
-_SPEED = Plot("Wind speed", "m/s", {"speed": "Mean"})
 
 
 @dataclass(frozen=True)
@@ -69,6 +50,13 @@ class View:
         station, interval_s = self.live.station, self.glance.interval_s
         return history.series(self.db, table, station, self.span, interval_s, values, place, **only)
 
+    def channels(self, table: str, *keys: str, where: str = "1") -> list[StoredChannel]:
+        return stored_channels(self.db, table, keys, self.live.station, self.span, where)
+
+    def source(self, *parts: str) -> str:
+        """Whose data a chart shows: the station, and then a sensor and any remarks."""
+        return ", ".join(filter(None, (self.live.station, *parts)))
+
     def newest(self, table: str, where: str = "1") -> Record | None:
         """The newest record that starts before the span ends: one at midnight belongs to the next day."""
         return history.newest(self.db, table, self.live.station, self.span.end - 1e-3, where)
@@ -84,10 +72,6 @@ class View:
     def forecast(self) -> DriftForecast | None:
         found = (self.site.forecaster.forecast(each, self.now) for each in self.glance.incidents)
         return next(filter(None, found), None)
-
-
-def unit_of(name: str) -> str:
-    return UNITS.get(name.rpartition("_")[2], "")
 
 
 def overview(view: View) -> dict[str, Any]:
@@ -108,17 +92,15 @@ def overview(view: View) -> dict[str, Any]:
     course = breach.course if breach and current else None
     distances = view.series("position", {"distance": "max(ifnull(distance_max_m, distance_m))"})
     limit = ("Watch circle", summary.radius_m) if summary.radius_m else None
-    plot = Plot("Distance from the anchor", "m", {"distance": "Greatest"})
+    plot = Plot("Distance from the anchor", "m", {"distance": "Greatest"}, source=view.source(), digits=0)
     fixes = [(each.time, each.distance_m) for each in drift if each.distance_m is not None]
     charts = (
         [time_chart(plot, distances, span, limit, fixes)]
         if fixes or any(distances.column("distance"))
         else []
     )
-    if found := wind_series(view, spread("speed")):
-        chosen, speeds = found
-        plot = Plot(f"Wind speed at {chosen.height_m:g} m", "m/s", _SPEED.labels)
-        charts.insert(0, time_chart(plot, speeds, span))
+    if speeds := speed_chart(view):
+        charts.insert(0, speeds)
     site, forecast = view.site.forecaster.site(station), view.forecast()
     drawing = (view.live.with_orders(), track, buoy if current else None)
     alerts = [each.alert for each in summary.incidents if current] + drift
@@ -130,92 +112,13 @@ def overview(view: View) -> dict[str, Any]:
         else None,
         "site_problem": site.mismatch(buoy) if site and buoy else "",
         "charts": charts,
+        "battery": battery_outlook(view),
     }
 
 
-def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:
-    shown = shown_wind(view.db.conn, view.live.station, view.newest("wind"), view.query)
-    return (shown.chosen, _wind_series(view, shown, values)) if shown else None
-
-
-def _wind_series(view: View, shown: ShownWind, values: dict[str, str]) -> BucketedSeries:
-    row = shown.chosen
-    return view.series(
-        shown.table, values, shown.place, where=good_speed(), height_m=row.height_m, sensor=row.sensor
-    )
-
-
-def wind(view: View) -> dict[str, Any]:
-    record = view.newest("wind")
-    if (shown := shown_wind(view.db.conn, view.live.station, record, view.query)) is None:
-        return {"record": None}
-    rows, chosen, series = shown.rows, shown.chosen, _wind_series(view, shown, _WIND)
-    station, interval_s = view.live.station, view.glance.interval_s
-    mean = history.mean_profile(view.db, station, view.span, interval_s, chosen.sensor, shown.table)
-    own = sorted((row for row in rows if row.sensor == chosen.sensor), key=lambda row: row.height_m)
-    label = "Mean of the span" + (f", from one record in {mean.every}" if mean.every > 1 else "")
-    lines = {
-        "Newest record": [
-            (row.speed, row.height_m)
-            for row in own
-            if row.speed is not None and value_quality(row.flags) == GOOD
-        ],
-        label: [(speed, height_m) for height_m, speed in mean.speeds],
-    }
-    at = f"at {chosen.height_m:g} m"
-    plots = (
-        Plot(f"Speed {at}", "m/s", _SPEED.labels),
-        Plot(f"Direction {at}", "from", {"direction": "Vector mean"}, compass=True),
-        Plot(f"Turbulence intensity {at}", "%", {"ti_pct": "Mean"}),
-    )
-    return {
-        "record": record,
-        "rows": sorted(rows, key=lambda row: (row.sensor != MERGED, row.sensor, -row.height_m)),
-        "givers": shown.givers,
-        "spell_totals": spell_totals(view.spells(shown)),
-        "chosen": chosen,
-        "profile": xy_chart("Profile", "height in m against m/s", dict(lines), dots=True),
-        "charts": [time_chart(plot, series, view.span) for plot in plots],
-    }
-
-
-def waves(view: View) -> dict[str, Any]:
-    tilts = view.series("motion", {"tilt_rms": "avg(tilt_rms)", "tilt_max": "max(tilt_max)"})
-    plot = Plot("Tilt", "degrees", {"tilt_rms": "Root mean square", "tilt_max": "Greatest"})
-    charts = [time_chart(plot, tilts, view.span)]
-    if (record := view.newest("waves")) is None:
-        return {"record": None, "charts": charts}
-    row = next((row for row in record.waves if row.hm0 is not None), record.waves[0])
-    values = {"hm0": "avg(hm0)", "hmax": "max(hmax)", "tp": "avg(tp)", "tm02": "avg(tm02)"}
-    series = view.series("waves", {**values, "direction": vector_mean("direction")}, sensor=row.sensor)
-    plots = (
-        Plot("Wave height", "m", {"hm0": "Significant, Hm0", "hmax": "Highest"}, gap_s=_WAVE_GAP_S),
-        Plot("Wave period", "s", {"tp": "Peak, Tp", "tm02": "Mean, Tm02"}, gap_s=_WAVE_GAP_S),
-        Plot("Wave direction", "from", {"direction": "Vector mean"}, compass=True),
-    )
-    charts[:0] = [time_chart(plot, series, view.span) for plot in plots]
-    bands = zip(pairwise(SPECTRUM_EDGES_HZ), row.spectrum, strict=False)
-    if spectrum := [(edge, density) for edges, density in bands if density is not None for edge in edges]:
-        charts.append(xy_chart("Newest spectrum", "m²/Hz against Hz", {"Density": spectrum}))
-    return {"record": record, "charts": charts}
-
-
-def equipment(view: View) -> dict[str, Any]:
-    record = view.newest("measurements")
-    rows = record.measurements if record else ()
-    asked = (view.query.get("sensor"), view.query.get("name"))
-    chosen = [row for row in rows if (row.sensor, row.name) == asked]
-    usual = [row for name in ("battery_voltage", "battery_current") for row in rows if row.name == name]
-    charts: list[Chart] = []
-    for row in dict.fromkeys([*usual[:1], *(chosen or usual[1:2] or rows[:1])]):
-        # Shore has no station file, but only a direction has samples and no lowest value.
-        compass = row.name.endswith("direction") or (row.count > 0 and row.min is None)
-        values = {"mean": vector_mean("mean")} if compass else spread("mean", '"min"', '"max"')
-        series = view.series("measurements", values, rows.index(row), name=row.name, sensor=row.sensor)
-        title, unit = row.name.replace("_", " ").capitalize(), f"{unit_of(row.name)} ({row.sensor})"
-        plot = Plot(title, unit, {"mean": "Mean"}, from_zero=False, compass=compass)
-        charts.append(time_chart(plot, series, view.span))
-    return {"record": record, "charts": charts}
+def wind_series(view: View, values: dict[str, str] = WIND_VALUES) -> tuple[WindRow, BucketedSeries] | None:
+    found = span_wind(view)
+    return (found[1].chosen, good_series(view, found[1], values)) if found else None
 
 
 def availability(view: View) -> dict[str, Any]:
@@ -247,9 +150,11 @@ class Tab:
 TABS = {
     "overview": Tab("Overview", overview),
     "wind": Tab("Wind", wind),
+    "profile": Tab("Profile", profile),
     "waves": Tab("Waves", waves),
+    "currents": Tab("Currents", currents),
     "equipment": Tab("Equipment", equipment),
     "availability": Tab("Availability", availability, spanned=False),
     "log": Tab("Log", log),
-    "download": Tab("Download", lambda view: {"files": FILES}),
+    "download": Tab("Download", download),
 }

@@ -43,6 +43,7 @@ GAP_CAUSES = {
     "not_received": "Not yet received",
     "not_recorded": "No record",
     "unknown": "No valid wind",
+    "no_current": "No valid current",
 }
 
 ONLY_IN_DOUBT: dict[Quantity, tuple[str, ...]] = {
@@ -118,6 +119,11 @@ FLAG_WORDS = {
     "icing_risk": "Risk of ice",
     "partial": "Part of the window missing",
     "calm": "Too calm for period and direction",
+    "magnetic": "From compass north",
+    "withheld": "Faulty profiles left out",
+    "tilted": "Tilted profiles left out",
+    "boundary": "At the surface or the seabed",
+    "boundary_unknown": "May be past the surface or the seabed",
     "downtime": "Station not running for some or all of it",
     "settings_changed": "Settings changed",
     "settings_assumed": "Recomputed with today's settings",

@@ -31,6 +31,12 @@ def levels(limits: HealthSettings) -> tuple[BatteryLevel, ...]:
     )
 
 
+def limits_v(limits: HealthSettings, volts: float | None) -> tuple[float | None, float | None]:
+    """The low and the critical voltage for a bank that reads `volts`."""
+    low, critical = (level.volts or _default_v(level, volts or 0) for level in levels(limits))
+    return low, critical
+
+
 def battery(level: BatteryLevel, volts: float | None, charge_pct: float | None) -> Finding | None:
     """Judge one battery level. Either measure raises the alert, and both must recover to clear it."""
     tests = []
