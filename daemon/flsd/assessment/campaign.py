@@ -10,6 +10,7 @@ from flsd.assessment.as_json import HIDDEN
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import (
     Level,
+    borrowed_direction_warnings,
     closest,
     idle_filter_warnings,
     measured_only,
@@ -145,7 +146,8 @@ def evaluate(
     main = _main(heights, main_height_m)
     idle = idle_filter_warnings([(dataset, selection.min_availability_pct)])
     unchosen = sensor_warnings(levels, selection.choices, selection.sensor)
-    warnings = (*dataset.warnings, *unchosen, *interval_warnings(dataset), *idle)
+    borrowed = borrowed_direction_warnings(levels)
+    warnings = (*dataset.warnings, *unchosen, *borrowed, *interval_warnings(dataset), *idle)
     return Campaign(
         tuple(heights), main.height_m, _shear(heights, main), reliability, warnings, dataset, true_levels
     )

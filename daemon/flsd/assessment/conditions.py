@@ -8,6 +8,7 @@ import numpy as np
 
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import Level, closest
+from flsd.assessment.reading.description import listed
 from flsd.assessment.statistics.accuracy import shear_exponent
 from flsd.assessment.statistics.basics import Floats, ratio, turn
 from flsd.assessment.statistics.climate import air_density, wave_steepness
@@ -46,6 +47,16 @@ def require_conditions(source: Dataset, trial: Dataset) -> None:
         )
     if source.end <= trial.start[0] or trial.end <= source.start[0]:
         raise BadInputError(f"{source.source}: it holds {source.span}, but the trial is from {trial.span}")
+
+
+def unused_condition_warnings(sources: Sequence[Dataset]) -> tuple[str, ...]:
+    """The columns of files that were named for their sea or weather, and that no sensitivity can use."""
+    return tuple(
+        f"{source.source}: not understood, and so not used: {listed(unknown, 20)}; "
+        f"the names that always are: {', '.join((*_SEA, *_AIR))}"
+        for source in sources
+        if (unknown := [each for each in source.having("") if np.isfinite(each.values).any()])
+    )
 
 
 def wind_conditions(level: Level, profile: Sequence[Level], lidar: Level) -> dict[str, Floats]:

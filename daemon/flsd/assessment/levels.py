@@ -9,6 +9,7 @@ import numpy as np
 
 from flsd.assessment.dataset import Channel, Dataset, Removal, plausible
 from flsd.assessment.quantities import FILLABLE
+from flsd.assessment.reading.description import listed
 from flsd.assessment.reading.options import NamedColumn
 from flsd.assessment.statistics.basics import Floats, Mask
 from flsd.config.schema import suggestion
@@ -68,6 +69,8 @@ def find_levels(dataset: Dataset, choices: Choices, sensor: str | None = None) -
         speed, direction, std = speeds.get(height), named.get(height), stds.get(height)
         if speed and speed.quantity in ("speed", "speed_raw"):
             std = std or dataset.sibling(speed, speed.quantity.replace("speed", "speed_std"))
+        if speed and not std and (ti := dataset.sibling(speed, "ti")):
+            std = replace(ti, quantity="speed_std", values=ti.values * speed.values)
         if speed and not direction and speed.height_m is None:
             direction = dataset.sibling(speed, "direction")
         if speed and not direction:
@@ -167,6 +170,25 @@ def sensor_warnings(levels: list[Level], choices: Choices, sensor: str | None) -
         heights.setdefault(each.sensor, []).append(f"{each.height_m:g}")
     taken = " and ".join(f'"{name}" at {", ".join(listed)} m' for name, listed in heights.items())
     return (f"{dataset.source}: of its several sensors, speed is taken from {taken}; choose with --sensor",)
+
+
+def borrowed_direction_warnings(levels: list[Level]) -> tuple[str, ...]:
+    """Where a height has no direction of its own, and `closest` takes one from far away."""
+    dataset = levels[0].dataset
+    vanes = {c.height_m or inf: c for c in dataset.having("direction") if np.isfinite(c.values).any()}
+    vanes |= {
+        each.height_m: each.direction for each in levels if each.direction and each.height_m not in vanes
+    }
+    lacking = [each.height_m for each in levels if nearest(vanes, each.height_m, VANE_REACH_M) is None]
+    if not vanes or not lacking:
+        return ()
+    used = list(
+        {id(vane): vane for vane in (vanes[nearest(vanes, each) or inf] for each in lacking)}.values()
+    )
+    words = f"at {', '.join(f'{each:g}' for each in lacking)} m, direction is taken from {listed(used)}"
+    if unknown := dataset.having(""):
+        words += f"; if it is among {listed(unknown)}, name it with --direction"
+    return (f"{dataset.source}: {words}",)
 
 
 def undisturbed(dataset: Dataset) -> Dataset:

@@ -7,7 +7,12 @@ from math import nan
 import numpy as np
 
 from flsd.assessment.as_json import HIDDEN
-from flsd.assessment.conditions import require_conditions, site_conditions, wind_conditions
+from flsd.assessment.conditions import (
+    require_conditions,
+    site_conditions,
+    unused_condition_warnings,
+    wind_conditions,
+)
 from flsd.assessment.dataset import Dataset
 from flsd.assessment.levels import Choices, Level, closest, measured_only, nearest, wind_levels
 from flsd.assessment.pairing import (
@@ -158,6 +163,7 @@ def verify(
         progress(len(heights) / len(pairs))
     read = (device, reference, *conditions, *([campaign] if campaign else []))
     warnings = [warning for each in read for warning in each.warnings]
+    warnings += unused_condition_warnings(conditions)
     warnings += (*choice_warnings(ours, theirs, pairing), *interval_warnings(ours), *_doubts(heights))
     return Verification(
         tuple(heights),

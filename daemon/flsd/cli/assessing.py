@@ -16,6 +16,7 @@ import click
 from flsd.assessment.as_json import as_json
 from flsd.assessment.levels import Choices
 from flsd.assessment.pairing import Pairing, Selection
+from flsd.assessment.reading.description import describe
 from flsd.assessment.reading.options import Progress, ReadOptions
 from flsd.availability.limits import GRADES, Grade
 from flsd.cli.period import TIME
@@ -79,6 +80,7 @@ def columns(count: int) -> Parsed:
 _READING: tuple[tuple[str, Any, str], ...] = (
     ("timezone", Parsed("ZONE", parse_zone), "Zone of the stamps, such as +09:00 or Europe/Berlin."),
     ("stamp", click.Choice(["start", "middle", "end"]), "What part of the interval a stamp marks."),
+    ("interval", ranged("MINUTES", 1, 1440), "Length of the file's records, if its stamps do not show it."),
     ("date-order", click.Choice(get_args(DateOrder)), "How to read a date such as 01/02/2024."),
     ("encoding", Parsed("NAME", _encoding), "Text encoding, if the guess is wrong."),
     ("sheet", str, "Sheet of a workbook; by default the first with a table."),
@@ -147,6 +149,7 @@ def load(path: Path, given: Given, side: str, progress: Progress) -> "Dataset":
 
     names = {item.name for item in fields(ReadOptions)} & given.keys() - {"start", "end"}
     chosen = {name: _for_side(given, side, name) for name in names}
+    chosen["interval_s"] = (minutes := _for_side(given, side, "interval")) and round(60 * minutes)
     choices = selection(given, side).choices if side in ("", *SIDES) else Choices()
     prefix = f"--{side}-" if side else "--"
     return load_dataset(path, ReadOptions(prefix=prefix, named=choices.columns, progress=progress, **chosen))
@@ -202,9 +205,19 @@ def progress_bar(stages: int) -> Iterator[Callable[[str], Progress]]:
         bar.update(stages * _STEPS - bar.pos, "done")  # type: ignore[arg-type]
 
 
-def print_result(given: Given, result: object, warnings: Iterable[str], paragraphs: Iterable[str]) -> None:
+def print_result(
+    given: Given,
+    result: object,
+    warnings: Iterable[str],
+    paragraphs: Iterable[str],
+    read: Iterable["Dataset"] = (),
+) -> None:
     """Warnings go to standard error, so that standard output is only the summary or only JSON."""
-    click.echo(json.dumps(as_json(result), indent=2) if given["json_output"] else "\n\n".join(paragraphs))
+    readings = [describe(dataset) for dataset in read]
+    if given["json_output"]:
+        click.echo(json.dumps(as_json(result) | ({"reading": readings} if readings else {}), indent=2))
+    else:
+        click.echo("\n\n".join((*map("\n  ".join, readings), *paragraphs)))
     for warning in warnings:
         click.echo(f"flsd: warning: {warning}", err=True)
 

@@ -51,5 +51,7 @@ def command(device: Path, reference: Path, out: Path | None, sectors: int, **giv
             for table in tables:
                 write_tables(out / f"fill_{table.name}.csv", [table])
     written = f"Filled data: {out / FILLED_FILE}" if out else "Nothing was written; name a folder with --out."
-    assessing.print_result(given, result, result.warnings, (*map(plain_text, tables), written))
+    assessing.print_result(
+        given, result, result.warnings, (*map(plain_text, tables), written), [ours, theirs]
+    )
     assessing.require(given, result.grade)

@@ -43,4 +43,4 @@ def command(data: Path, out: Path | None, height: float | None, **given: Any) ->
         page = write_document(campaign_document(result, settings), out) if out else None
     tables = (summary_table(result), verdict_table(result.reliability, settings.availability))
     written = f"Report: {page}" if page else "For the full report, name a folder with --out."
-    assessing.print_result(given, result, result.warnings, (*map(plain_text, tables), written))
+    assessing.print_result(given, result, result.warnings, (*map(plain_text, tables), written), [dataset])

@@ -90,7 +90,7 @@ def command(device: Path, reference: Path, out: Path | None, **given: Any) -> No
             document = verification_document(result, settings, given["height"] or USUAL_HUB_M)
             lines.append(f"Report: {write_document(document, out)}")
     tables = map(plain_text, summary_tables(result, settings.accuracy))
-    assessing.print_result(given, result, result.warnings, (*tables, "\n".join(lines)))
+    assessing.print_result(given, result, result.warnings, (*tables, "\n".join(lines)), [ours, theirs, *rest])
     assessing.require(given, result.grade)
     if given["require"] and not result.coverage_met:
         raise FlsdError("the grade is provisional: some speed bins have too few records")

@@ -12,6 +12,7 @@ import numpy as np
 from flsd.assessment.dataset import Dataset, removals_by_reason
 from flsd.assessment.quantities import FILLED_FILE
 from flsd.assessment.reading import netcdf
+from flsd.assessment.reading.doubts import questioned
 from flsd.assessment.reading.exported import WIND_FILE, exported_dataset, is_wind_table
 from flsd.assessment.reading.grid import find_grid
 from flsd.assessment.reading.layout import NoTableError
@@ -29,7 +30,10 @@ def load_dataset(path: Path, options: ReadOptions | None = None) -> Dataset:
 
     Raises BadInputError. Each warning starts with the name of its file.
     """
-    options = options or ReadOptions()
+    return questioned(_load(path, options or ReadOptions()))
+
+
+def _load(path: Path, options: ReadOptions) -> Dataset:
     files = _files(path)
     if len(files) == 1:
         return _load_file(files[0], options, _read)

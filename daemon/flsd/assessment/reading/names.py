@@ -20,28 +20,29 @@ class Meaning:
 
 # The first pattern that is found wins. An empty quantity is a look-alike that nothing here uses.
 _WORDS = (
-    ("hm0", r"hm0|^h ?s(?:ig)?\b|^swh\b|sig\w* wave|wave sig|^wave height$|有義波高"),
+    ("hm0", r"hm0|^h ?s(?:ig)?\b|^swh\b|^wvht\b|sig\w* wave|wave sig|^wave height$|有義波高"),
     ("hmax", r"hmax|max\w* wave h"),
-    ("tp", r"^t ?p\b|peak (?:wave )?period"),
-    ("tm02", r"tm0?2|^tz\b|mean (?:wave )?period"),
-    ("wave_direction", r"wave dir\w*|^mdir"),
-    ("water_temperature", r"(?:water|sea|sea surface) temp\w*|^sst\b|水温"),
+    ("tp", r"^t ?p\b|^dpd\b|peak (?:wave )?period"),
+    ("tm02", r"tm0?2|^tz\b|^apd\b|mean (?:wave )?period"),
+    ("wave_direction", r"wave dir\w*|^mdir|^mwd\b"),
+    ("water_temperature", r"(?:water|sea|sea surface) temp\w*|^sst\b|^wtmp\b|水温"),
     ("current_speed", r"(?:current|water|tidal|tide) ?(?:speed|spd|vel\w*)|^aq spd|流速"),
     ("", r"^tid(?:e|al) (?:dir|stream|current)|^aq dir"),
     ("water_level", r"^(?:mean )?(?:tid(?:e|al)\b(?: height| level)?|(?:water|sea) ?level\b(?! p))|潮位"),
     ("", r"wave|current|water|gust|dopp|packets in|logger|flag|apparent"),
-    ("", r"\b(?:int|upper|lower|pod|ptemp|panel)\b"),
+    ("", r"(?<!turb )\b(?:int|upper|lower|pod|ptemp|panel)\b"),
     (
         "",
         r"\b(?:count|samples|qc|quality|status|valid|err|error|variance|uncertainty|offset|sd\d)\b(?!.*avail)",
     ),
     ("vertical", r"vert\w*(?: wind)?(?: ?(?:speed|ws))?|z wind|vspd"),
-    ("ti", r"turbulence(?: intensity)?(?: ti)?|\bti\b|乱流強度"),
+    ("ti", r"turb(?:ulence(?: ?intensity)?| ?int\w*)(?: ti)?|\bti\b|乱流強度"),
     ("availability_pct", r"(?:data )?avail\w*"),
     ("cnr", r"cnr"),
     (
         "direction",
-        r"(?:wind ?|\bw)?(?:dir(?:ection|ecci[oó]n)?|richtung|retning)|\bwd\b|\bvane\b|\bazim\b|風向",
+        r"(?:wind ?|\bw)?(?:dir(?:ection|ecci[oó]n)?|richtung|retning)"
+        r"|\bwd\b|\b(?:wind ?)?(?:vane|fahne)\b|\bazim\b|風向",
     ),
     (
         "speed",
@@ -49,8 +50,8 @@ _WORDS = (
         r"|\banem\w*|\bcup\b|\bhws\b|wind velocity|velocidad"
         r"|vitesse|\bvhm?\b|wind(?= m(?:ax|in) hor)|^(?=standard deviation\b)|風速",
     ),
-    ("air_temperature", r"(?:air |ext )?temp\w*|^tmp\b|^t$|気温"),
-    ("air_pressure", r"(?:air )?press\w*|^prs\b|^p$|baro\w*|気圧"),
+    ("air_temperature", r"(?:air |ext )?temp\w*|^a?tmp\b|^t$|気温"),
+    ("air_pressure", r"(?:air )?press\w*|^pre?s\b|^p$|baro\w*|気圧"),
     ("relative_humidity", r"(?:rel\w* )?hum\w*|^rh\b|湿度"),
     ("rain", r"rain\w*|prcp\w*|precip\w*"),
     ("visibility", r"visib\w*|^vis\b|視程"),
@@ -66,7 +67,7 @@ _WORDS = (
 _STATISTICS = (
     ("_std", r"standard deviation|std? ?dev\w*|std|sd\b|\bsig(?:ma)?\b|disp\w*|標準偏差"),
     ("_max", r"max\w*|最大"),
-    ("_min", r"(?<!10 )(?<!10)min(?:imum)?\b|最小"),
+    ("_min", r"minimum\b|(?<!10 )(?<!10)min\b|最小"),
     ("", r"avg|average|mean|平均"),
 )
 _ABOUT_A_SPEED = ("vertical", "ti", "availability_pct", "cnr")
@@ -96,10 +97,23 @@ def meanings(names: tuple[str, ...], details: tuple[tuple[str, ...], ...], pream
     for line in re.findall(r"Altitudes.*", preamble):
         windcube.add(line.replace(",", " "))
     heights = windcube.heights_m
+    folded = {name.casefold() for name in names}
     return [
-        _own(name) or _task_43(name) or _nrg(name) or _numbered(name, heights) or _from_words(name, extra)
+        _own(name)
+        or _task_43(name)
+        or _nrg(name)
+        or _numbered(name, heights)
+        or _from_words(_minimum_spelt_out(name, folded), extra)
         for name, extra in zip(names, details, strict=True)
     ]
+
+
+def _minimum_spelt_out(name: str, folded: set[str]) -> str:
+    """`10_Min` means ten minutes, unless a `10_Max` stands beside it."""
+    found = re.search(r"(?<=10)[ _]?(min)(?!imum)", name, re.IGNORECASE)
+    if found and f"{name[: found.start(1)]}max{name[found.end() :]}".casefold() in folded:
+        return f"{name[: found.start(1)]} minimum {name[found.end() :]}"
+    return name
 
 
 def _own(name: str) -> Meaning | None:

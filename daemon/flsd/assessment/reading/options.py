@@ -39,6 +39,7 @@ class ReadOptions:
     sensor: str | None = None
     named: tuple[NamedColumn, ...] = ()
     progress: Progress = ignore_progress
+    interval_s: int | None = None
     for_export: bool = False
     """Of flsd's own tables, also read the flags and every measurement."""
     start: float | None = None

@@ -12,9 +12,9 @@ from flsd.assessment.quantities import column_name
 from flsd.assessment.reading import currents
 from flsd.assessment.reading.extras import Fetch as Fetch
 from flsd.assessment.reading.extras import flag_extras, measurement_extras, wind_kinds
+from flsd.assessment.reading.intervals import usual_step
 from flsd.assessment.reading.merged import merged_frame, merged_lidars
 from flsd.assessment.reading.options import ReadOptions, TableError
-from flsd.assessment.reading.timeline import usual_step
 from flsd.assessment.statistics.basics import Floats, Indices, Mask
 from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
 from flsd.config.schema import suggestion

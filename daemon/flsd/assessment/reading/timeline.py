@@ -7,11 +7,11 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
-from flsd.assessment.dataset import TEN_MINUTES_S
 from flsd.assessment.reading.cells import DATE_LIKE, plain
 from flsd.assessment.reading.dates import ParsedStamps, StampError, parse_stamps
 from flsd.assessment.reading.formats import FileHeader
 from flsd.assessment.reading.grid import Grid
+from flsd.assessment.reading.intervals import JITTER, interval_doubt, usual_step
 from flsd.assessment.reading.layout import TIME_NAME
 from flsd.assessment.reading.options import ReadOptions, Stamp, TableError
 from flsd.assessment.statistics.basics import Floats, Indices
@@ -22,8 +22,6 @@ from flsd_drivers.text.zones import ZONE_WORDS, parse_zone
 _PARTS = ("year|yyyy|yy|yr|年", "month|mo|mm|月", "day|dd|日", "hour|hh|hr|時", "minute|min|mn|mm|分")
 _UNIX = re.compile(r"[12]\d{9}(?:\d{3})?")
 _INTO_INTERVAL: dict[Stamp, float] = {"start": 0, "middle": 0.5, "end": 1}
-_USUAL_INTERVALS_S = np.array([n for n in range(60, 3601, 60) if 3600 % n == 0])
-_JITTER = 0.05
 _ASSUMED = "UTC (assumed)"
 _ZONE_IN_TITLE = re.compile(
     rf"(?i:(?<![a-z])(?:{ZONE_WORDS})(?: ?[-+] ?[\d:.]+)?(?![a-z]))|(?<![\w:])[-+]\d\d?:?\d\d\b"
@@ -75,29 +73,20 @@ def read_timeline(
         warnings.append(f"{doubt}; the stamps are taken as UTC unless you give {options.prefix}timezone")
     index = np.searchsorted(kept, codes[rows])
     utc = _utc(stamps.local[index], stamps.offset_s[index], zone, grid.lines[rows], options)
-    interval_s = header.interval_s or usual_step(utc)
+    stated_s = options.interval_s or header.interval_s
+    interval_s = stated_s or usual_step(utc)
+    if doubt := interval_doubt(utc, interval_s, options.prefix, stated=bool(stated_s)):
+        warnings.append(doubt)
     stamp = options.stamp or header.stamp or _stamp_in(title)
     if stamp is None and header.stamp_advice:
         warnings.append(
             f"{header.stamp_advice}; they are taken as starts unless you give {options.prefix}stamp end"
         )
     start = _on_grid(utc - interval_s * _INTO_INTERVAL[stamp or "start"], interval_s)
-    note = f"Stamps are in {zone_words} and mark the {stamp or 'start (assumed)'} of the interval."
+    source = ", ".join(f'"{grid.names[i]}"' for i in columns)
+    note = f"Time is from {source}. "
+    note += f"Stamps are in {zone_words} and mark the {stamp or 'start (assumed)'} of the interval."
     return IntervalStarts(columns, rows, start, interval_s, note, tuple(warnings))
-
-
-def usual_step(times: Floats) -> int:
-    """The interval of a series with gaps and jitter. Too few rows to show one are taken as ten minutes."""
-    steps = np.diff(np.unique(np.round(times)))
-    if not len(steps) or (len(steps) < 10 and steps.min() > 3600):
-        return TEN_MINUTES_S
-    values, counts = np.unique(steps, return_counts=True)
-    step = int(values[counts.argmax()])
-    nearest = int(_USUAL_INTERVALS_S[np.abs(_USUAL_INTERVALS_S - step).argmin()])
-    if abs(step - nearest) <= 2 * _JITTER * nearest:
-        step = nearest
-    # In a record full of gaps, the commonest step may be a multiple of the interval.
-    return TEN_MINUTES_S if step % TEN_MINUTES_S == 0 and (steps == TEN_MINUTES_S).mean() > 0.1 else step
 
 
 def _stamp_texts(grid: Grid) -> tuple[tuple[int, ...], Indices, list[str]]:
@@ -188,5 +177,5 @@ def _utc(local: Floats, offset_s: Floats, zone: tzinfo, lines: Indices, options:
 def _on_grid(start: Floats, interval_s: int) -> Indices:
     """Take out a logger's jitter of a few seconds."""
     nearest = np.round(start / interval_s) * interval_s
-    near = (np.abs(start - nearest) <= _JITTER * interval_s) & (interval_s >= 60)
+    near = (np.abs(start - nearest) <= JITTER * interval_s) & (interval_s >= 60)
     return np.where(near, nearest, np.round(start)).astype(np.int64)

@@ -35,6 +35,7 @@ SHORTEST_INTERVAL_S = 60
 _CODES = "Codes for missing, such as 9999 and 9998"
 _NOT_NUMBERS = "Cells that are not numbers"
 _MOST_CONFLICTS = 0.25
+_MOST_OUT_OF_RANGE = 0.5
 
 
 def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
@@ -53,6 +54,11 @@ def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
         if not len(odd) or np.isfinite(channel.values).any():
             channels.append(channel)
             removed += removals if meaning.quantity else []
+        if channel.quantity == "ti" and _is_per_cent(channel):
+            channels[-1] = replace(channel, values=channel.values / 100)
+            converted.append(f"{channel.name} (as per cent)")
+        if doubt := _range_doubt(channel, removals):
+            warnings.append(doubt)
         if meaning.quantity and (meaning.scale, meaning.offset) != (1, 0):
             converted.append(channel.name)
     if not channels:
@@ -77,6 +83,22 @@ def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
     if timeline.interval_s < SHORTEST_INTERVAL_S:
         return _from_samples(dataset)
     return in_order(dataset, options)
+
+
+def _is_per_cent(ti: Channel) -> bool:
+    """As a fraction, turbulence intensity passes 1 only in a calm."""
+    known = ti.values[np.isfinite(ti.values)]
+    return bool(len(known) and np.median(known) > 1)
+
+
+def _range_doubt(channel: Channel, removals: list[Removal]) -> str:
+    """A column of wind that is mostly out of range holds something else."""
+    count = sum(each.count for each in removals if each.reason == OUT_OF_RANGE)
+    share = count / max(count + int(np.isfinite(channel.values).sum()), 1)
+    if channel.quantity not in ("speed", "direction") or share <= _MOST_OUT_OF_RANGE:
+        return ""
+    what = "mean wind speed" if channel.quantity == "speed" else "a direction"
+    return f"{channel.name}: {share:.0%} of its values cannot be {what}, and are left out; check its heading"
 
 
 def _is_extra(name: str, options: ReadOptions) -> bool:
