@@ -75,7 +75,7 @@ async def test_a_silent_buoy_is_counted_up_to_now_as_the_report_counts_it(shore,
     assert (system["so_far_pct"], system["unknown_pct"]) == pytest.approx((100 * 11 / 28, 100 * 17 / 28))
     page = await shore.get("/stations/calm/availability")
     assert chips(page) == ["No fresh data", *["Unknown"] * 4]
-    assert ">39.2<" in page and "60.7&nbsp;unknown" in page  # 39.29, rounded down
+    assert ">39.2<" in page and "60.7 unknown" in page  # 39.29, rounded down
     assert "39.2 %" in report(tmp_path, "calm", "--end", "2027-01-18T12:00:00Z")
     assert 'flsd_availability_ratio{station="calm",height_m="system"} 0.3928' in await shore.get("/metrics")
     (detail,) = await risks(shore, tmp_path, "calm")
@@ -172,6 +172,21 @@ async def test_nothing_from_an_old_status_is_green(shore):
     assert "flsd_link_up{" not in await shore.get("/metrics")
     text = printed(shore)["calm"]
     assert "OUT OF DATE" in text and "(windcube) heard 3.0 h ago" in text and "(mqtt) in use" not in text
+
+
+async def test_a_phone_shows_green_only_for_what_works(shore, browser):
+    page = await browser.new_page(viewport={"width": 360, "height": 740})
+
+    async def colour(path, words):
+        await page.goto(shore.url + path)
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        return await page.locator(".chip", has_text=words).first.evaluate("e => getComputedStyle(e).color")
+
+    green = await colour("/", "OK")
+    assert await colour("/stations/calm/equipment", "Working") == green
+    assert await colour("/", "Stopped") == await colour("/stations/trouble/equipment", "Frozen") != green
+    assert await colour("/stations/stopped/equipment", "Unknown") != green
+    assert await colour("/stations/trouble/wind", "Doubtful") != green
 
 
 async def test_the_reports_verdict_is_not_green_while_the_chosen_height_fails(shore, tmp_path):

@@ -65,7 +65,7 @@ def link_state(link: LinkStatus) -> PartState:
 
 def clock_state(quality: str) -> PartState:
     if quality == "gnss":
-        return PartState("GNSS", "ok")
+        return PartState("Held to GNSS", "ok")
     if quality in _CLOCK_FAULTS:
         return PartState(_CLOCK_FAULTS[quality], "warning", CLOCK_QUALITIES[quality])
     return PartState(_CLOCK_UNCHECKED.get(quality, quality or "Not reported"), "unknown")

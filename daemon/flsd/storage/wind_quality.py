@@ -140,7 +140,7 @@ def _quality(facts: str) -> WindQuality:
     record, delivered, *rows = facts.split(";")
     record_flags, samples = record.split("|"), int(delivered) if delivered.isdigit() else None
     found = [
-        value_quality(row[1:].split("|"))
+        value_quality(row[1:].split("|"), "speed", record_flags)
         if row[0] == "1"
         else gap_quality(row[1:].split("|"), record_flags, samples)
         for row in rows

@@ -183,6 +183,6 @@ def _wind(
     flags = (words or "").split("|")
     if speed is None:
         return None, None, height_m, gap_quality(flags, record_flags, samples)
-    quality = value_quality(flags)
+    quality = value_quality(flags, "speed", record_flags)
     direction = direction if value_quality(flags, "direction") == GOOD else None
     return speed if quality == GOOD else None, direction, height_m, quality

@@ -73,6 +73,8 @@ FLAG_WORDS = {
     "no_position": "No position",
     "adrift": "Buoy adrift",
     "maintenance": "In maintenance",
+    "excluded": "Excluded by an analyst",
+    "doubted_aboard": "Marked doubtful aboard; the reason comes with the full record",
     "compensated": "Motion removed",
     "comp_attitude": "Tilt removed",
     "comp_heading": "Turned to true north",
@@ -143,9 +145,13 @@ def flag_words(flag: str) -> str:
     return FLAG_WORDS.get(flag, flag)
 
 
-def value_quality(flags: Collection[str], quantity: Quantity = "speed") -> WindQuality:
+def value_quality(
+    flags: Collection[str], quantity: Quantity = "speed", record_flags: Collection[str] = ()
+) -> WindQuality:
     """The quality of a value that is present, from its row's flags."""
     doubts = [word for word in flags if word and (word not in _GOOD_SPEED or word in ONLY_IN_DOUBT[quantity])]
+    if doubts[:1] == ["low_availability"] and "compact" in record_flags:
+        return WindQuality("doubtful", "doubted_aboard")  # a satellite frame has that one bit for every doubt
     return WindQuality("doubtful", doubts[0]) if doubts else GOOD
 
 
@@ -175,6 +181,6 @@ def gap_quality(
 
 def row_quality(row: WindRow, record: Record, quantity: Quantity = "speed") -> WindQuality:
     if row.speed is not None:
-        return value_quality(row.flags, quantity)
+        return value_quality(row.flags, quantity, record.flags)
     samples = next((each.samples for each in record.sensors if each.sensor == row.sensor), None)
     return gap_quality(row.flags, record.flags, samples)
