@@ -41,7 +41,7 @@ PARSED_ONLY = {
     "flsd sim storm --run --speed 20 --set station.wind.compensation=false": "likewise",
     "flsd sim single-scan --run --speed 20": "likewise",
     "flsd sim dual-scan --run --speed 20": "likewise",
-    "flsd sim mooring-break --check csv --junit report.xml": "it judges such a run",
+    'flsd sim mooring-break --check csv --junit report.xml --unit "Logger 17"': "it judges such a run",
     "flsd sim mooring-break --output tcp://0.0.0.0 --set instruments.gnss.output=serial:/dev/ttyUSB0"
     " --set 'instruments.gnss.station.source=serial:/dev/ttyS1?baud=9600' --wait": "it needs a serial port",
     "flsd send shore.toml buoy-1 config buoy-1.toml --confirm-within 15m": "tests/remote waits for a trial",
