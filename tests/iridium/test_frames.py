@@ -24,16 +24,14 @@ from flsd.model.records.record import CLOCK_QUALITIES, RECORD_FLAGS, Record
 from flsd.model.records.scanning import SCAN_FLAGS
 from flsd.model.records.wind import WIND_FLAGS, WindRow
 from flsd.model.status import LinkStatus, SensorStatus, Status
-from flsd.shore.agreement.own_alerts import AGREEMENT_CODES
+from flsd.shore.alert_reconciler import SHORE_CODES
 from support.builders import fixed_record, precise_alert
 from support.clock import NOON
 from support.iridium import KEY, SIGNER, STATION
 
 KINDS = (*layouts.UPLINK_KINDS, *layouts.DOWNLINK_KINDS)
 NAMES = SensorNames().after(fixed_record())
-STATION_CODES = {
-    name: code for name, code in CODES.items() if name not in (*AGREEMENT_CODES, "link_test_overdue")
-}
+STATION_CODES = {name: code for name, code in CODES.items() if code.number < 64 or name not in SHORE_CODES}
 
 
 def leaves(layout, prefix=""):
