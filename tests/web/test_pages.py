@@ -259,6 +259,18 @@ async def test_a_station_shows_its_records_and_keeps_an_acknowledgement(tmp_path
             assert ("<b>Ana</b>" in await station.get(HOME)) == seen
 
 
+async def test_a_station_keeps_remarks_takes_back_and_sends_no_commands(tmp_path):
+    (tmp_path / "data").mkdir()
+    async with aboard(tmp_path, status(alerts=(alert(),)), free_port()) as station:
+        path = f"/api/alerts/{(await station.get('/api/alerts'))['alerts'][0]['id']}"
+        await station.ask("POST", f"{path}/acknowledge", json={"by": "Ana", "remark": "Under tow"})
+        await station.ask("POST", f"{path}/withdraw", json={"by": "Ben"})
+        await station.get(f"{HOME}/commands", 404)
+    async with aboard(tmp_path, status(alerts=(alert(),)), free_port()) as station:
+        page = await station.get(HOME)
+    assert "Under tow" in page and "Ben took" in page and "<button>Acknowledge" in page
+
+
 async def test_a_station_with_a_broken_database_still_shows_its_status(tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "station.db").write_bytes(b"not a database" * 500)

@@ -29,5 +29,6 @@ async def impairment(
     for station in config.stations:
         serving = [each for each in senders if each.wants(station, _BREACH)]
         if serving and not any(each.working for each in serving):
-            return f"notifications fail for every recipient of {station}"
+            # No name: this goes into an alert of some other station, whose client can read it.
+            return "notifications fail for every recipient of one of its stations"
     return ""
