@@ -11,7 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
+from flsd.cli.main import cli
 from flsd.core.times import parse_time
 from flsd.model.records.position import PositionRow
 from flsd.model.records.record import Record
@@ -28,7 +30,7 @@ from support.assessment import weather
 from support.command import FLSD, flsd, read_csv, running
 from support.manual import PAGES, arguments, blocks, commands_in, parse
 from support.mounting import SURVEY, captured, fittings, write_journal
-from support.pages import Webhook
+from support.pages import Webhook, shore_file
 from support.waiting import wait_for
 
 pytestmark = pytest.mark.slow
@@ -57,6 +59,7 @@ STEPS = {
     "check": r".*: flsd check ",
     "run": r".*: flsd run ",
     "inject": r".*: flsd sim --inject ",
+    "account": r".*: flsd account ",
     "ack": r".*: flsd ack ",
     "live": r".*: flsd (send|notify|status|export|bundle|replay) ",
     "alone": r"",
@@ -124,6 +127,15 @@ def test_the_analyst(tmp_path, monkeypatch):
     for line in commands_of("campaign"):
         assert run(line)
     assert Path("trial/verification.html").exists() and Path("report/report.html").exists()
+
+
+def test_the_accounts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shore_file(tmp_path, '[web]\naccounts_file = "accounts.json"')
+    for line in commands_of("account"):
+        result = CliRunner().invoke(cli, arguments(line), input="a long password\n")
+        assert result.exit_code == 0, result.output
+    assert result.output == "maria: engineer\n"
 
 
 def test_the_scanning_lidar(tmp_path, monkeypatch):

@@ -60,7 +60,8 @@ def every_command(command=cli, names=()):
 
 @pytest.mark.parametrize("names", [names for names, _ in every_command()], ids=" ".join)
 def test_help_has_an_example_of_its_command_and_every_example_parses(names):
-    words = ("send", "shore.toml", "buoy-1", *names[1:]) if len(names) > 1 else names
+    between = {"send": ("shore.toml", "buoy-1"), "account": ("shore.toml",)}
+    words = (names[0], *between[names[0]], *names[1:]) if len(names) > 1 else names
     examples = re.search(r"Examples?:\n((?: +flsd .*\n)+)", flsd(*words, "--help").output)
     shown = [tuple(parse(line))[: len(names)] for line in commands_in(examples[1])]
     assert names in shown
