@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import shutil
+import time
 
 import pytest
 
@@ -11,15 +12,20 @@ from flsd.availability.cache import AvailabilityCache
 from flsd.commissioning.status_text import status_text
 from flsd.config.availability import AvailabilitySettings
 from flsd.links.commands import Command, CommandResult
+from flsd.links.envelope import MessageSigner, Presence
+from flsd.model.messages import MessageId
 from flsd.shore.availability_watch import AvailabilityWatch
 from flsd.shore.command_log import Order
 from flsd.shore.snapshot import Snapshot
 from flsd.storage.archive import Archive
+from support.broker import Broker, Tap
 from support.builders import alert, status
 from support.clock import NOON
 from support.command import flsd
+from support.mqtt_endpoints import Shore, key_of
 from support.pages import shore_pages
 from support.troubled_fleet import DAY, HOUR, troubled_fleet
+from support.waiting import until
 
 pytestmark = pytest.mark.slow
 
@@ -172,6 +178,22 @@ async def test_nothing_from_an_old_status_is_green(shore):
     assert "flsd_link_up{" not in await shore.get("/metrics")
     text = printed(shore)["calm"]
     assert "OUT OF DATE" in text and "(windcube) heard 3.0 h ago" in text and "(mqtt) in use" not in text
+
+
+async def test_the_last_will_of_a_buoy_ends_its_status_at_once(tmp_path):
+    signer = MessageSigner("buoy-1", key_of("buoy-1"))
+    with Broker(tmp_path) as broker:
+        async with Shore(tmp_path, broker.link("cell")) as running:
+            with Tap(broker) as tap:
+                for number, parts in enumerate([(status(time.time()), Presence(True)), (Presence(False),)]):
+                    tap.publish(
+                        signer.topic("status"),
+                        signer.sign("status", MessageId(1, number), time.time(), *parts),
+                    )
+                    await until(
+                        lambda n=number: running.snapshot()["stations"]["buoy-1"]["connected"] is (n == 0)
+                    )
+            assert "(mqtt) unknown (was in use)" in status_text(running.snapshot())
 
 
 async def test_a_phone_shows_green_only_for_what_works(shore, browser):

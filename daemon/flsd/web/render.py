@@ -11,7 +11,7 @@ from flsd.incidents.acknowledging import REMARK_LENGTH
 from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
 from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
 from flsd.model.part_states import clock_state, link_state, sensor_state
-from flsd.model.records.quality import flag_words, row_quality
+from flsd.model.records.quality import common_flags, flag_words, row_quality
 from flsd.web import charts, plan
 from flsd.web.cards import newest_position
 from flsd.web.rose import POINTS
@@ -60,6 +60,7 @@ def _environment() -> "Environment":
         hazard_lines=hazard_lines,
         newest_position=newest_position,
         unit_of=unit_of,
+        common_flags=common_flags,
         flag_words=flag_words,
         row_quality=row_quality,
         sensor_state=sensor_state,

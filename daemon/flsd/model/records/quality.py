@@ -4,7 +4,7 @@ Whatever shows wind uses this, so that a table, a chart and a mean agree. A flag
 makes a row doubtful.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
 from flsd.model.records.merged import SOUND_FLAGS, TURBULENCE_FLAGS
@@ -150,9 +150,16 @@ def value_quality(
 ) -> WindQuality:
     """The quality of a value that is present, from its row's flags."""
     doubts = [word for word in flags if word and (word not in _GOOD_SPEED or word in ONLY_IN_DOUBT[quantity])]
+    doubts.sort(key="low_availability".__eq__)  # any other flag is likely to be its cause
     if doubts[:1] == ["low_availability"] and "compact" in record_flags:
         return WindQuality("doubtful", "doubted_aboard")  # a satellite frame has that one bit for every doubt
     return WindQuality("doubtful", doubts[0]) if doubts else GOOD
+
+
+def common_flags(rows: Iterable[WindRow]) -> tuple[str, ...]:
+    """The flags that every row with a speed has, which a table need give only once."""
+    measured = [row.flags for row in rows if row.speed is not None] or [()]
+    return tuple(word for word in measured[0] if all(word in flags for flags in measured))
 
 
 def gap_quality(
