@@ -39,6 +39,7 @@ async def test_a_command_needs_a_confirmation_and_is_sent_once(shore, tmp_path):
     await asyncio.gather(*(shore.ask("POST", COMMANDS, 303, data=form, headers=MARIA) for _ in range(2)))
     shore.clock.skip(5)
     await shore.ask("POST", COMMANDS, 303, data=form, headers=MARIA)
+    assert "sent already" in await shore.get(shore.headers["Location"], headers=MARIA)
     assert waiting(shore) == ["maintenance until 2027-01-02T00:00:00Z"]
     assert "Maria  maintenance" in flsd("send", tmp_path / "shore.toml", "buoy-1", "log").output
     assert ">Queued<" in await shore.get(COMMANDS, headers=MARIA)

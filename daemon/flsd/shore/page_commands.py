@@ -22,11 +22,14 @@ class PageCommands:
         self._inbox = inbox
         self._clock = clock
 
-    async def send(self, station: str, command: Command, who: str, ticket: str) -> None:
+    async def send(self, station: str, command: Command, who: str, ticket: str) -> bool:
         if "issuer" in COMMANDS[command.name].takes:
             command = replace(command, issuer=who)
-        entry = await self._inbox.issue(command_log.Order(ticket, station, self._clock.now(), who, command))
-        log.info("%s", one_line(f"{station} command {entry.command.id} from {entry.issuer}: {entry.command}"))
+        now = self._clock.now()
+        entry = await self._inbox.issue(command_log.Order(ticket, station, now, who, command))
+        if new := entry.issued == now:
+            log.info("%s", one_line(f"{station} command {entry.command.id} from {who}: {entry.command}"))
+        return new
 
     def sent(self, db: Database, station: str, limit: int, now: float) -> list[SentCommand]:
         return [

@@ -64,12 +64,12 @@ class CommandRoutes:
             if not fields.get("ticket"):
                 raise ValueError("it has not been confirmed")
             who = self._access.actor(request, fields.get("by", ""))
-            await self._sender.send(station, command, who, _ticket(station, fields))
+            new = await self._sender.send(station, command, who, _ticket(station, fields))
         except ValueError as error:
             raise web.HTTPBadRequest(text=f"Not sent: {error}.") from None
         except FlsdError as error:
             raise web.HTTPServiceUnavailable(text=f"Not sent: {error}") from None
-        return see_other(f"/stations/{station}/commands", "/")
+        return see_other(f"/stations/{station}/commands{'' if new else '?repeated=1'}", "/")
 
     async def _gather(self, request: web.Request) -> dict[str, Any]:
         def gather(view: View) -> dict[str, Any]:

@@ -85,8 +85,8 @@ class SentCommand:
 class CommandSender(Protocol):
     """Shore's means of sending commands."""
 
-    async def send(self, station: str, command: Command, who: str, ticket: str) -> None:
-        """Queue a command, unless one with this ticket is logged already. Raises FlsdError."""
+    async def send(self, station: str, command: Command, who: str, ticket: str) -> bool:
+        """Queue a command. Returns False if one with this ticket was logged before. Raises FlsdError."""
 
     def sent(self, db: Database, station: str, limit: int, now: float) -> list[SentCommand]:
         """A station's latest commands, the newest first. Runs off the event loop."""
