@@ -61,7 +61,8 @@ _KEY = web.RequestKey("visitor", Visitor)
 
 def visitor_of(request: web.Request) -> Visitor:
     """Who was admitted. Before that, a visitor who may do nothing."""
-    return request.get(_KEY, Visitor())
+    visitor: Visitor = request.get(_KEY, Visitor())
+    return visitor
 
 
 def set_visitor(request: web.Request, visitor: Visitor) -> None:
