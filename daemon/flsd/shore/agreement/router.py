@@ -18,7 +18,7 @@ from flsd.model.status import Status
 from flsd.runtime.clock import Clock
 from flsd.shore import state
 from flsd.shore.agreement import copies
-from flsd.shore.agreement.evidence import shows_ended
+from flsd.shore.agreement.evidence import returned_unseen, shows_ended, shows_outside
 from flsd.shore.agreement.orders import OrderRestorer, outside_ordered_circle
 from flsd.shore.agreement.senders import Senders, StationRun
 from flsd.shore.inbox import Inbox, Item
@@ -153,6 +153,9 @@ class SenderRouter(MessageRouter):
         critical = [alert for alert in status.alerts if alert.severity == "critical"]
         if run and sent >= run.alive:
             run.in_maintenance = status.maintenance_until is not None
+            if not run.seen_outside and shows_outside(status):
+                run.seen_outside = True
+                self._unsaved.add(station)
             held = {each for each in run.critical if not shows_ended(status, each.partition(" ")[0])}
             self._set_critical(station, run, held | set(map(_condition, critical)))
         if run and run.sender:
@@ -194,6 +197,13 @@ class SenderRouter(MessageRouter):
         report = self._inbox.reports.get(station)
         if report and report.status.maintenance_until is not None:
             return True
+        unwatched = report is not None and not report.status.anchor
+        if (
+            latest
+            and not unwatched
+            and all(returned_unseen(db, station, run, alert) for run in latest.values())
+        ):
+            return False
         position = (alert.latitude, alert.longitude)
         return not outside_ordered_circle(db, station, position, report.status if report else None)
 

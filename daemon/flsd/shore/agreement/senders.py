@@ -29,6 +29,10 @@ class StationRun:
     compares: bool = False
     """Whether it answers queries. The first release does not."""
     in_maintenance: bool = False
+    follows: bool = False
+    """Whether it is known not to be the station's first run."""
+    seen_outside: bool = False
+    """Whether a fix of its own has put it outside the watch area."""
     critical: list[str] = field(default_factory=list)
     """The critical conditions that it has reported and not yet shown to be over."""
 
@@ -60,6 +64,7 @@ class Senders:
             previous = self.runs.get(-1 if origin.previous_run is None else origin.previous_run)
             previous = previous or self.latest().get("")
             run = StationRun(origin.run, now - origin.run_s * _CLOCK_RATE, compares=compares)
+            run.follows = bool(previous) or origin.previous_run is not None
             if previous:
                 run.sender, run.critical = previous.sender, list(previous.critical)
             self._forget_one()
