@@ -319,3 +319,49 @@ async def test_a_status_from_outside_the_circle_or_without_one_clears_no_breach(
     for _ in range(2):
         await scene.report(1, 300)
     assert await scene.codes() == []
+
+
+async def breach_then_new_run(scene, **place):
+    """Run 1 reports a breach and falls silent. Run 2 has its disk, and is at `place`."""
+    await scene.report(1)
+    await scene.send(1, breach := alert(scene.clock.now()))
+    await scene.report(2, 60, previous=1, facts={"alerts": (breach,), **place})
+    await scene.report(2, previous=1, facts={"alerts": (breach,), **place})
+
+
+async def test_a_new_run_that_was_never_outside_clears_no_breach_until_it_is_acknowledged(scene):
+    await breach_then_new_run(scene)
+    await scene.send(2, alert(scene.clock.now(), state="update", **INSIDE))
+    await scene.send(2, alert(scene.clock.now() + 1, state="cleared", **INSIDE))
+    for _ in range(3):
+        await scene.report(2, 3000)
+        assert await scene.codes() == ["watch_breach"]
+    await scene.shore.acknowledge()
+    for _ in range(2):
+        await scene.report(2, 120)
+    assert await scene.codes() == []
+
+
+async def test_a_new_run_that_was_seen_outside_clears_the_breach(scene):
+    await breach_then_new_run(scene, latitude=41.0)
+    await scene.send(2, alert(scene.clock.now(), state="cleared", **INSIDE))
+    assert await scene.codes() == []
+
+
+async def test_a_new_run_clears_the_breach_where_it_was_as_after_a_wider_circle(scene):
+    await breach_then_new_run(scene)
+    await scene.send(2, alert(scene.clock.now(), state="cleared"))
+    assert await scene.codes() == []
+
+
+@pytest.mark.parametrize("fetched", [False, True])
+async def test_an_alert_that_the_station_has_redated_is_stored_once(scene, fetched):
+    true, other = alert(NOON - 60), alert(NOON + 900, "position_lost")
+    await scene.ashore(replace(true, time=NOON + 840), other)
+    if fetched:
+        scene.aboard.apply(Change([true]))
+        await scene.compare(active=(true,))
+    else:
+        await scene.ashore(true)
+    assert scene.stored("alerts") == [true, other]
+    assert await scene.codes() == ["position_lost", "watch_breach"]

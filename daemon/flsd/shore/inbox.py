@@ -11,6 +11,7 @@ from sqlite_utils import Database
 
 from flsd.config.files import read_key
 from flsd.config.shore import ShoreConfig
+from flsd.incidents.store import AHEAD_S
 from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.links.iridium.subjects import abridged
 from flsd.links.key_ring import KeyRing, ring_file
@@ -27,6 +28,7 @@ from flsd.shore.subjects import with_whole_subject
 from flsd.shore.throttled_log import ThrottledLog
 from flsd.shore.writer import StoreError, Writer
 from flsd.storage.archive import Archive
+from flsd.storage.misdated import drop_misdated_copy
 
 Item = Record | Alert | Event | CommandResult
 Reason = Literal["malformed", "forged", "oversized", "unknown_station", "replayed", "refused", "overload"]
@@ -161,6 +163,9 @@ class Inbox:
             return link_tests.put(db, station, item, link, self._clock.now())
         item = with_whole_subject(db, station, item)
         new = Archive(db).put_alert(station, item)
+        if new:
+            now = self._clock.now
+            drop_misdated_copy(Archive(db, now), station, item, now() + AHEAD_S)
         effective = new and (item.state != "cleared" or self.clearing_guard(db, station, item))
         for hook in self._hooks if effective else ():
             hook(db, station, item)

@@ -198,6 +198,17 @@ class Archive:
             self._put("REPLACE", "alerts", station, alert, found and shape.item(found))
         return found is None
 
+    def delete_alert(self, station: str, alert: Alert) -> None:
+        """Remove an alert. The history keeps it."""
+        with self.db.atomic():
+            self._sql.execute(
+                "DELETE FROM alerts"
+                " WHERE station = ? AND time = ? AND code = ? AND subject = ? AND state = ?",
+                (station, alert.time, alert.code, alert.subject, alert.state),
+            )
+            cause = (_REMOVED, "", software_version())
+            self._note_change(station, "alerts", alert.time, history_key(alert), alert, cause)
+
     def put_event(self, station: str, event: Event) -> bool:
         """Store an event, and return whether it is new."""
         return self._put("IGNORE", "events", station, event)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from flsd.model.alerts import Alert
 from flsd.model.records.codec import from_json, to_json
 from flsd.model.records.record import Record
+from flsd.storage.archive import Archive
 
 _FLAGS = ("misdated", "no_data")
 
@@ -31,6 +32,18 @@ def redate_pending_alerts(sql: sqlite3.Connection, since: float, step_s: float) 
         )
         row = (alert.time, json.dumps(to_json(alert)), seq)
         sql.execute("UPDATE outbox SET time = ?, body = ? WHERE seq = ?", row)
+
+
+def drop_misdated_copy(archive: Archive, station: str, alert: Alert, horizon: float) -> None:
+    """Ashore, remove the copy of an alert that is dated after `horizon`, and so in the future.
+
+    The station redates whatever is not acknowledged yet, so shore may already have it under the wrong time.
+    """
+    if alert.time <= horizon:
+        for held in list(archive.alerts(station, horizon)):
+            if held.time > alert.time and replace(held, time=alert.time) == alert:
+                archive.delete_alert(station, held)
+                return
 
 
 def _redated(sql: sqlite3.Connection, since: float, step_s: float) -> Iterator[tuple[int, float, Alert]]:

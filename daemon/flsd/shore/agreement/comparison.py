@@ -7,6 +7,7 @@ from functools import partial
 
 from sqlite_utils import Database
 
+from flsd.incidents.store import AHEAD_S
 from flsd.model.alerts import Alert
 from flsd.model.comparison import END_OF_TIME, PARTS, Answer, Part, Query
 from flsd.runtime.clock import Clock
@@ -16,6 +17,7 @@ from flsd.shore.writer import StoreError
 from flsd.storage import digests
 from flsd.storage.archive import Archive
 from flsd.storage.digests import DAY_S
+from flsd.storage.misdated import drop_misdated_copy
 
 _STEPS_S = (1024 * DAY_S, 32 * DAY_S, DAY_S, 3600, 1)
 _LEAST_ROOM, _MOST_ROOM = 2048, 32768
@@ -28,7 +30,7 @@ class NoAnswerError(Exception):
 
 
 class Comparison:
-    """Makes shore's `name` hold everything that one sender holds. Nothing is ever deleted ashore."""
+    """Makes shore's `name` hold everything that one sender holds, and keeps what only shore has."""
 
     def __init__(
         self, inbox: Inbox, clock: Clock, name: str, ask: Callable[[Query], Awaitable[Answer]]
@@ -106,7 +108,8 @@ class Comparison:
     def _store(self, answer: Answer, db: Database) -> list[float]:
         archive = Archive(db)
         for alert in answer.alerts:
-            archive.put_alert(self._name, alert)
+            if archive.put_alert(self._name, alert):
+                drop_misdated_copy(archive, self._name, alert, self._clock.now() + AHEAD_S)
         for event in answer.events:
             archive.put_event(self._name, event)
         sound = (record for record in answer.records if record.duration_s >= 1)
