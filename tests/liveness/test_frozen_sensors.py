@@ -311,6 +311,17 @@ def test_a_weather_station_that_hung_before_the_start_is_frozen_on_a_rolling_hul
     assert ("frozen" in record.flags, record.measurements) == (True, ())
 
 
+@pytest.mark.parametrize(("held_s", "stale"), [(5, True), (40, False)])
+def test_repeats_at_a_start_were_frozen_unless_the_anemometer_goes_on_holding_its_values(held_s, stale):
+    make = measured(
+        wind_speed=lambda at: 8.0 if at < 40 else 9 + noise(at // held_s),
+        air_temperature=lambda at: 5.0 if at < 40 else 9 + noise(at) / 10,
+    )
+    (first, second), _ = piped(station(MOORING, it="nmea"), each(5, 1300, make))
+    assert ("frozen" in first.flags, len(first.measurements)) == (stale, 0 if stale else 2)
+    assert (second.flags, len(second.measurements)) == ((), 2)
+
+
 def test_a_coarse_thermometer_in_a_hung_weather_stations_loop_is_frozen():
     looping = measured(
         wind_speed=lambda at: 8.0 + at // 5 % 3, air_temperature=lambda at: (9.0, 9.0, 9.1)[at // 5 % 3]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, astuple, dataclass, replace
-from math import isfinite, nan
+from math import inf, isfinite, nan, nextafter
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from flsd.model.records.frozen import FrozenSpan, flagged
 from flsd.model.records.record import Record
 from flsd.processing.liveness import quantities
 from flsd.processing.liveness.gyros import GyroSwing
+from flsd.processing.liveness.opening import OpeningReadings
 from flsd.processing.liveness.quantities import digest, finite, limits_for
 from flsd.processing.liveness.rule import ReadingSeries
 from flsd.processing.stage import Refusals, Stage
@@ -30,6 +31,7 @@ from flsd_drivers.samples import (
 
 _MOST_SERIES = 32
 """For each sensor. The names of measurements come from outside, so their number is bounded."""
+_MOST_NAMES = 256
 _MOST_SPANS = 100
 _VARIED_CHANGES = 3
 _NEVER_CONSTANT = frozenset({"fix", "track", "time", "beams", "passes", "statistics", "currents"})
@@ -65,6 +67,8 @@ class LivenessStage(Stage):
         self._recalled: Sequence[FrozenSpan] = ()
         self._swings: dict[str, GyroSwing] = {}
         """By sensor whose heading stands still: how the hull has swung meanwhile."""
+        self._openings: dict[str, OpeningReadings] = {}
+        """By sensor of measurements."""
 
     def recall(self, spans: Sequence[FrozenSpan]) -> None:
         """Also withhold what an earlier run did, which may have seen a sensor hang long before this one."""
@@ -119,6 +123,7 @@ class LivenessStage(Stage):
         return flagged(record, [*self._recalled, *self.spans])
 
     def resume(self, now: float) -> None:
+        self._openings = {}
         for series in (each for sensor in self._series.values() for each in sensor.values()):
             series.since = series.latest = series.looked = None
             if series.frozen or (series.last_new or 0.0) > now:  # already flagged, or time was set back
@@ -131,7 +136,9 @@ class LivenessStage(Stage):
             for key, each in own.items()
         ]
         swings = {sensor: astuple(swing) for sensor, swing in self._swings.items()}
-        return {"series": series, "spans": [astuple(span) for span in self.spans], "swings": swings}
+        openings = {sensor: astuple(each) for sensor, each in self._openings.items()}
+        spans = [astuple(span) for span in self.spans]
+        return {"series": series, "spans": spans, "swings": swings, "openings": openings}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._series = {name: {} for name in self._series}
@@ -139,6 +146,8 @@ class LivenessStage(Stage):
             if sensor in self._series and _quantity(key) in self._limits:
                 self._series[sensor][key] = ReadingSeries(**saved | {"successors": dict(saved["successors"])})
         self.spans = saved_spans(snapshot)
+        openings = snapshot.get("openings", {}).items()
+        self._openings = {name: OpeningReadings(*saved) for name, saved in openings}
         swings = snapshot.get("swings", {}).items()
         self._swings = {
             name: GyroSwing(*saved) for name, saved in swings if "heading" in self._series.get(name, ())
@@ -260,6 +269,10 @@ class LivenessStage(Stage):
 
     def _measurement(self, sensor: str, time: float, sample: Measurement) -> Measurement | None:
         values, frozen = sample.values, set[str]()
+        if (opening := self._openings.get(sensor)) is None:
+            opening = self._openings[sensor] = OpeningReadings(time)
+        if not opening.settled and len(opening.names) < _MOST_NAMES:
+            opening.names = sorted({*opening.names, *values})
         for pair in quantities.WIND_PAIRS:
             if isfinite(speed := values.get(pair[0], nan)):
                 wind = finite((speed, values.get(pair[1], nan)))
@@ -267,6 +280,8 @@ class LivenessStage(Stage):
                 key, names = f"anemometer {pair[0]}", quantities.WIND_NAMES
                 if self._judge(sensor, key, time, hash(wind), rests=rests, names=names):
                     frozen |= names
+                if not opening.settled:
+                    self._judge_opening(sensor, key, time, rests=rests)
                 if wind[1:] and self._is_vane_frozen(sensor, pair, time, wind[1], rests=rests):
                     frozen |= quantities.DIRECTION_NAMES
         # Any one value may be constant, so those of a frame are judged together.
@@ -281,6 +296,16 @@ class LivenessStage(Stage):
             return sample
         kept = {name: value for name, value in values.items() if name not in frozen}
         return Measurement(sample.time, kept) if kept else None
+
+    def _judge_opening(self, sensor: str, key: str, time: float, *, rests: bool) -> None:
+        opening, own = self._openings[sensor], self._series[sensor]
+        if key != next((each for each in own if _quantity(each) == "anemometer"), None):
+            return
+        if rests or own[key].frozen:
+            opening.settled = True
+        elif opening.add(time, repeated=own[key].repeats > 0, loop=self._limits["anemometer"].loop):
+            end, names = nextafter(opening.last_repeat, inf), {*opening.names, *quantities.WIND_NAMES}
+            self._note_span(FrozenSpan(sensor, key, opening.first, end, end, tuple(sorted(names))))
 
     def _is_vane_frozen(
         self, sensor: str, pair: tuple[str, str], time: float, direction: float, *, rests: bool
@@ -356,10 +381,13 @@ class LivenessStage(Stage):
                     self.spans[place] = replace(span, last=max(time, span.last))
                     return
         since = min(time, (series.first_repeat if quantity in _REPORTS else series.last_new) or time)
-        self.spans.append(FrozenSpan(sensor, key, since, time, time, tuple(sorted(names))))
-        self.found.append(self.spans[-1])
+        self._note_span(FrozenSpan(sensor, key, since, time, time, tuple(sorted(names))))
+
+    def _note_span(self, span: FrozenSpan) -> None:
+        self.spans.append(span)
+        self.found.append(span)
         if len(self.spans) > _MOST_SPANS:
-            self.spans.remove(min(self.spans, key=lambda span: span.last))
+            self.spans.remove(min(self.spans, key=lambda each: each.last))
 
     def _has_frozen(self, sensor: str, quantity: str) -> bool:
         return any(each.frozen and _quantity(key) == quantity for key, each in self._series[sensor].items())
