@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from flsd_sim.instruments.base import Fitting, Frame, Instrument
 from flsd_sim.instruments.faults import Faults
 from flsd_sim.instruments.line import over_the_line
 from flsd_sim.instruments.models import fit
+from flsd_sim.instruments.windcube import WindCube
 from flsd_sim.rig.faults import FAULTS, Victims
 from flsd_sim.station_file import merged, station_table, to_toml
 from flsd_sim.truth import iso
@@ -73,6 +75,18 @@ class SimulatedBuoy:
     def lidar(self, time: float) -> Instrument:
         """As it is mounted up to this time. Turned, its beams sample other air."""
         return self._turned if time > self._turned_s else self.instruments["lidar"]
+
+    def mean_true_ti(self, start: float, end: float) -> float:
+        """The mean TI of perfect lidars at rest, one at each place and heading that the hull had.
+
+        Over two minutes these differ by up to 0.03 among themselves, as their beams sample other air.
+        """
+        lidar, found = self.lidar(end), []
+        assert isinstance(lidar, WindCube)
+        for time in np.linspace(start, end, 13):
+            with patch.object(lidar, "at_rest", return_value=lidar.at_rest(time, time)):
+                found += [row.ti for row in lidar.true_wind(start, end)]
+        return float(np.mean(found))
 
     def station_file(self, time: float) -> str:
         """With the edits that have been made by this time."""

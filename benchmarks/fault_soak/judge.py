@@ -82,16 +82,21 @@ class _Truth:
                 found[each.at_s : each.end_s] = True
             return found
 
+        def sound(name: str) -> Seconds:
+            faults = buoy.instruments[name].faults
+            spells = (faults.frozen, faults.hung, faults.idle, faults.not_valid, faults.unplugged)
+            return np.asarray(~np.any([each(times) for each in spells], axis=0))
+
         self.running = ~during(*STATION_ACTIONS)
         self.maintenance = during("maintenance")
         self.connected = self.running & ~during("kill_shore") & ~buoy.victims.cellular_down(times)
         self.restored = np.isin(times, [each.end_s for each in plan.all("restore_shore")])
         self.adrift = (np.hypot(*from_anchor.T) > RADIUS_M + EDGE_M) & ~during("move_anchor")
         self.has_fix, self.creeping, self.seems_outside = (np.zeros(len(times), bool) for _ in range(3))
+        self.has_weather = self.running & sound("weather")
         for name in plan.receivers:
             faults = buoy.instruments[name].faults
-            spells = (faults.frozen, faults.hung, faults.idle, faults.not_valid, faults.unplugged)
-            self.has_fix |= ~np.any([each(times) for each in spells], axis=0)
+            self.has_fix |= sound(name)
             error_m = np.column_stack([track(times) for track in faults.jump_m])
             self.creeping |= np.hypot(*error_m.T) > 1
             self.seems_outside |= self.running & (np.hypot(*(from_anchor + error_m).T) > RADIUS_M - EDGE_M)
@@ -155,7 +160,8 @@ def _errors(record: Record, outcome: Outcome, truth: _Truth) -> Iterator[tuple[s
             if row.direction is not None:
                 yield "direction", _turn(row.direction - true.direction), excused
             if row.ti is not None:
-                yield "ti", row.ti - true.ti, excused
+                near = excused or abs(row.ti - true.ti) < TOLERANCES["ti"] / 2  # saves most of the work
+                yield "ti", row.ti - (true.ti if near else outcome.buoy.mean_true_ti(start, end)), excused
     if motion := record.motion:
         state, excused = true_state(world, start, end), not _MOTION_DOUBTS.isdisjoint(motion.flags)
         if motion.heading is not None:
@@ -164,7 +170,10 @@ def _errors(record: Record, outcome: Outcome, truth: _Truth) -> Iterator[tuple[s
             yield "tilt_rms", motion.tilt_rms / state.tilt_rms - 1, excused
     for each in record.measurements:
         if each.name == "air_temperature" and each.mean is not None:
-            yield each.name, each.mean - float(world.timeline[each.name]((start + end) / 2)), False
+            # The row is the mean of its `count` readings, so its truth is of the time that gave readings.
+            measured = truth.times[seconds][truth.has_weather[seconds]]
+            middle = measured.mean() if len(measured) else (start + end) / 2
+            yield each.name, each.mean - float(world.timeline[each.name](middle)), False
     if (place := record.position) and place.latitude is not None and place.longitude is not None:
         stored_m = offset_m((world.site.latitude, world.site.longitude), (place.latitude, place.longitude))
         error_m = float(np.hypot(*(truth.track_m[seconds] - stored_m).T).min())
