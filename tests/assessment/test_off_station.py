@@ -60,6 +60,22 @@ def test_live_availability_counts_alike(station):
         assert LiveAvailability("b").summary(db.conn, NOON + 60000).overall.system_pct == 75
 
 
+@pytest.mark.slow
+def test_wind_of_a_buoy_under_way_is_in_no_report_and_no_availability(tmp_path):
+    (tmp_path / "station.toml").write_text('[station]\nid = "b"\n[sensors.lidar]\ndriver = "zx"\n')
+    with closing(open_database(tmp_path / "data/station.db")) as db:
+        with db.atomic():
+            for n in range(100):
+                flags = ("compensated", "under_way") if 10 <= n < 20 else ()
+                wind = WindRow("lidar", 100, 4 + n / 20, direction=3.0 * n, flags=flags)
+                Archive(db).put_record("b", Record(NOON + 600 * n, wind=(wind,)))
+        assert LiveAvailability("b").summary(db.conn, NOON + 60000).overall.system_pct == 90
+    found = results("report", tmp_path / "station.toml", "--out", tmp_path / "out")
+    assert found["reliability"]["availability"]["overall"]["data_pct"] == {"100": 90}
+    removed = {row["reason"]: row["removed"] for row in read_csv(tmp_path / "out/report_filters.csv")}
+    assert removed["Wind values flagged under_way"] == "10"
+
+
 def test_the_wra_model_lists_serial_numbers_by_date(station, tmp_path):
     flsd("export", station, "--format", "wra", "--out", tmp_path)
     points = json.loads((tmp_path / "b_wra.json").read_text())["measurement_location"][0]["measurement_point"]

@@ -21,6 +21,8 @@ from flsd.storage.merged_wind import stored_lidars
 
 UNAVAILABLE_FLAG = "low_availability"
 """A wind row with this flag keeps its values, but they do not count."""
+UNCOUNTED_FLAGS = (UNAVAILABLE_FLAG, "under_way")
+"""Nor do they if the buoy's own velocity may be left in them."""
 DISTURBED_FLAGS = ("mast_shadow", "icing")
 """A mast's wind row with one of these flags does not count either."""
 
@@ -31,7 +33,7 @@ _VALID = (
     f"speed IS NOT NULL AND (flags IN ('', 'compensated') OR instr(flags, '{UNAVAILABLE_FLAG}') = 0"
     + "".join(
         f" AND NOT (instr(flags, '{word}') AND instr('|' || flags || '|', '|{word}|'))"
-        for word in (*DISTURBED_FLAGS, *OFF_STATION_FLAGS)
+        for word in (*UNCOUNTED_FLAGS[1:], *DISTURBED_FLAGS, *OFF_STATION_FLAGS)
     )
     + ")"
 )

@@ -16,7 +16,7 @@ from flsd.assessment.reading.intervals import usual_step
 from flsd.assessment.reading.merged import merged_frame, merged_lidars
 from flsd.assessment.reading.options import ReadOptions, TableError
 from flsd.assessment.statistics.basics import Floats, Indices, Mask
-from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG
+from flsd.availability.live import DISTURBED_FLAGS, UNAVAILABLE_FLAG, UNCOUNTED_FLAGS
 from flsd.config.schema import suggestion
 from flsd.model.records.merged import MERGED
 from flsd.model.records.record import OFF_STATION_FLAGS
@@ -150,20 +150,23 @@ def _wind(
         if options.sensor not in sensors:
             raise TableError(f'has no wind from "{options.sensor}"; {suggestion(options.sensor, sensors)}')
         wind, sensors = wind[wind["sensor"] == options.sensor], [options.sensor]
-    low = _flagged(wind, UNAVAILABLE_FLAG)
-    count = int(wind["speed"][low].notna().sum())
+    low, sparse = _flagged(wind, *UNCOUNTED_FLAGS), _flagged(wind, UNAVAILABLE_FLAG)
+    removed = [Removal(f"Wind values flagged {UNAVAILABLE_FLAG}", int(wind["speed"][sparse].notna().sum()))]
+    # Those of a buoy that is off its station are counted with their records.
+    if count := int(wind["speed"][low & ~sparse & ~_flagged(wind, *OFF_STATION_FLAGS)].notna().sum()):
+        removed.append(Removal("Wind values flagged under_way", count))
     channels = [each for sensor in sensors for each in _profile(wind, low, sensor, len(sensors) > 1, start)]
     notes = _flag_notes(wind)
     if lidars:
         best = merged_frame(wind, lidars)
         channels = [*_merged(best, lidars, start), *channels]
         notes += (_merge_note(best, lidars),)
-    return channels, notes, (Removal(f"Wind values flagged {UNAVAILABLE_FLAG}", count),)
+    return channels, notes, tuple(removed)
 
 
 def _merged(best: pd.DataFrame, lidars: list[str], start: Indices) -> Iterator[Channel]:
     """The merged series, and for each lidar and height where it gave the value."""
-    low = _flagged(best, UNAVAILABLE_FLAG)
+    low = _flagged(best, *UNCOUNTED_FLAGS)
     yield from (replace(each, origin=tuple(lidars)) for each in _profile(best, low, MERGED, True, start))
     for height, rows in best[best["speed"].notna().to_numpy() & ~low].groupby("height_m"):
         height_m = float(str(height))
@@ -174,7 +177,7 @@ def _merged(best: pd.DataFrame, lidars: list[str], start: Indices) -> Iterator[C
 
 
 def _merge_note(best: pd.DataFrame, lidars: list[str]) -> str:
-    givers = best["lidar"][best["speed"].notna().to_numpy() & ~_flagged(best, UNAVAILABLE_FLAG)]
+    givers = best["lidar"][best["speed"].notna().to_numpy() & ~_flagged(best, *UNCOUNTED_FLAGS)]
     shares = ", ".join(
         f"{name} {100 * (givers == name).sum() / max(len(givers), 1):.1f} %" for name in lidars
     )

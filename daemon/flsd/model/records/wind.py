@@ -58,7 +58,7 @@ WIND_FLAGS = {
     "low_availability": "Availability is below `wind.min_availability_pct`; the values are kept",
     "frozen": "The instrument repeated itself; those readings are not valid, and are left out",
     "flooding": "The instrument or a motion sensor sent more than its input budget, and most was dropped",
-    "under_way": "The buoy made over 0.15 m/s through the interval, which may be left in speed and direction",
+    "under_way": "Over 0.15 m/s of drift may be left in the wind; reports and availability leave it out",
     "no_position": "The interval began or ended with no position, so a drift may be left in the wind",
     "compensated": "Each beam is corrected in all six degrees of freedom",
     "comp_attitude": "Not all six: beams are corrected for roll, pitch and the lever arm",
