@@ -35,7 +35,8 @@ _PATHS = ("/", "/alerts", "/metrics", "/api/stations", *(f"/stations/s0/{tab}?sp
 
 def _weathered(number: int) -> Record:
     """One record in ten is in fog, one is doubtful, and three have a harmless flag more."""
-    record, kind = plausible_record(NOON - 600 * number), number // 6 % 10
+    record: Record = plausible_record(NOON - 600 * number)
+    kind = number // 6 % 10
     more = ("motion_gap",) if kind == 1 else ("despiked",) if kind > 6 else ()
     wind = tuple(
         replace(row, flags=("compensated", *more))

@@ -219,7 +219,8 @@ def _state(lost: int, elapsed: int, affordable: int, limit_pct: float) -> Outloo
 
 def floor_pct(pct: float, digits: int = 1) -> float:
     """Rounded down, so that a figure below a limit never reads as the limit."""
-    return math.floor(round(pct * 10**digits, 6)) / 10.0**digits
+    scale = math.pow(10, digits)
+    return math.floor(round(pct * scale, 6)) / scale
 
 
 def format_margin(seconds: float) -> str:

@@ -126,7 +126,8 @@ def _summarise(
         maintenance = until if until > now else None
     on_earth = [each for each in positions if None not in each[:3] and abs(each[1]) <= 90]
     seen, latitude, longitude, distance_m = max(on_earth, key=lambda each: each[0] or 0, default=[None] * 4)
-    if watch and watch.anchor and seen is not None and any(each.latitude is not None for each in live.orders):
+    moved = any(each.latitude is not None for each in live.orders)
+    if moved and watch and watch.anchor and latitude is not None and longitude is not None:
         distance_m = geodesy.distance_m((watch.anchor[0], watch.anchor[1]), (latitude, longitude))
     measured, voltage = max((each for each in batteries if None not in each), default=(None, None))
     interval_s = max(duration_s or (status.interval_s if status else 600), 10)
