@@ -2,13 +2,14 @@
 
     python -m benchmarks.pages [--stations 500] [--days 365]
 
-One station has every ten-minute record of the span, with twelve heights, some fog and some flags; the
-others have one each. The baseline is one bare SQLite pass over that station's wind rows.
+One station has every ten-minute record of the span, with twelve heights, some fog, some flags and twenty
+cells of current; the others have one each. The baseline is one bare SQLite pass over its wind rows.
 `benchmarks.shore_fleet` times alerts through a broker.
 """
 
 import asyncio
 import logging
+import math
 import statistics
 import tempfile
 import time
@@ -22,6 +23,7 @@ from tests.support.builders import alert, plausible_record, status
 from tests.support.clock import NOON
 from tests.support.pages import Webhook, shore_pages
 
+from flsd.model.records.currents import CurrentRow
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
 from flsd.storage.archive import Archive
@@ -30,7 +32,14 @@ from flsd.web.tabs import TABS
 
 _REPEATS = 5
 _BACKLOG = 30 * 144
-_PATHS = ("/", "/alerts", "/metrics", "/api/stations", *(f"/stations/s0/{tab}?span=1y" for tab in TABS))
+_PATHS = (
+    "/",
+    "/alerts",
+    "/metrics",
+    "/api/stations",
+    "/api/stations/s0/wind?span=1y",
+    *(f"/stations/s0/{tab}?span=1y" for tab in TABS),
+)
 
 
 def _weathered(number: int) -> Record:
@@ -39,12 +48,17 @@ def _weathered(number: int) -> Record:
     kind = number // 6 % 10
     more = ("motion_gap",) if kind == 1 else ("despiked",) if kind > 6 else ()
     wind = tuple(
-        replace(row, flags=("compensated", *more))
+        replace(row, flags=("compensated", *more), ti_cup=0.08)
         if kind
         else WindRow("lidar", row.height_m, flags=("no_data",))
         for row in record.wind
     )
-    return replace(record, wind=wind)
+    cells = tuple(
+        CurrentRow("adcp", 2.0 * n, 42 - 2.0 * n, abs(tide) * (0.3 + n / 40), 40 + 180 * (tide < 0))
+        for n in range(1, 21)
+        for tide in [math.sin(number / 11.9)]
+    )
+    return replace(record, wind=wind, currents=cells)
 
 
 def _fill(path: Path, names: list[str], days: int) -> float:

@@ -1,9 +1,7 @@
 """Nothing unknown, stale or doubtful is shown as good, on a history that came through stations' links."""
 
-import asyncio
 import json
 import re
-import shutil
 import time
 
 import pytest
@@ -23,27 +21,17 @@ from support.builders import alert, status
 from support.clock import NOON
 from support.command import flsd
 from support.mqtt_endpoints import Shore, key_of
-from support.pages import shore_pages
-from support.troubled_fleet import DAY, HOUR, troubled_fleet
+from support.troubled_fleet import DAY, HOUR
 from support.waiting import until
 
 pytestmark = pytest.mark.slow
 
-STATIONS = ("calm", "trouble", "stopped", "buoy-1")
 THE_DAY = "from=2026-12-31&to=2026-12-31"
 
 
-@pytest.fixture(scope="module")
-def history(tmp_path_factory):
-    return asyncio.run(troubled_fleet(tmp_path_factory.mktemp("fleet")))
-
-
 @pytest.fixture
-async def shore(history, tmp_path):
-    shutil.copytree(history, tmp_path / "shore-data", ignore=shutil.ignore_patterns("*.sock*"))
-    async with shore_pages(tmp_path, "[availability]\nwarn = false\n", stations=STATIONS) as client:
-        client.clock.skip(60)
-        yield client
+def shore(troubled):
+    return troubled
 
 
 def chips(page, tone=r"\w+"):

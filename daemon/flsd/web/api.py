@@ -10,9 +10,10 @@ from flsd.model.part_states import clock_state, link_state, sensor_state
 from flsd.model.records.codec import to_json
 from flsd.model.status import Status
 from flsd.storage.archive import Archive
+from flsd.storage.wind_timeline import WindSpell
 from flsd.web import history
-from flsd.web.tabs import View, wind_series
-from flsd.web.wind_tabs import span_wind
+from flsd.web.tabs import View
+from flsd.web.wind_tabs import ChartedWind, span_wind
 
 MOST_RECORDS = 144
 MOST_LINES = 1000
@@ -49,27 +50,27 @@ def records(view: View) -> dict[str, Any]:
 
 
 def wind(view: View) -> dict[str, Any]:
-    if (found := wind_series(view)) is None:
+    if (found := span_wind(view)) is None:
         return {"sensor": None, "height_m": None, "step_s": None, "series": [], "spells": []}
-    chosen, series = found
+    charted = ChartedWind(view, found[1], ("speed", "direction", "ti_pct"))
+    chosen, series = found[1].chosen, charted.good
     rows = [
-        dict(zip(series.names, [format_time(start), *(v and round(v, 3) for v in values)], strict=True))
-        for start, *values in series.rows
+        dict(zip(series.names[:-1], [format_time(start), *(v and round(v, 3) for v in values)], strict=True))
+        for start, *values, _ in series.rows
     ]
     return {
         "sensor": chosen.sensor,
         "height_m": chosen.height_m,
         "step_s": series.step_s,
         "series": rows,
-        "spells": _spells(view),
+        "spells": _spells(charted.spells),
     }
 
 
-def _spells(view: View) -> list[dict[str, str]]:
-    found = span_wind(view)
+def _spells(spells: list[WindSpell]) -> list[dict[str, str]]:
     return [
         {"start": format_time(start), "end": format_time(end), **quality._asdict(), "reason": quality.reason}
-        for start, end, quality in (view.spells(found[1]) if found else ())
+        for start, end, quality in spells
     ]
 
 

@@ -24,6 +24,9 @@ _STEADY = 0.001
 class BatteryOutlook:
     """The limits of the two battery alerts, and the trend of each day's lowest ten-minute mean."""
 
+    volts: float
+    time: float
+    """When the last record or status gave that."""
     low_v: float | None
     critical_v: float | None
     assumed: bool
@@ -61,7 +64,9 @@ def battery_outlook(view: "View") -> BatteryOutlook | None:
         day, low = lows[-1]
         days = min((low - critical_v) / fall_v + day, (volts - critical_v) / fall_v)
         days_left = max(days - (view.now - time) / DAY_S, 0)
-    return BatteryOutlook(low_v, critical_v, assumed, fall_v, days_left)
+    if (summary := view.glance).battery_voltage is not None and summary.battery_time is not None:
+        volts, time = summary.battery_voltage, summary.battery_time
+    return BatteryOutlook(volts, time, low_v, critical_v, assumed, fall_v, days_left)
 
 
 def daily_fall_v(lows: Sequence[tuple[float, float]]) -> float | None:

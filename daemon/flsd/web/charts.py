@@ -10,10 +10,9 @@ from itertools import groupby
 from flsd.availability.periods import month_edges
 from flsd.core.axes import Axis, round_axis, round_step
 from flsd.model.records.quality import WindQuality
-from flsd.storage.wind_quality import WindSpell
 from flsd.web.history import BucketedSeries
 from flsd.web.readings import Cell, StepReading, flag_note, point_readings, step_readings
-from flsd.web.shading import StepSpells, shade_kind, spell_note, spell_words, spells_by_step
+from flsd.web.shading import StepSpells, shade_kind, spell_note, spell_words
 from flsd.web.spans import TimeSpan
 from flsd_drivers.dates import DAY_S
 
@@ -99,12 +98,12 @@ def time_chart(
     fixes: Sequence[tuple[float, float]] = (),
     *,
     doubtful: BucketedSeries | None = None,
-    spells: Sequence[WindSpell] = (),
+    causes: StepSpells | None = None,
 ) -> Chart:
     """Chart a series against time.
 
     `fixes` are alerts' times and values: a buoy adrift may send no more. `doubtful` has the values that the
-    first line leaves out, and `spells` the periods to shade.
+    first line leaves out, and `causes` what to shade.
     """
     times, first = series.column("start"), next(iter(plot.labels))
     lines = {name: series.column(name) for name in plot.labels}
@@ -135,9 +134,8 @@ def time_chart(
         traces.append(
             ChartLine(limit[0], path(x, y, [(span.start, limit[1]), (span.end, limit[1])]), "limit")
         )
-    causes = spells_by_step(spells, series.step_s)
-    traces += _shades(x, causes, series.step_s)
-    readings = _readings(plot, series, span, doubtful, causes, fixes)
+    traces += _shades(x, causes or {}, series.step_s)
+    readings = _readings(plot, series, span, doubtful, causes or {}, fixes)
     return Chart(plot.title, plot.unit, x, y, traces, plot.source, readings)
 
 
@@ -175,7 +173,8 @@ def _readings(
     for edge in {*good, *doubted, *causes}:
         own, other = good.get(edge, {}), doubted.get(edge, {})
         cells: list[Cell] = [*map(own.get, labels), other.get(first), None]
-        flags = flag_note(",".join(each.get("flags") or "" for each in (own, other)))
+        named = [quality.cause for quality in causes.get(edge, {})]
+        flags = flag_note(",".join(each.get("flags") or "" for each in (own, other)), named)
         notes = (spell_note(causes.get(edge, {}), step_s), flags and f"Flags: {flags}")
         steps.append(StepReading(edge, edge + step_s, cells, "\n".join(filter(None, notes))))
     steps += [StepReading(time, time, [*[None] * (len(labels) + 1), value]) for time, value in fixes]

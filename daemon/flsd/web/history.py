@@ -78,6 +78,10 @@ def json_rows(db: Database, query: str, width: int, values: Any) -> list[list[An
     return rows
 
 
+def bucket_s(span: TimeSpan, interval_s: int) -> int:
+    return math.ceil(span.length_s / BUCKETS / interval_s) * interval_s
+
+
 def series(
     db: Database,
     table: str,
@@ -87,22 +91,19 @@ def series(
     values: dict[str, str],
     place: int | None = None,
     where: str = "1",
-    edges: Sequence[float] | None = None,
     **only: Any,
 ) -> BucketedSeries:
     """Aggregate a table into time buckets.
 
     `values` maps names to SQL aggregates, and `only` and `where` filter rows. Only the values of `only` may
     be outside text. `place` is the row's usual index in its record; trying it first avoids reading the rest.
-    `edges` are the starts of the only buckets to read.
     """
-    step_s = math.ceil(span.length_s / BUCKETS / interval_s) * interval_s
-    if edges is None:
-        edges = [n * step_s for n in range(int(span.start // step_s), math.ceil(span.end / step_s))]
+    step_s = bucket_s(span, interval_s)
+    edges = [n * step_s for n in range(int(span.start // step_s), math.ceil(span.end / step_s))]
     picked = "".join(f" AND {name} IS :{name}" for name in only)
     keys = {**_keys(station, span), "step": step_s, "place": place, **only}
 
-    def reduce(source: str, condition: str, edges: Sequence[float]) -> list[list[Any]]:
+    def reduce(source: str, condition: str, edges: list[int]) -> list[list[Any]]:
         """For each bucket: its edge, whether no record lacked its row, and the series' row."""
         # A query for each bucket follows the table's key, where GROUP BY would sort every row.
         query = (

@@ -70,7 +70,9 @@ def tally_levels(
     return LevelGrid(metres, step_s, dict(cells), totals)
 
 
-def level_picture(title: str, source: str, grid: LevelGrid, span: TimeSpan, digits: int) -> Chart:
+def level_picture(
+    title: str, measure: str, source: str, grid: LevelGrid, span: TimeSpan, digits: int
+) -> Chart:
     """A cell has the colour of its mean good speed, or else the shade of its commonest cause."""
     levels = list(grid.totals)[::-1]
     metres = [grid.metres[level] for level in levels]
@@ -103,7 +105,7 @@ def level_picture(title: str, source: str, grid: LevelGrid, span: TimeSpan, digi
     traces += [ChartLine(spell_words(q), "".join(boxes), shade_kind(q)) for q, boxes in causes.items()]
     labels, shares = [f"{abs(each):g} m" for each in metres], [y.share(each) for each in metres]
     readings = step_readings(span, steps, labels, "m/s", digits, shares)
-    return Chart(title, "m/s", x, y, traces, source, readings)
+    return Chart(title, f"m/s, by {measure} in m", x, y, traces, source, readings)
 
 
 def colour(band: int, bands: int) -> int:

@@ -1,7 +1,7 @@
 """What a chart says under the pointer, as the JSON that `static/charts.js` reads."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from flsd.model.records.quality import flag_words
@@ -48,10 +48,10 @@ def point_readings(points: Iterable[tuple[float, float, str]]) -> str:
     return _json({"points": [(round(x, 3), round(y, 3), text) for x, y, text in points]})
 
 
-def flag_note(joined: str | None) -> str:
-    """The flags of a step's rows in words, from `group_concat` of their column."""
-    flags = dict.fromkeys((joined or "").replace(",", "|").split("|"))
-    return ", ".join(flag_words(flag) for flag in flags if flag)
+def flag_note(joined: str, named: Collection[str]) -> str:
+    """The flags of a step's rows in words, from `group_concat` of their column, but for those `named`."""
+    flags = dict.fromkeys(joined.replace(",", "|").split("|"))
+    return ", ".join(flag_words(flag) for flag in flags if flag and flag not in named)
 
 
 def _json(value: object) -> str:

@@ -91,7 +91,7 @@ def currents(view: "View") -> dict[str, Any]:
         "measure": measure,
         "totals": grid.totals,
         "picture": level_picture(
-            f"Current by {measure} in m", view.source(sensor, sampling_words(every)), grid, span, 2
+            "Current speed", measure, view.source(sensor, sampling_words(every)), grid, span, 2
         ),
         "charts": [time_chart(plot, series, span, doubtful=doubtful) for plot in plots],
         "rose": draw_rose(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from flsd.model.records.quality import WindQuality
-from flsd.storage.wind_quality import WindSpell
+from flsd.storage.wind_timeline import WindSpell
 
 StepSpells = Mapping[float, Mapping[WindQuality, float]]
 """For the start of each step of a chart, the seconds of it that each cause took."""

@@ -8,7 +8,7 @@ from flsd.model.records.merged import MERGED, merged_rows, series_heights
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
 from flsd.storage.merged_wind import merged_table, stored_lidars
-from flsd.storage.wind_quality import WindChannel
+from flsd.storage.wind_timeline import WindChannel
 from flsd.web.summary import HUB_HEIGHT_M
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flsd.model.records.quality import WindQuality
-from flsd.storage.wind_quality import WindSpell
+from flsd.storage.wind_timeline import WindSpell
 
 
 @dataclass(frozen=True, slots=True)

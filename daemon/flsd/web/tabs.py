@@ -12,24 +12,29 @@ from flsd.model.part_states import ARRIVAL_S
 from flsd.model.records.quality import NOT_RECEIVED, NOT_RECORDED
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
-from flsd.storage.wind_quality import WindSpell, wind_spells
+from flsd.storage.wind_quality import good_speed, unless_doubtful
+from flsd.storage.wind_timeline import WindSpell, WindTimeline
 from flsd.web import history
 from flsd.web.battery import battery_outlook
 from flsd.web.channels import StoredChannel, stored_channels
 from flsd.web.charts import Plot, time_chart
 from flsd.web.download_tab import download
 from flsd.web.equipment_tab import equipment
-from flsd.web.history import BucketedSeries
+from flsd.web.history import BucketedSeries, spread, vector_mean
 from flsd.web.plan import draw_plan
 from flsd.web.sea_tabs import currents, waves
-from flsd.web.shown_wind import ShownWind
 from flsd.web.site import LiveStation, PageSource
 from flsd.web.spans import TimeSpan
 from flsd.web.summary import StationSummary
-from flsd.web.wind_tabs import WIND_VALUES, good_series, profile, span_wind, speed_chart, wind
+from flsd.web.wind_tabs import profile, span_wind, speed_chart, wind
 
 LOG_LINES = 200
 _IS_DRIFT = f"code IN {DRIFT_CODES} AND latitude IS NOT NULL AND longitude IS NOT NULL"
+_WIND = {
+    **spread("speed"),
+    "direction": vector_mean(unless_doubtful("direction")),
+    "ti_pct": f"100 * avg({unless_doubtful('ti')})",
+}
 
 
 @dataclass(frozen=True)
@@ -61,11 +66,11 @@ class View:
         """The newest record that starts before the span ends: one at midnight belongs to the next day."""
         return history.newest(self.db, table, self.live.station, self.span.end - 1e-3, where)
 
-    def spells(self, shown: ShownWind) -> list[WindSpell]:
+    def spells(self, timeline: WindTimeline) -> list[WindSpell]:
         """Where in the span the chosen wind is doubtful or missing, and why."""
         absent = NOT_RECEIVED if self.site.ashore else NOT_RECORDED
         end = min(self.span.end, self.now)
-        found = wind_spells(self.db.conn, self.live.station, shown.channel, self.span.start, end, absent)
+        found = timeline.spells(end, absent)
         due = self.now - self.glance.interval_s - ARRIVAL_S
         return [each for each in found if each.quality != absent or each.start <= due]
 
@@ -116,9 +121,14 @@ def overview(view: View) -> dict[str, Any]:
     }
 
 
-def wind_series(view: View, values: dict[str, str] = WIND_VALUES) -> tuple[WindRow, BucketedSeries] | None:
-    found = span_wind(view)
-    return (found[1].chosen, good_series(view, found[1], values)) if found else None
+def wind_series(view: View, values: dict[str, str] = _WIND) -> tuple[WindRow, BucketedSeries] | None:
+    """Any SQL aggregates of the chosen wind's good rows."""
+    if (found := span_wind(view)) is None:
+        return None
+    shown, row = found[1], found[1].chosen
+    return row, view.series(
+        shown.table, values, shown.place, where=good_speed(), height_m=row.height_m, sensor=row.sensor
+    )
 
 
 def availability(view: View) -> dict[str, Any]:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from flsd.links.iridium.compact import UNNAMED
 from flsd.model.records.merged import MERGED
 from flsd.model.records.quality import (
-    ONLY_IN_DOUBT,
-    Quantity,
     WindQuality,
     gap_quality,
     row_quality,
@@ -15,88 +14,78 @@ from flsd.model.records.quality import (
 )
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
-from flsd.storage.wind_quality import WindSpell, good_speed, unless_doubtful
+from flsd.storage.wind_timeline import read_timeline
 from flsd.web import history
 from flsd.web.charts import Chart, Plot, time_chart, xy_chart
-from flsd.web.history import FLAGS, BucketedSeries, spread, vector_mean
 from flsd.web.level_picture import level_picture, tally_levels
 from flsd.web.level_samples import LevelReader, sampling_words
 from flsd.web.rose import draw_rose
 from flsd.web.shading import spell_note, spells_by_step
 from flsd.web.shown_wind import ShownWind, shown_wind
 from flsd.web.spell_table import spell_totals
+from flsd.web.wind_steps import columns_of, wind_steps
 
 if TYPE_CHECKING:
     from flsd.web.tabs import View
 
-WIND_VALUES = {
-    **spread("speed"),
-    "direction": vector_mean(unless_doubtful("direction")),
-    "ti_pct": f"100 * avg({unless_doubtful('ti')})",
-}
+_CHARTED = ("speed", "direction", "ti_pct", "ti_cup_pct")
 _ROSE_BANDS = (4.0, 8.0, 12.0, 16.0, 20.0)
-_DOUBTED: dict[str, tuple[Quantity, str]] = {
-    "speed": ("speed", "avg(speed)"),
-    "direction": ("direction", vector_mean("direction")),
-    "ti_pct": ("ti", "100 * avg(ti)"),
-}
+_SATELLITE_NAMES = (UNNAMED, MERGED)
+"""A satellite record's one profile has such a name if shore cannot tell its lidar."""
 
 
 def span_wind(view: "View") -> tuple[Record, ShownWind] | None:
     """The newest record with wind rows, and the choice among every sensor and height of the span."""
     if (record := view.newest("wind")) is None:
         return None
+    found = view.channels("wind", "sensor", "height_m")
+    places = {each.key: each.place for each in found if each.key[0] not in _SATELLITE_NAMES}
+    sensors = {sensor for sensor, _ in places}
+    if len(sensors) == 1:
+        own = (replace(r, sensor=min(sensors)) if r.sensor in _SATELLITE_NAMES else r for r in record.wind)
+        record = replace(record, wind=tuple(own))
     newest = {(row.sensor, row.height_m): row for row in record.wind}
-    places = {each.key: each.place for each in view.channels("wind", "sensor", "height_m")}
     rows = tuple(newest.get(key) or WindRow(*key) for key in {**places, **newest})
     shown = shown_wind(view.db.conn, view.live.station, replace(record, wind=rows), view.query)
     assert shown is not None
-    if shown.place is None:
-        return record, shown
-    # A satellite record has fewer rows, so its places are not the usual ones.
-    usual = view.newest("records", "NOT instr(ifnull(flags, ''), 'compact')") or record
-    keys, key = (
-        [(row.sensor, row.height_m) for row in usual.wind],
-        (shown.chosen.sensor, shown.chosen.height_m),
-    )
-    place = keys.index(key) if key in keys else places.get(key, shown.place)
-    return record, replace(shown, place=place, channel=replace(shown.channel, place=place))
+    channel = shown.channel
+    if len(sensors) == 1 or shown.place is None:
+        channel = replace(channel, sensors=[*channel.sensors, *_SATELLITE_NAMES])
+    if shown.place is not None:
+        # A satellite record has fewer rows, so its places are not the usual ones.
+        usual = view.newest("records", "NOT instr(ifnull(flags, ''), 'compact')") or record
+        places |= {(row.sensor, row.height_m): place for place, row in enumerate(usual.wind)}
+        channel = replace(
+            channel, place=places.get((shown.chosen.sensor, shown.chosen.height_m), shown.place)
+        )
+    return record, replace(shown, place=channel.place, channel=channel)
 
 
-def good_series(view: "View", shown: ShownWind, values: dict[str, str]) -> BucketedSeries:
-    row = shown.chosen
-    return view.series(
-        shown.table, values, shown.place, where=good_speed(), height_m=row.height_m, sensor=row.sensor
-    )
+class ChartedWind:
+    """The chosen wind over the span, read once for all of a page's charts."""
 
+    def __init__(self, view: "View", shown: ShownWind, names: Sequence[str]) -> None:
+        station, span = view.live.station, view.span
+        self._span, self._source = span, view.source(shown.chosen.sensor)
+        self._timeline = read_timeline(
+            view.db.conn, station, shown.channel, span.start, span.end, columns_of(names)
+        )
+        self.good = wind_steps(self._timeline, history.bucket_s(span, view.glance.interval_s), names, "good")
+        self.spells = view.spells(self._timeline)
+        self.causes = spells_by_step(self.spells, self.good.step_s)
 
-def _doubtful_series(
-    view: "View", shown: ShownWind, name: str, good: BucketedSeries, spells: Sequence[WindSpell]
-) -> BucketedSeries:
-    """The values that the mean `name` leaves out. Only the steps that have any are read."""
-    (quantity, mean), row = _DOUBTED[name], shown.chosen
-    edges = {*spells_by_step((each for each in spells if each.quality.grade == "doubtful"), good.step_s)}
-    for start, flags in zip(good.column("start"), good.column("flags"), strict=True):
-        if flags and any(word in flags for word in ONLY_IN_DOUBT[quantity]):
-            edges.add(start // good.step_s * good.step_s)
-    own = "".join(f"instr(flags, '{word}') OR " for word in ONLY_IN_DOUBT[quantity])
-    return view.series(
-        shown.table,
-        {name: mean, **FLAGS},
-        shown.place,
-        where=f"({own}NOT {good_speed()})",
-        edges=sorted(edges),
-        height_m=row.height_m,
-        sensor=row.sensor,
-    )
+    def chart(self, plot: Plot) -> Chart:
+        doubtful = wind_steps(self._timeline, self.good.step_s, list(plot.labels)[:1], "doubtful")
+        plot = replace(plot, source=self._source)
+        return time_chart(plot, self.good, self._span, doubtful=doubtful, causes=self.causes)
 
-
-def _chart(
-    view: "View", shown: ShownWind, plot: Plot, good: BucketedSeries, spells: Sequence[WindSpell]
-) -> Chart:
-    doubtful = _doubtful_series(view, shown, next(iter(plot.labels)), good, spells)
-    plot = replace(plot, source=view.source(shown.chosen.sensor))
-    return time_chart(plot, good, view.span, doubtful=doubtful, spells=spells)
+    def table(self) -> list[tuple[Any, ...]]:
+        """The charts as rows, newest first: a step's start, its values, and why any are left out."""
+        values, step_s = self.good.by_step(), self.good.step_s
+        return [
+            (edge, *map(values.get(edge, {}).get, _CHARTED), spell_note(self.causes.get(edge, {}), step_s))
+            for edge in sorted({*values, *self.causes}, reverse=True)
+        ]
 
 
 def speed_chart(view: "View") -> Chart | None:
@@ -105,36 +94,36 @@ def speed_chart(view: "View") -> Chart | None:
         return None
     _, shown = found
     plot = Plot(f"Wind speed at {shown.chosen.height_m:g} m", "m/s", {"speed": "Mean"})
-    good = good_series(view, shown, {**spread("speed"), **FLAGS})
-    return _chart(view, shown, plot, good, view.spells(shown))
+    return ChartedWind(view, shown, ["speed"]).chart(plot)
 
 
 def wind(view: "View") -> dict[str, Any]:
     if (found := span_wind(view)) is None:
         return {"record": None}
     record, shown = found
-    chosen, spells = shown.chosen, view.spells(shown)
-    series = good_series(view, shown, {**WIND_VALUES, "ti_cup_pct": "100 * avg(ti_cup)", **FLAGS})
-    cups = {"ti_cup_pct": "As a cup would read"} if any(series.column("ti_cup_pct")) else {}
+    chosen, charted = shown.chosen, ChartedWind(view, shown, _CHARTED)
+    cups = {"ti_cup_pct": "As a cup would read"} if any(charted.good.column("ti_cup_pct")) else {}
     at = f"at {chosen.height_m:g} m"
     plots = (
         Plot(f"Speed {at}", "m/s", {"speed": "Mean"}),
         Plot(f"Direction {at}", "° from", {"direction": "Vector mean"}, compass=True),
         Plot(f"Turbulence intensity {at}", "%", {"ti_pct": "Measured" if cups else "Mean", **cups}, digits=1),
     )
-    rows = sorted(shown.rows, key=lambda row: (row.sensor != MERGED, row.sensor, -row.height_m))
+    # A satellite record of several lidars holds the merged rows themselves.
+    distinct = {(row.sensor, row.height_m): row for row in shown.rows}
+    rows = sorted(distinct.values(), key=lambda row: (row.sensor != MERGED, row.sensor, -row.height_m))
     return {
         "record": record,
         "rows": rows,
         "qualities": [_quality(row, record) for row in rows],
         "givers": shown.givers,
         "chosen": chosen,
-        "spell_totals": spell_totals(spells),
+        "spell_totals": spell_totals(charted.spells),
         "profile": _profile_chart(view, shown),
-        "charts": [_chart(view, shown, plot, series, spells) for plot in plots],
-        "steps": _step_table(series, spells),
+        "charts": list(map(charted.chart, plots)),
+        "steps": charted.table(),
         "span_cups": bool(cups),
-        "step_s": series.step_s,
+        "step_s": charted.good.step_s,
     }
 
 
@@ -166,16 +155,6 @@ def _profile_chart(view: "View", shown: ShownWind) -> Chart:
     )
 
 
-def _step_table(series: BucketedSeries, spells: Sequence[WindSpell]) -> list[tuple[Any, ...]]:
-    """The charts as rows, newest first: a step's start, its values, and why any are left out."""
-    causes, step_s = spells_by_step(spells, series.step_s), series.step_s
-    values, names = series.by_step(), ("speed", "direction", "ti_pct", "ti_cup_pct")
-    return [
-        (edge, *map(values.get(edge, {}).get, names), spell_note(causes.get(edge, {}), step_s))
-        for edge in sorted({*values, *causes}, reverse=True)
-    ]
-
-
 def profile(view: "View") -> dict[str, Any]:
     if (found := span_wind(view)) is None:
         return {"picture": None}
@@ -192,7 +171,7 @@ def profile(view: "View") -> dict[str, Any]:
     return {
         "chosen": chosen,
         "sensors": list(dict.fromkeys(row.sensor for row in shown.rows)),
-        "picture": level_picture("Wind speed by height in m", source, grid, span, 1),
+        "picture": level_picture("Wind speed", "height", source, grid, span, 1),
         "totals": grid.totals,
         "rose": draw_rose(
             f"Where the wind at {chosen.height_m:g} m comes from",

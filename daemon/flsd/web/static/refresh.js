@@ -26,9 +26,10 @@ function patch(old, next) {
     if (old.data !== next.data) old.data = next.data;
     return;
   }
+  // `open` is the reader's, and `style` is set only by scripts.
   for (const name of new Set([...old.getAttributeNames(), ...next.getAttributeNames()])) {
     const value = next.getAttribute(name);
-    if (name === "open" || value === old.getAttribute(name)) continue;
+    if (name === "open" || name === "style" || value === old.getAttribute(name)) continue;
     if (value === null) old.removeAttribute(name);
     else old.setAttribute(name, value);
   }
