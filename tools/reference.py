@@ -33,6 +33,7 @@ from flsd_sim.instruments.base import Fitting
 from flsd_sim.instruments.models import MODELS
 from flsd_sim.rig.faults import FAULTS
 from flsd_sim.rig.scenario import Scenario
+from tools.frame_tables import with_layout_tables
 from tools.sample_fields import SAMPLE_FIELDS
 
 FOLDER = Path(__file__).parent.parent / "docs/reference"
@@ -284,7 +285,8 @@ def pages() -> dict[str, str]:
         "columns.md": _data(),
         "commands.md": iter(["# Commands", *_help(cli, "flsd", None)]),
     }
-    return {name: _page(list(blocks)) for name, blocks in parts.items()}
+    frames = with_layout_tables((FOLDER / "satellite-frames.md").read_text(encoding="utf-8"))
+    return {name: _page(list(blocks)) for name, blocks in parts.items()} | {"satellite-frames.md": frames}
 
 
 if __name__ == "__main__":

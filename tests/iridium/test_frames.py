@@ -8,11 +8,12 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tools.frame_tables import layout_tables, leaves
 
 from flsd.config.iridium import ModemSettings
 from flsd.links.commands import COMMANDS, Command, CommandResult
 from flsd.links.iridium import layouts
-from flsd.links.iridium.bits import OUT_OF_RANGE, BitReader, BitWriter, FrameError, Number, Rows, Text
+from flsd.links.iridium.bits import OUT_OF_RANGE, BitReader, BitWriter, FrameError, Number, Text
 from flsd.links.iridium.compact import SensorNames, pack_record
 from flsd.links.iridium.downlink import Unreadable, pack_command, pack_receipt, read_downlink
 from flsd.links.iridium.frames import DOWN, UP, ForgedError, FrameSigner
@@ -32,13 +33,6 @@ from support.iridium import KEY, SIGNER, STATION
 KINDS = (*layouts.UPLINK_KINDS, *layouts.DOWNLINK_KINDS)
 NAMES = SensorNames().after(fixed_record())
 STATION_CODES = {name: code for name, code in CODES.items() if code.number < 64 or name not in SHORE_CODES}
-
-
-def leaves(layout, prefix=""):
-    for field in layout:
-        yield prefix + field.name, field
-        if isinstance(field, Rows):
-            yield from leaves(field.layout, f"{field.name}.")
 
 
 NUMBERS = sorted({f for kind in KINDS for _, f in leaves(kind.layout) if isinstance(f, Number)}, key=repr)
@@ -322,29 +316,6 @@ def test_signed_nonsense_is_refused_or_gives_items_that_can_be_stored(data):
             assert not re.search(r"\b(inf|nan)\b", repr(items))
 
 
-def table_row(name, field):
-    if isinstance(field, Number):
-        span = f"{field.low:.10g} to {field.high:.10g}"
-        step = f"{field.step:.7f}".rstrip("0").rstrip(".")
-        return f"| `{name}` | {field.bits} | {span} | {f'{step} {field.unit}'.strip()} |"
-    if isinstance(field, Text):
-        return f"| `{name}` | 10+ | text | |"
-    if isinstance(field, Rows):
-        return f"| `{name}` | {field.bits} | count of the rows that follow | |"
-    options = getattr(field, "options", ())
-    words = "divisors of 3600 from 10" if len(options) > 10 else ", ".join(f"`{each}`" for each in options)
-    return f"| `{name}` | {field.bits} | {words or 'whole number'} | |"
-
-
-def layout_tables():
-    """The text that the manual must hold."""
-    for kind in KINDS:
-        rows = "\n".join(table_row(name, field) for name, field in leaves(kind.layout))
-        way = "Up" if kind in layouts.UPLINK_KINDS else "Down"
-        head = "| Field | Bits | Range | Resolution |\n|---|---|---|---|"
-        yield f"### {way} {kind.number}: {kind.name}\n\n{head}\n{rows}\n"
-
-
 def test_the_manual_states_every_field_and_its_resolution():
     manual = (Path(__file__).parents[2] / "docs" / "reference" / "satellite-frames.md").read_text()
-    assert manual[manual.index("### Up 1") :] == "\n".join(layout_tables())
+    assert manual[manual.index("### Up 1") :] == "\n".join(layout_tables()), "run make reference"

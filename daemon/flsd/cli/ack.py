@@ -38,7 +38,7 @@ def command(
 ) -> None:
     """Acknowledge the alerts of a STATION, or only those with one CODE, on the shore of FILE.
 
-    That ends their repeats and their escalation. With no STATION, list the alerts that stand.
+    That ends their repeats and their escalation. With no STATION, list the active alerts.
 
     \b
     Examples:
