@@ -96,9 +96,9 @@ def _within_circle_s(site: SiteMap, segments: Segments, velocity: complex, radii
     touched = np.full(len(site.names), np.inf)
     step = np.zeros(len(segments.start), dtype=np.intp)
     while len(step):
-        gap = np.abs(segments.towards(velocity * _STEP_S * step)) - radii[step]
+        gap = np.abs(segments.towards((velocity * _STEP_S * step).astype(np.complex128))) - radii[step]
         np.minimum.at(touched, segments.feature[gap <= 0], step[gap <= 0])
         step = np.maximum(step + 1, np.searchsorted(reach, reach[step] + gap))
         pending = step < np.minimum(touched[segments.feature], len(radii))
         segments, step = segments.only(pending), step[pending]
-    return np.maximum(touched - 1, 0) * _STEP_S
+    return np.asarray(np.maximum(touched - 1, 0) * _STEP_S)

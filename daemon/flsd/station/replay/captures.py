@@ -14,6 +14,7 @@ from flsd.config.dated import change_times
 from flsd.config.station import StationConfig
 from flsd.model.alerts import Alert
 from flsd.model.entries import SystemState
+from flsd.model.records.frozen import FrozenSpan
 from flsd.model.records.record import Record
 from flsd.processing.decoding import refused_since
 from flsd.processing.pipeline import Pipeline, SettingsScope
@@ -73,7 +74,9 @@ def replay_captures(config: StationConfig, captures: Sequence[Capture]) -> Itera
                 [
                     history.flagged(item) if isinstance(item, Record) else item
                     for item in change.items
-                    if period.first_start <= time_of(item) < period.scope.until
+                    if period.first_start
+                    <= (item.first if isinstance(item, FrozenSpan) else time_of(item))
+                    < period.scope.until
                 ]
             )
         first, last = min(each.first for each in captures), max(each.last for each in captures)
