@@ -46,7 +46,7 @@ _FITTINGS = {
 class SimulatedBuoy:
     """One buoy in one run. Wind, heading and air keep changing, so a stale or misdated value shows."""
 
-    def __init__(self, plan: Plan, only: Sequence[str] = ()) -> None:
+    def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.world = _world(plan)
         self.victims = Victims(self.world)
@@ -66,7 +66,7 @@ class SimulatedBuoy:
         self._turned_s = min((each.at_s for each in plan.all("turn_lidar", "dated_turn")), default=LAST_S)
         self._turned = fit("lidar", replace(_FITTINGS["lidar"], yaw_deg=_TURNED_DEG), self.world)
         self._turned.faults = self.instruments["lidar"].faults
-        self._frames = {name: self._sent(name) if name in (only or names) else [] for name in names}
+        self._frames = {name: self._sent(name) if name in (plan.only or names) else [] for name in names}
 
     def anchor_m(self, time: float) -> tuple[float, float]:
         """North and east of the first anchor, where the mooring is laid at this time."""

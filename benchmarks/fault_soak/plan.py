@@ -46,6 +46,8 @@ class Plan:
     computer_error_s: float = 0.0
     events: list[Event] = field(default_factory=list)
     actions: list[Action] = field(default_factory=list)
+    only: tuple[str, ...] = ()
+    """If any are named, only these sensors send, which makes a run cheaper."""
 
     def all(self, *names: str) -> list[Action]:
         return [each for each in self.actions if each.name in names]

@@ -187,11 +187,11 @@ class _Run:
             await self._shore.kill(backup)
             self._shore.start()
         elif action.name == "clone":
-            moored = Plan(self._plan.seed, self._plan.receivers, self._plan.compass)
+            moored = Plan(self._plan.seed, self._plan.receivers, self._plan.compass, only=("gnss",))
             moored.actions = [
                 replace(tow, at_s=0) for tow in self._plan.all("move_anchor") if tow.at_s <= action.at_s
             ]
-            clone = self._new_station(self._station.copy_disk("clone"), SimulatedBuoy(moored, only=["gnss"]))
+            clone = self._new_station(self._station.copy_disk("clone"), SimulatedBuoy(moored))
             clone.start()
             await ended()
             await clone.kill()

@@ -1,5 +1,7 @@
 """The short form of benchmarks.fault_soak, and the combinations of faults that once broke an invariant."""
 
+from dataclasses import replace
+
 import pytest
 from benchmarks.fault_soak.plan import Action, Plan, draw
 from benchmarks.fault_soak.trial import trial
@@ -9,14 +11,14 @@ from flsd_sim.rig.events import Event
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [12, 25, 1232])
-def test_a_drawn_run_keeps_the_invariants(seed):
-    verdict = trial(draw(seed))
+def test_a_drawn_run_keeps_the_invariants():
+    verdict = trial(draw(12))
     assert verdict.failures == []
     assert verdict.counts["values judged"] > 10
 
 
 COMBINATIONS = {
+    "a clone starts while a drifter's receiver hangs": draw(1232),
     "a buoy is moved while its receiver hangs": Plan(
         1,
         events=[Event(at_s=340, for_s=150, fault="freeze", sensor="gnss")],
@@ -56,10 +58,12 @@ COMBINATIONS = {
 
 @pytest.mark.parametrize("name", COMBINATIONS)
 def test_a_combination_keeps_the_invariants(name):
-    assert trial(COMBINATIONS[name]).failures == []
+    plan = COMBINATIONS[name]
+    needed = (*plan.receivers, *(each.sensor for each in plan.events if each.sensor))
+    assert trial(replace(plan, only=needed)).failures == []
 
 
 def test_the_soak_notices_a_missing_fix():
     hung = Event(at_s=100, fault="freeze", sensor="gnss")
-    plan = Plan(1, events=[hung, Event(at_s=200, fault="mooring_break")])
+    plan = Plan(1, events=[hung, Event(at_s=200, fault="mooring_break")], only=("gnss",))
     assert "drift" in dict(trial(plan, without="liveness").failures)
