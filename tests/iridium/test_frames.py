@@ -197,6 +197,8 @@ def test_calm_missing_and_too_fast_stay_apart_in_a_record():
         (("icing_risk", "cup_stuck"), (10, 1, 0.1, 270, ())),
         (("icing",), (10, 1, 0.1, 270, ("low_availability",))),
         (("mast_shadow", "low_availability"), (10, 1, 0.1, 270, ("low_availability",))),
+        (("compensated", "motion_gap"), (10, 1, 0.1, 270, ("low_availability",))),
+        (("frozen",), (10, 1, 0.1, 270, ("low_availability",))),
         (("no_ti",), (10, None, None, 270, ())),
         (("no_ti", "crosswind"), (10, None, None, 270, ("low_availability",))),
         (("modelled", "motion_dominated"), (10, None, None, 270, ())),

@@ -104,7 +104,7 @@ async def test_a_stopped_shore_is_named_and_a_spoilt_file_is_set_aside(tmp_path)
     ("words", "problem"),
     [
         (["buoy1", "status"], 'did you mean "buoy-1"'),
-        (["buoy-1", "reboot"], "No such command"),
+        (["buoy-1", "scuttle"], "No such command"),
         (["buoy-1", "watch-circle"], "give --anchor"),
         (["buoy-1", "watch-circle", "--anchor", "-124.59, 40.97"], "latitude comes first"),
         (["buoy-1", "watch-circle", "--radius", "0"], "from 1 to 50000 m"),

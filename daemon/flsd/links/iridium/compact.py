@@ -14,6 +14,7 @@ from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.merged import MERGED, lidar_profiles, merged_rows
 from flsd.model.records.motion import MotionRow
 from flsd.model.records.position import PositionRow
+from flsd.model.records.quality import GOOD, ONLY_IN_DOUBT, value_quality
 from flsd.model.records.record import Record, with_off_station_flags
 from flsd.model.records.waves import WaveRow
 from flsd.model.records.wind import WindRow
@@ -23,18 +24,8 @@ UNNAMED = "satellite"
 
 _BATTERY = "battery_voltage"
 _HEALTH = ("alerts_standing", "sensors_silent")
-_DOUBTFUL = frozenset({"adrift", "crosswind", "icing", "mast_shadow", "under_way", "flooding"})
-"""A frame has one bit for wind that is not to be relied on, `low_availability`, so these set it too."""
-_INVALIDATES = {
-    "no_ti": "speed_std",
-    "motion_dominated": "speed_std",
-    "tilt_apparent": "speed_std",
-    "stamps_coarse": "speed_std",
-    "direction_ambiguous": "direction",
-    "yaw_mismatch": "direction",
-    "heading_mismatch": "direction",
-    "mounting_mismatch": "speed_std",
-}
+_INVALIDATES = dict.fromkeys(("no_ti", *ONLY_IN_DOUBT["ti"]), "speed_std")
+_INVALIDATES |= dict.fromkeys(ONLY_IN_DOUBT["direction"], "direction")
 """Flags with no bit that cast doubt on one value, which is therefore left out."""
 _HASH_BITS = {field.name: field.bits for field in RECORD.layout if isinstance(field, Whole)}
 
@@ -98,8 +89,10 @@ def _chosen_wind(record: Record, settings: ModemSettings) -> list[WindRow]:
 
 
 def _wind_values(row: WindRow) -> dict[str, Any]:
-    values = asdict(row) | {_INVALIDATES[flag]: None for flag in row.flags if flag in _INVALIDATES}
-    if row.speed is not None and not _DOUBTFUL.isdisjoint(row.flags):
+    flags = sorted({*row.flags} - {"uncompensated"})  # which has a bit of its own
+    values = asdict(row) | {_INVALIDATES[flag]: None for flag in flags if flag in _INVALIDATES}
+    # A frame has one bit, `low_availability`, for every doubt about the speed.
+    if row.speed is not None and value_quality(flags) != GOOD:
         values["flags"] = (*row.flags, "low_availability")
     return values
 
