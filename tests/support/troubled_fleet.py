@@ -10,6 +10,7 @@ import time
 from dataclasses import replace
 
 from flsd.links.commands import Command
+from flsd.model.records.currents import CurrentRow
 from flsd.model.records.measurements import SensorRow
 from flsd.model.records.wind import WindRow
 from flsd.model.status import LinkStatus, SensorStatus
@@ -36,7 +37,12 @@ def hour(start, speed=13.7, flags=("compensated",), samples=3600, record_flags=(
         else WindRow("lidar", height, flags=("no_data", *(flags if "frozen" in flags else ())))
         for height in HEIGHTS
     )
-    record = plausible_record(start, wind=rows, sensors=(SensorRow("lidar", samples),))
+    record = plausible_record(
+        start,
+        wind=rows,
+        sensors=(SensorRow("lidar", samples),),
+        currents=(CurrentRow("adcp", 2.0, 8.0, 0.4, 45.0),),
+    )
     return replace(record, duration_s=HOUR, flags=record_flags)
 
 
@@ -79,7 +85,7 @@ class _ReportingBuoy(Buoy):
 async def _by_broker(folder):
     clock = f"[clock]\nsimulated = {{start = {NOON - 100}, at = {time.time()}, speed = 1}}\n"
     fleet = {
-        "calm": (_hours(NOON - 11 * DAY, NOON), {}),
+        "calm": (_hours(NOON - 11 * DAY, NOON), {"battery_low_v": 23.8, "battery_critical_v": 23.2}),
         "trouble": (_trouble(), {"frozen": True, "clock": "disputed"}),
         "stopped": (_hours(NOON - 3 * HOUR, NOON), {}),
         "buoy-1": (_hours(NOON - 6 * DAY, NOON - 4 * DAY), {"maintenance_until": NOON + DAY}),

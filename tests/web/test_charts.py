@@ -12,12 +12,15 @@ from flsd.model.records.currents import CurrentRow
 from flsd.model.records.measurements import MeasurementRow
 from flsd.model.records.record import Record
 from flsd.model.records.wind import WindRow
+from flsd.station.report import station_status
 from flsd.storage import wind_timeline
 from flsd.web.battery import daily_fall_v
 from flsd.web.units import unit_of
 from support.builders import plausible_record, status
 from support.clock import NOON
+from support.gnss import station_config
 from support.pages import shore_pages
+from support.timed_station import SETTINGS, timed_station
 
 HOME = "/stations/buoy-1"
 TROUBLE, THE_DAY = "/stations/trouble", "from=2026-12-31&to=2026-12-31"
@@ -86,6 +89,15 @@ class TestThroughLinks:
             steps = said(await troubled.get(f"{HOME}/wind?span=7d&height={height}"), f"Speed at {height} m")
             assert sum("Mean" in each for each in steps.values()) == 48
 
+    async def test_currents_and_the_battery_s_own_limit_reach_the_pages(self, troubled):
+        page = await troubled.get(f"/stations/calm/currents?{THE_DAY}")
+        assert (
+            table_row(page, "8 m") == ["0.40", "0.40", "24", "0", "0"]
+            and table_row(page, "NE")[-1] == "100.0"
+        )
+        page = await troubled.get("/stations/calm/equipment")
+        assert "Nearly flat, 23.2 V<" in page and "Not falling" in page
+
     async def test_downloads_are_named_by_their_period_and_say_what_they_lack(self, troubled):
         names = {
             "from=2026-12-01&to=2026-12-31": "2026-12-01-to-2026-12-31",
@@ -99,7 +111,7 @@ class TestThroughLinks:
         assert "1 of this span's 24 intervals" in await troubled.get(f"{TROUBLE}/download?{THE_DAY}")
         page = await troubled.get("/stations/calm/download?span=7d")
         assert "note warning" not in page.partition('aria-label="Span"')[2]
-        assert "Empty" in table_row(page, "currents.csv")[0] and "Empty" not in table_row(page, "wind.csv")[0]
+        assert "Empty" in table_row(page, "scanning.csv")[0] and "Empty" not in table_row(page, "wind.csv")[0]
 
 
 async def test_a_height_and_a_battery_that_the_newest_record_lacks_are_charted(empty):
@@ -183,6 +195,14 @@ async def test_the_battery_has_its_limit_and_days_left_through_the_daily_swing(e
 )
 def test_the_fall_follows_the_last_days(lows, fall_v):
     assert daily_fall_v(list(enumerate(lows))) == pytest.approx(fall_v)
+
+
+async def test_a_station_reports_the_battery_limits_of_its_file(tmp_path):
+    async with timed_station(tmp_path) as timed:
+        timed.config = station_config(f"{SETTINGS}[health]\nbattery_critical_v = 23.1\n", tmp_path)
+        await timed.start()
+        reported = station_status(timed.station)
+    assert (reported.battery_low_v, reported.battery_critical_v) == (None, 23.1)  # no bank has been seen
 
 
 def test_units():

@@ -55,6 +55,9 @@ async def test_a_chart_is_read_and_zoomed_and_the_choice_is_kept_between_tabs(tr
     await page.mouse.move(*at(20.5), steps=3)
     await page.mouse.up()
     await expect(page.locator(".period")).to_contain_text("2026-12-31 05:00 to 2026-12-31 21:00 UTC")
+    await page.get_by_role("link", name="Overview").click()
+    await expect(page.locator(".plan").first).to_be_visible()
+    assert min(await page.evaluate(LABELS)) >= 10
     for tab in ("Equipment", "Air pressure", "Availability", "Profile"):
         await page.get_by_role("link", name=tab, exact=True).click()
     await expect(page.get_by_role("heading", name="Where the wind at 40 m comes from")).to_be_visible()

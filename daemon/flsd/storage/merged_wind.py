@@ -51,7 +51,7 @@ def merged_table(sql: sqlite3.Connection, others: Sequence[str], heights: Mappin
 
     return (
         f"(SELECT station, start, place, '{MERGED}' AS sensor, {height('w')} AS height_m,"
-        f" speed, direction, ti, ti_cup, flags FROM wind AS w WHERE {counts('w')}"
+        f" speed, direction, ti, flags FROM wind AS w WHERE {counts('w')}"
         " AND NOT EXISTS (SELECT 1 FROM wind AS o"
         f" WHERE {_SAME_RECORD} AND o.place != w.place AND {counts('o')}"
         f" AND {height('o')} = {height('w')}"

@@ -48,10 +48,9 @@ def battery_outlook(view: "View") -> BatteryOutlook | None:
     if last is None:
         return None
     time, sensor, volts = last
-    if status and status.battery_critical_v is not None:
-        low_v, critical_v, assumed = status.battery_low_v, status.battery_critical_v, False
-    else:
-        (low_v, critical_v), assumed = limits_v(HealthSettings(), volts), True
+    low_v, critical_v = (status.battery_low_v, status.battery_critical_v) if status else (None, None)
+    if assumed := critical_v is None:
+        low_v, critical_v = limits_v(HealthSettings(), volts)
     query = (
         f"SELECT -CAST((?2 - start) / {DAY_S} AS INTEGER), min(mean) FROM measurements WHERE station = ?1"
         f" AND start <= ?2 AND start > ?2 - {_DAYS * DAY_S} AND name = 'battery_voltage' AND sensor = ?3"

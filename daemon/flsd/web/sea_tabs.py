@@ -30,7 +30,7 @@ def waves(view: "View") -> dict[str, Any]:
         return {"record": None, "charts": charts}
     found = view.channels("waves", "sensor", where="hm0 IS NOT NULL")
     sensors = [each.key[0] for each in found] or [record.waves[0].sensor]
-    sensor = asked if (asked := view.query.get("waves")) in sensors else sensors[0]
+    sensor = asked if (asked := view.query.get("waves", "")) in sensors else sensors[0]
     values = {"hm0": "avg(hm0)", "hmax": "max(hmax)", "tp": "avg(tp)", "tm02": "avg(tm02)"}
     series = view.series("waves", {**values, "direction": vector_mean("direction"), **FLAGS}, sensor=sensor)
     shared: dict[str, Any] = {"gap_s": _WAVE_GAP_S, "source": view.source(sensor)}
@@ -54,7 +54,7 @@ def currents(view: "View") -> dict[str, Any]:
     if not found:
         return {"picture": None}
     sensors = list(dict.fromkeys(each.key[0] for each in found))
-    sensor = asked if (asked := view.query.get("profiler")) in sensors else sensors[0]
+    sensor = asked if (asked := view.query.get("profiler", "")) in sensors else sensors[0]
     cells = {each.key[1]: each for each in found if each.key[0] == sensor}
     depths = _depths(view, sensor, list(cells.values()))
     metres = depths or {range_m: range_m or 0.0 for range_m in cells}
@@ -106,7 +106,7 @@ def currents(view: "View") -> dict[str, Any]:
 
 def _depths(view: "View", sensor: str, cells: list["StoredChannel"]) -> dict[Any, float]:
     """Each cell's last known depth, or nothing unless every cell has one."""
-    depths = {}
+    depths: dict[Any, float] = {}
     for last in sorted({each.last for each in cells}):
         query = "SELECT range_m, depth_m FROM currents WHERE station = ? AND start = ? AND sensor = ?"
         rows = history.json_rows(view.db, query, 2, (view.live.station, last, sensor))
