@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from flsd.model.alerts import Alert
+from flsd.processing.liveness.stage import LivenessStage
 from flsd.processing.pipeline import Pipeline
 from flsd.storage.station_database import Change, StationDatabase
 from flsd_drivers.samples import Fix, Measurement, Motion, MotionBlock, Waves, Wind
@@ -320,6 +321,14 @@ def test_repeats_at_a_start_were_frozen_unless_the_anemometer_goes_on_holding_it
     (first, second), _ = piped(station(MOORING, it="nmea"), each(5, 1300, make))
     assert ("frozen" in first.flags, len(first.measurements)) == (stale, 0 if stale else 2)
     assert (second.flags, len(second.measurements)) == ((), 2)
+
+
+def test_a_loop_stays_frozen_when_a_gap_breaks_its_order():
+    stage = LivenessStage(station(MOORING, it="nmea"))
+    speeds = [*[8.0, 9.0, 10.0] * 10, 9.0, 9.0, 8.0, 10.0, 7.5]
+    samples = [Measurement(NOON + 5 * n, {"wind_speed": speed}) for n, speed in enumerate(speeds)]
+    kept = [stage.fresh("it", sample, sample.time) for sample in samples]
+    assert kept[-6:] == [None] * 5 + samples[-1:]
 
 
 def test_a_coarse_thermometer_in_a_hung_weather_stations_loop_is_frozen():

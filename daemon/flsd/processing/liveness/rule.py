@@ -61,6 +61,8 @@ class ReadingSeries:
     first_repeat: float | None = None
     """Unlike `since`, these two hold through a restart."""
     repeats: int = 0
+    repeated: list[int] = field(default_factory=list)
+    """The readings in this run of repeats. Once frozen they count in any order, as a gap breaks a loop's."""
     holds: bool = False
     """It has been seen to stand still and then go on, as a polled average does."""
     abrupt: bool = False
@@ -93,7 +95,10 @@ class ReadingSeries:
         successors, previous = self.successors, self.reading
         known = reading in successors
         self.reading = reading
-        if known and (limits.unique or reading == previous or successors.get(previous or 0) == reading):
+        in_order = reading == previous or successors.get(previous or 0) == reading
+        if known and (limits.unique or in_order or (self.frozen and reading in self.repeated)):
+            if not limits.unique and reading not in self.repeated:
+                self.repeated.append(reading)
             if reading == previous:
                 successors[reading] = reading
             self.repeat(limits, time)
@@ -133,6 +138,7 @@ class ReadingSeries:
         self.holds |= self.repeats > 0 and self.still_s >= _PAUSE_S and not self.abrupt
         self.since = self.latest = self.last_new = time
         self.repeats, self.frozen = 0, False
+        self.repeated.clear()
         self.advances += 1
 
     def _look(self, limits: Liveness, time: float, reading: int, level: Sequence[float] | None) -> None:
