@@ -30,6 +30,7 @@ from flsd.station.status_socket import ask
 from flsd.storage.journal.reader import read_journal
 from flsd.storage.station_database import StationDatabase
 from support.command import flsd, read_csv
+from support.formats import as_then
 from support.mqtt_endpoints import key_of, stored
 from support.station import assert_unbroken, station_running
 from support.waiting import until
@@ -44,15 +45,6 @@ def copy(tmp_path):
     shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
     (tmp_path / f"{STATION}.key").write_text(key_of(STATION).hex())
     return tmp_path
-
-
-def as_then(now, then):
-    """A JSON value without the members that releases have added since."""
-    if isinstance(then, dict) and isinstance(now, dict):
-        return {name: as_then(now.get(name, "absent"), then[name]) for name in then}
-    if isinstance(then, list) and isinstance(now, list) and len(now) == len(then):
-        return list(map(as_then, now, then))
-    return now
 
 
 def assert_holds(database, expected):
