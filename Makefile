@@ -46,6 +46,7 @@ bench: peers
 	$(BIN)/python -m benchmarks.decoders
 	$(BIN)/python -m benchmarks.halo
 	$(BIN)/python -m benchmarks.followed_files
+	$(BIN)/python -m benchmarks.oversize
 	$(BIN)/python -m benchmarks.link_bytes
 	$(BIN)/python -m benchmarks.breach
 	$(BIN)/python -m benchmarks.flood

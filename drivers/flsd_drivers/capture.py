@@ -10,11 +10,12 @@ from flsd_drivers.driver import Driver, Tally
 from flsd_drivers.framing.files import Unpacker
 from flsd_drivers.framing.lines import Lines
 from flsd_drivers.framing.logged import is_stamped, unstamped
+from flsd_drivers.framing.logged_file import LINE_LIMIT, SNIFF_BYTES
+from flsd_drivers.framing.rows import RowDecoder
 from flsd_drivers.samples import Sample
+from flsd_drivers.text.summary import ReadingSummary
 
 _BLOCK_BYTES = 1 << 17
-_SNIFF_BYTES = 1 << 12
-_LINE_LIMIT = 1 << 18
 _PACKED_SUFFIXES = (".gz", ".xz", ".lzma", ".7z")
 """A binary capture may begin with any bytes, so only its name can say that it is compressed."""
 
@@ -39,16 +40,24 @@ class CaptureReader:
     def tally(self) -> Tally:
         return self._decoder.tally
 
+    @property
+    def summary(self) -> ReadingSummary | None:
+        """How a table was read."""
+        return self._decoder.summary if isinstance(self._decoder, RowDecoder) else None
+
     def __iter__(self) -> Iterator[Batch]:
         blocks, stamped = self._unpacked(self._blocks()) if self._packed else self._blocks(), False
         if self._text:
             start = b""
             for block in blocks:
                 start += block
-                if len(start) >= _SNIFF_BYTES or self._uncommented(start).lstrip().count(b"\n") > 1:
+                if len(start) >= SNIFF_BYTES or self._uncommented(start).lstrip().count(b"\n") > 1:
                     break
-            start = self._uncommented(start)
-            blocks, stamped = chain([start], blocks), is_stamped(start)
+            uncommented = self._uncommented(start)
+            stamped = is_stamped(uncommented)
+            # A table's headings, units and zone may all be in comments.
+            keeps_comments = isinstance(self._decoder, RowDecoder) and not stamped
+            blocks = chain([start if keeps_comments else uncommented], blocks)
         arrival = None
         for arrival, data in self._stamped_lines(blocks) if stamped else ((None, block) for block in blocks):
             yield arrival, self._decoder.feed(data, arrival)
@@ -84,7 +93,7 @@ class CaptureReader:
         yield unpacker.rest()
 
     def _stamped_lines(self, blocks: Iterator[bytes]) -> Iterator[tuple[float | None, bytes]]:
-        lines = Lines(self.tally, _LINE_LIMIT)
+        lines = Lines(self.tally, LINE_LIMIT)
         arrival = None
         for block in blocks:
             for line in lines.split(block):

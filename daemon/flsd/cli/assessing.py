@@ -1,6 +1,5 @@
 """What `verify`, `fill` and `report` share: how files are read, how columns are named, and progress."""
 
-import codecs
 import csv
 import json
 import math
@@ -9,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -21,9 +20,8 @@ from flsd.assessment.reading.options import Progress, ReadOptions
 from flsd.availability.limits import GRADES, Grade
 from flsd.cli.period import TIME
 from flsd.cli.period import Parsed as Parsed
+from flsd.cli.table_options import TABLE_OPTIONS
 from flsd.core.errors import FlsdError, require_extra
-from flsd_drivers.text.dates import DateOrder
-from flsd_drivers.text.zones import parse_zone
 
 if TYPE_CHECKING:
     from flsd.assessment.dataset import Dataset
@@ -57,11 +55,6 @@ def ranged(name: str, low: float, high: float) -> Parsed:
     return Parsed(name, lambda text: number(text, low, high, "a number"))
 
 
-def _encoding(name: str) -> str:
-    b"  ".decode(name, errors="ignore")  # refuses codecs that are not for text
-    return codecs.lookup(name).name
-
-
 def columns(count: int) -> Parsed:
     form = "HEIGHT=COLUMN" if count == 1 else "HEIGHT=DEVICE_COLUMN,REFERENCE_COLUMN"
 
@@ -78,12 +71,9 @@ def columns(count: int) -> Parsed:
 
 
 _READING: tuple[tuple[str, Any, str], ...] = (
-    ("timezone", Parsed("ZONE", parse_zone), "Zone of the stamps, such as +09:00 or Europe/Berlin."),
+    *TABLE_OPTIONS,
     ("stamp", click.Choice(["start", "middle", "end"]), "What part of the interval a stamp marks."),
     ("interval", ranged("MINUTES", 1, 1440), "Length of the file's records, if its stamps do not show it."),
-    ("date-order", click.Choice(get_args(DateOrder)), "How to read a date such as 01/02/2024."),
-    ("encoding", Parsed("NAME", _encoding), "Text encoding, if the guess is wrong."),
-    ("sheet", str, "Sheet of a workbook; by default the first with a table."),
     ("station", str, "Which station, for a shore file that has several."),
     ("sensor", str, "Which sensor or boom, where several measure at one height."),
     ("min-availability", ranged("PCT", 0, 100), "Drop wind with a lower share of valid samples."),

@@ -4,14 +4,17 @@ import json
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
 from flsd.assessment.mooring.occupied import Gear, occupied_area
 from flsd.assessment.mooring.report import as_lines, as_object
 from flsd.assessment.mooring.survey import drift_radius, survey_track
-from flsd.assessment.mooring.tracks import read_track
+from flsd.assessment.mooring.tracks import TrackColumns, read_track
+from flsd.assessment.reading.options import ReadOptions
 from flsd.cli.assessing import PATH, Parsed, ranged
+from flsd.cli.table_options import table_options
 from flsd.config.coordinates import Position, parse_position
 from flsd.core.errors import FlsdError
 from flsd.core.times import parse_time
@@ -32,6 +35,12 @@ _SIZES = "COUNT LENGTH WIDTH"
 @click.option("--lines", type=_GEAR, metavar=_SIZES, help="Mooring lines to add to that area, in metres.")
 @click.option("--anchors", type=_GEAR, metavar=_SIZES, help="Anchors to add to it, in metres.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option("--latitude", metavar="COLUMN", help="Its heading or number, if it is not found.")
+@click.option("--longitude", metavar="COLUMN", help="Likewise.")
+@click.option(
+    "--time-format", metavar="CODES", help='For unusual stamps: unix, excel, or codes such as "%Y %j %H%M".'
+)
+@table_options
 def command(
     file: Path,
     station: str | None,
@@ -42,6 +51,10 @@ def command(
     lines: tuple[int, float, float] | None,
     anchors: tuple[int, float, float] | None,
     as_json: bool,
+    latitude: str | None,
+    longitude: str | None,
+    time_format: str | None,
+    **given: Any,
 ) -> None:
     """Fit the anchor's true position and the swing to a track, and give the occupied area.
 
@@ -55,7 +68,9 @@ def command(
       flsd mooring csv/position.csv --anchor "40 58.248 N, 124 35.406 W"
       flsd mooring station.toml --drift-radius 20 --lines 3 320 0.2 --anchors 3 5 1.5
     """
-    track = read_track(file, station)
+    if bool(latitude) != bool(longitude):
+        raise click.UsageError("--latitude and --longitude go together")
+    track = read_track(file, station, ReadOptions(**given), TrackColumns(latitude, longitude, time_format))
     times, mooring = track.rows[:, 0], track.mooring
     rows = track.rows[(times >= (start or -math.inf)) & (times < (math.inf if end is None else end))]
     if not len(rows):
@@ -66,6 +81,7 @@ def command(
     occupied = occupied_area(drift[0], Gear(*lines or ()), Gear(*anchors or ())) if drift else None
     basis = drift[1] if drift else ""
     if as_json:
-        click.echo(json.dumps(as_object(survey, occupied, basis), indent=2))
+        click.echo(json.dumps({**as_object(survey, occupied, basis), "reading": track.reading}, indent=2))
     else:
-        click.echo("\n".join(as_lines(survey, occupied, basis)))
+        read = [f"{'' if n else 'Read':<20}{line}" for n, line in enumerate(track.reading)]
+        click.echo("\n".join((*read, *as_lines(survey, occupied, basis))))

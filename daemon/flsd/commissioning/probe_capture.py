@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from flsd.config.sensors import SensorSettings
 from flsd.processing.pipeline import ON_LIDAR_CLOCK
 from flsd_drivers.driver import Decoder, Tally
+from flsd_drivers.framing.logged_file import stream_decoder
 from flsd_drivers.samples import Measurement, MotionBlock, Sample
 from flsd_drivers.sources.chunk import Chunk
 from flsd_drivers.sources.feed import Exchange
@@ -56,7 +57,7 @@ class ProbeCapture:
     def take(self, chunk: Chunk, arrival: float) -> None:
         """Decode a chunk, and record its bytes and samples."""
         if chunk.first or not self._decoders:
-            self._decoders.append(self.settings.protocol.decoder(self.settings.options, chunk.stream))
+            self._decoders.append(stream_decoder(self.settings.protocol, self.settings.options, chunk.stream))
         self.byte_count += len(chunk.data)
         self.raw += chunk.data[: KEPT_BYTES - len(self.raw)]
         decoder = self._decoders[-1]

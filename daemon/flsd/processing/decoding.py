@@ -5,6 +5,7 @@ from collections import OrderedDict
 
 from flsd.config.sensors import SensorSettings
 from flsd_drivers.driver import Decoder, Tally
+from flsd_drivers.framing.logged_file import LoggedFile, stream_decoder
 from flsd_drivers.samples import Sample
 from flsd_drivers.sources.chunk import Chunk
 
@@ -29,6 +30,7 @@ class SensorDecoding:
         self._settings = settings
         self._decoders: OrderedDict[str, Decoder] = OrderedDict()
         self._crashed = False
+        self._warnings: list[str] = []
         self.accepted = 0
         self.rejected = 0
         self.problem = ""
@@ -65,6 +67,10 @@ class SensorDecoding:
         self.accepted += tally.accepted - accepted
         if refused := refused_since(before, tally):
             self.rejected += sum(refused.values())
+        if samples and isinstance(decoder, LoggedFile) and decoder.warnings != self._warnings:
+            self._warnings = decoder.warnings
+            for warning in self._warnings:
+                log.warning("sensors.%s: %s: %s", self._name, chunk.stream, warning)
         if samples:
             self.problem = ""
         elif refused:
@@ -75,7 +81,7 @@ class SensorDecoding:
     def _decoder(self, chunk: Chunk, arrival: float) -> Decoder:
         decoder = None if chunk.first else self._decoders.get(chunk.stream)
         if decoder is None:
-            decoder = self._settings.protocol.decoder(self._settings.options, chunk.stream)
+            decoder = stream_decoder(self._settings.protocol, self._settings.options, chunk.stream)
             if chunk.head and not chunk.first:
                 decoder.feed(chunk.head, arrival)
             self._decoders[chunk.stream] = decoder

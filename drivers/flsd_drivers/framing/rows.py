@@ -1,36 +1,25 @@
 """Delimited text in any locale: its cells, and rows that wait until their date order is known."""
 
-import csv
 from abc import abstractmethod
 
 from flsd_drivers.framing.files import FileDecoder, as_text
 from flsd_drivers.framing.lines import refuse
 from flsd_drivers.samples import Sample
+from flsd_drivers.text import shape
 from flsd_drivers.text.numbers import cell_number
+from flsd_drivers.text.shape import split_cells
 from flsd_drivers.text.streaming import AmbiguousDateError, Stamps
+from flsd_drivers.text.summary import ReadingSummary
 
 __all__ = ["BLANKS", "LINE_LIMIT", "RowDecoder", "cell_number", "split_cells"]
 
 LINE_LIMIT = 65536
 """The longest row that is read, in bytes."""
-BLANKS = " "
+BLANKS = shape.BLANKS
 """As a delimiter: any run of spaces and tabs."""
 
 _MAX_WAITING_BYTES = 4 << 20
 _ROW_OVERHEAD_BYTES = 200
-
-
-def split_cells(line: str, delimiter: str) -> list[str]:
-    """A row's cells, unquoted and stripped. Raises ValueError if the quoting cannot be read."""
-    if '"' not in line:
-        cells = line.split() if delimiter == BLANKS else line.split(delimiter)
-    else:
-        line = line.replace("\t", " ").strip() if delimiter == BLANKS else line
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise ValueError(str(error)) from None
-    return [cell.strip() for cell in cells]
 
 
 class RowDecoder(FileDecoder):
@@ -39,11 +28,17 @@ class RowDecoder(FileDecoder):
     A row whose date reads either way is kept until a later one settles the order, or is refused.
     """
 
+    summary: ReadingSummary | None = None
+    """How the table was read, if the decoder says."""
+
     def __init__(self, stamps: Stamps) -> None:
         super().__init__(LINE_LIMIT)
         self.stamps = stamps
         self._waiting: list[tuple[int, str]] = []
         self._waiting_bytes = 0
+
+    def warnings(self) -> list[str]:
+        return self.summary.warnings() if self.summary else []
 
     @abstractmethod
     def line(self, text: str, number: int) -> list[Sample]:

@@ -11,49 +11,58 @@ The delimiter, the headings and the time column are found from the first row of 
 
 import re
 from collections import deque
-from datetime import UTC, datetime
 from math import isfinite, nan
 
-from flsd_drivers.dates import DAY_S, FIRST_YEAR, LAST_YEAR, midnight
 from flsd_drivers.driver import Driver
 from flsd_drivers.framing.lines import RefusedError, refuse
-from flsd_drivers.framing.rows import RowDecoder, split_cells
+from flsd_drivers.framing.rows import RowDecoder
 from flsd_drivers.samples import Sample
 from flsd_drivers.table import meaning
-from flsd_drivers.table.layout import Layout, find_headings, find_layout, is_number, is_row, row_delimiter
+from flsd_drivers.table.layout import Layout, TableHeader, find_header, find_layout, is_row, row_delimiter
 from flsd_drivers.table.options import Column, TableOptions
-from flsd_drivers.text.dates import SPREADSHEET_DAYS_TO_1970, is_stamp, time_in_name
-from flsd_drivers.text.numbers import cell_number
-from flsd_drivers.text.streaming import Stamps
-from flsd_drivers.text.zones import stated_zone_s
+from flsd_drivers.table.times import RowTimes
+from flsd_drivers.table.units import in_own_unit
+from flsd_drivers.text.header import stamp_in_preamble, stamp_in_title
+from flsd_drivers.text.header_units import HeaderUnits
+from flsd_drivers.text.missing import CODES, RecentRows, format_codes
+from flsd_drivers.text.numbers import cell_number, is_number
+from flsd_drivers.text.positions import coordinate
+from flsd_drivers.text.shape import HEADER_LINES, has_unheaded_numbers, split_cells, unwrapped
+from flsd_drivers.text.summary import ReadingSummary
 
-_HEADER_LINES = 8
-"""How far above the first row its headings may be."""
 _LONGEST_PREAMBLE = 500
+_LONGEST_NOTE = 500
+_MOST_NOTE_CHARS = 30_000
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _ROWS_TO_CHANGE_WIDTH = 3
 _ROWS_TO_SHOW_DECIMALS = 20
-_STAMPED_AT_END = re.compile(r'\A"?TOA5|stamps indicate the end of')
-"""Campbell's loggers always do so, and Windographer says when it does."""
-_COUNTS = {"unix": (1.0, 0), "unix_ms": (0.001, 0), "excel": (DAY_S, -SPREADSHEET_DAYS_TO_1970 * DAY_S)}
-_FIRST_TIME, _LAST_TIME = midnight(FIRST_YEAR, 1, 1), midnight(LAST_YEAR, 1, 1)
 
 
 class TableDecoder(RowDecoder):
+    summary: ReadingSummary
+
     def __init__(self, options: TableOptions, name: str) -> None:
-        super().__init__(Stamps(options.date_order, name))
+        self._times = RowTimes(options, name)
+        super().__init__(self._times.stamps)
+        self.summary = ReadingSummary(self._times.clock)
         self._options = options
-        self._start = time_in_name(name) if options.start is None else options.start
-        self._zone_s = (options.utc_offset_h or 0) * 3600
         self._stamped_at_end = False
         self._decimals = (0, 0)
         """Of the last cell, and for how many rows on end it has had that many."""
-        self._above: deque[str] = deque(maxlen=_HEADER_LINES)
+        self._above: deque[str] = deque(maxlen=HEADER_LINES)
         self._header: list[str] = []
-        self._preamble_lines = self._rows = 0
+        self._preamble: list[str] = []
+        self._preamble_lines = 0
         self._layout: Layout | None = None
         self._other_width = (0, 0)
         self._numeric: set[int] = set()
+        self._codes: dict[int, tuple[float, ...]] = {}
+        self._recent = RecentRows() if options.missing == CODES else None
         self._comma_is_decimal = None if options.decimal is None else options.decimal == ","
+
+    def feed(self, data: bytes, arrival: float | None) -> list[Sample]:
+        self._times.note_chunk(data)
+        return super().feed(data, arrival)
 
     def finish(self) -> list[Sample]:
         samples = super().finish()
@@ -62,6 +71,7 @@ class TableDecoder(RowDecoder):
         return samples
 
     def line(self, text: str, number: int) -> list[Sample]:
+        text = unwrapped(text)
         layout = self._layout or self._first_layout(text)
         if layout is None:
             return []
@@ -69,59 +79,92 @@ class TableDecoder(RowDecoder):
         if self._above and is_row(cells, layout.delimiter, self._options):
             layout = self._layout_after_words(layout, cells)
         try:
-            time = self._time(layout, cells)
+            time = self._times.read(layout, cells, self.arrival)
             self._check(layout, cells)
             if not layout.time_places and not is_row(cells, layout.delimiter, self._options):
                 raise ValueError("not a row of numbers")
         except ValueError:
             if not is_row(cells, layout.delimiter, self._options):
                 self._above.append(text)
-                if text in self._header:
+                if text in self._header or text.startswith("#"):
                     return []
             raise
         self.tally.accepted += 1
+        self.summary.note_time(time)
         return self._samples(layout, cells, time, (f"line {number}", text))
 
+    def find_layout(self, headings: list[str], cells: list[str], delimiter: str) -> Layout:
+        """Which columns to read. Raises RefusedError."""
+        return find_layout(headings, cells, delimiter, self._options)
+
     def _first_layout(self, text: str) -> Layout | None:
-        delimiter = row_delimiter(text, self._options)
+        # A comment may hold numbers, but so may a frame that opens with "#".
+        delimiter = None if text.startswith("# ") else row_delimiter(text, self._options)
         if delimiter is None:
             self._note_preamble(text)
             return None
         cells = split_cells(text, delimiter)
-        headings = find_headings(self._above, cells, delimiter)
-        self._layout = find_layout(headings, cells, delimiter, self._options)
+        header = find_header(self._above, cells, delimiter)
         if self._comma_is_decimal is None and delimiter != ",":
             self._comma_is_decimal = True
-        self._header = list(self._above)
-        self._above.clear()
-        return self._layout
+        return self._adopt(header, cells, delimiter, self._preamble[: len(self._preamble) - header.lines])
 
     def _note_preamble(self, text: str) -> None:
         self._above.append(text)
-        self._stamped_at_end |= bool(_STAMPED_AT_END.search(text))
-        if self._options.utc_offset_h is None and "time" in text.lower():
-            self._zone_s = stated_zone_s(text) or self._zone_s
         self._preamble_lines += 1
         if self._preamble_lines > _LONGEST_PREAMBLE:
             raise RefusedError("header", f"no row of numbers in the first {_LONGEST_PREAMBLE} lines")
+        note = text[:_LONGEST_NOTE]
+        is_text = not _CONTROL.search(note) and sum(map(len, self._preamble)) < _MOST_NOTE_CHARS
+        self._preamble.append(note if is_text else "")
+
+    def _adopt(self, header: TableHeader, cells: list[str], delimiter: str, notes: list[str]) -> Layout:
+        """Take from a header where the columns are, their units, and what the stamps mean."""
+        layout = self.find_layout(header.headings, cells, delimiter)
+        names, details = dict(enumerate(header.headings)), dict(enumerate(header.details))
+        title = " ".join(" ".join((names.get(p, ""), *details.get(p, ()))) for p in layout.time_places)
+        preamble = "\n".join(notes)
+        self._times.clock.read_header(title, preamble)
+        # Campbell's loggers always stamp the end.
+        stamp = "end" if preamble.lstrip('"').startswith("TOA5") else stamp_in_preamble(preamble)
+        self._stamped_at_end |= (stamp or stamp_in_title(title)) == "end"
+        units, used, doubts = HeaderUnits(notes), {}, []
+        for index, (place, column) in enumerate(layout.columns):
+            heading = names.get(place) or f"column {place + 1}"
+            converted, note, doubt = in_own_unit(column, names.get(place, ""), details.get(place, ()), units)
+            layout.columns[index] = (place, converted)
+            renamed = column.name != heading and (
+                self._options.columns or column.name in meaning.NEGATIVE_SIDES
+            )
+            used[place] = ", ".join(filter(None, (f"as {column.name}" if renamed else "", note)))
+            doubts += [f"{heading}: {doubt}"] if doubt else []
+        self._codes = format_codes(header.headings)
+        self.summary.note_columns(header.headings, layout.time_places, used, doubts)
+        self._layout, self._header, self._numeric = layout, list(self._above), set()
+        self._above.clear()
+        return layout
 
     def _layout_after_words(self, layout: Layout, cells: list[str]) -> Layout:
-        """Files joined end to end, or a logger given a new program, bring new headings midway."""
-        headings = find_headings(self._above, cells, layout.delimiter)
-        if headings != layout.headings and set(headings) & set(layout.headings) - {""}:
-            self._layout = layout = find_layout(headings, cells, layout.delimiter, self._options)
-            self._header, self._numeric = list(self._above), set()
+        """Files joined end to end, or a logger given a new program, bring new headings or units midway."""
+        header = find_header(self._above, cells, layout.delimiter)
+        if set(header.headings) & set(layout.headings) - {""}:
+            notes = list(self._above)[: -header.lines] or self._preamble[: -len(self._header)]
+            if header.headings != layout.headings or any(header.details):
+                layout = self._adopt(header, cells, layout.delimiter, notes)
         self._above.clear()
         return layout
 
     def _check(self, layout: Layout, cells: list[str]) -> None:
-        if len(cells) < layout.width or any(cells[layout.width :]):
+        extra = any(cells[layout.width :])
+        if extra and layout.headings and not self._options.column_count:
+            extra = has_unheaded_numbers(cells, layout.width)
+        if len(cells) < layout.width or extra:
             # With no header, the first line heard on a wire may have been the end of one.
             width, rows = self._other_width
             self._other_width = (len(cells), rows + 1 if width == len(cells) else 1)
             if layout.headings or self._options.column_count or self._other_width[1] < _ROWS_TO_CHANGE_WIDTH:
                 raise ValueError(f"{len(cells)} columns where there should be {layout.width}")
-            self._layout = find_layout([], cells, layout.delimiter, self._options)
+            self._layout = self.find_layout([], cells, layout.delimiter)
             raise ValueError(f"rows now have {len(cells)} columns")
         self._other_width = (0, 0)
         last = max((place for place, _ in layout.columns), default=0)
@@ -142,47 +185,27 @@ class TableDecoder(RowDecoder):
             raise ValueError("the file is cut off in its last number")
         self._decimals = (decimals, rows + 1 if decimals == usual else 1)
 
-    def _time(self, layout: Layout, cells: list[str]) -> float | None:
-        if rate_hz := self._options.sample_rate_hz:
-            self._rows += 1
-            self._start = self.arrival if self._start is None else self._start
-            return None if self._start is None else self._start + (self._rows - 1) / rate_hz
-        if not layout.time_places:
-            return self.arrival
-        text = " ".join(cells[place] for place in layout.time_places if place < len(cells)).strip()
-        if layout.time_format is None:
-            if text.replace(".", "", 1).isdigit() and not is_stamp(text):
-                raise ValueError("the stamp is a bare number; set time_format, or time_column = []")
-            return self.stamps.read(text, self._zone_s, self.arrival)
-        if layout.time_format in _COUNTS:
-            scale, origin = _COUNTS[layout.time_format]
-            time = cell_number(text, True) * scale + origin
-            time = round(time, 3) - self._zone_s if layout.time_format == "excel" else time
-        else:
-            moment = datetime.strptime(text, layout.time_format)  # noqa: DTZ007
-            time = (
-                moment.timestamp() if moment.tzinfo else moment.replace(tzinfo=UTC).timestamp() - self._zone_s
-            )
-        if not _FIRST_TIME <= time <= _LAST_TIME:
-            raise ValueError("the stamp is not a usable time")
-        return time
-
     def _readings(self, layout: Layout, cells: list[str], row: tuple[str, str]) -> list[tuple[Column, float]]:
         """One unreadable cell is counted, and does not cost the row. Unmapped text is no fault."""
-        readings = []
+        raws = []
         for place, column in layout.columns:
             side = meaning.NEGATIVE_SIDES.get(column.name)
             try:
-                if side and cells[place].startswith("("):  # Too doubtful a sign to choose a hemisphere by.
-                    raise ValueError(f"{cells[place]!a} is not a coordinate")
-                raw = cell_number(cells[place], self._comma_is_decimal)
+                if side:
+                    raw = coordinate(cells[place], "NS" if side == "S" else "EW")
+                else:
+                    raw = cell_number(cells[place], self._comma_is_decimal)
                 if isfinite(raw):
                     self._numeric.add(place)
             except ValueError as error:
                 raw = nan
                 if self._options.columns or side or place in self._numeric or is_number(cells[place]):
                     refuse(self.tally, error, f"{row[0]}, column {place + 1}", row[1])
-            value = raw * column.slope + column.offset
+            raws.append(nan if self._codes and raw in self._codes.get(place, ()) else raw)
+        readings, kept = [], self._recent.without_codes(raws) if self._recent else raws
+        for (place, column), raw, uncoded in zip(layout.columns, raws, kept, strict=True):
+            side = meaning.NEGATIVE_SIDES.get(column.name)
+            value = (raw if side else uncoded) * column.slope + column.offset
             if side and "".join(cells[place + 1 : place + 2]).upper() == side:
                 value = -abs(value)
             readings.append((column, value if isfinite(value) and raw not in self._options.missing else nan))

@@ -6,7 +6,9 @@ from typing import Literal
 
 from flsd_drivers.profiles import STATISTICS_NAMES, WIND_NAMES
 from flsd_drivers.settings import REQUIRED, SettingError, setting
+from flsd_drivers.text.clock import ZONE_HELP, check_zone
 from flsd_drivers.text.dates import DateOrder
+from flsd_drivers.text.missing import CODES
 
 MAX_COLUMNS = 1000
 
@@ -83,13 +85,15 @@ class TableOptions:
         None, "The decimal mark; needed only if 1,234 reads either way"
     )
     missing: tuple[float, ...] = setting(
-        (-99999.0, -9999.0, -7999.0, -999.0, 7999.0, 9999.0), "Numbers that mean no value"
+        CODES,
+        "Numbers that mean no value. With the default, so does 9.999 where the table shows it to be a code",
     )
     column_count: int | None = setting(
         None, "Refuse rows with another number of cells; the default is the header's, or the usual", low=1
     )
     status_column: str | int | None = setting(None, "A column that says whether a row is good", low=1)
     good_status: tuple[str | float, ...] = setting((0.0,), "What that column holds in a good row")
+    timezone: str | None = setting(None, ZONE_HELP)
 
     def __post_init__(self) -> None:
         if len(self.columns) > MAX_COLUMNS:
@@ -100,6 +104,7 @@ class TableOptions:
             raise SettingError("sample_rate_hz", "missing; it goes with start")
         if self.time_format and self.time_format not in ("unix", "unix_ms", "excel"):
             _check_codes(self.time_format)
+        check_zone(self.timezone, self.utc_offset_h)
         self._check_columns()
 
     def _check_columns(self) -> None:

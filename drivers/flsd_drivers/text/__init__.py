@@ -1,1 +1,1 @@
-"""One grammar for dates, zones and numbers, shared by the drivers and the assessment reader."""
+"""How a table is read: its shape, times, units and numbers. Drivers and assessment share it."""

@@ -42,6 +42,15 @@ def cell_number(cell: str, comma_is_decimal: bool | None) -> float:
     return value if isfinite(value) else nan
 
 
+def is_number(cell: str) -> bool:
+    """Also true for the marks of a missing number."""
+    try:
+        cell_number(cell, comma_is_decimal=True)
+    except ValueError:
+        return False
+    return True
+
+
 def _formatted_number(cell: str, comma_is_decimal: bool | None) -> float:
     if comma_is_decimal and cell.removeprefix("-").replace(",", "", 1).isdecimal():
         return float(cell.replace(",", "."))  # The usual cell of a file with decimal commas.

@@ -35,6 +35,11 @@ class Stamps:
 
     def read(self, text: str, zone_s: float, arrival: float | None) -> float:
         """A zone in the stamp itself overrules `zone_s`. Raises ValueError, or its AmbiguousDateError."""
+        local, offset_s = self.read_local(text, arrival)
+        return local - (zone_s if offset_s is None else offset_s)
+
+    def read_local(self, text: str, arrival: float | None) -> tuple[float, float | None]:
+        """The time on the file's clock, and its offset if it states one. Raises ValueError."""
         date, clock = split_stamp(text)
         readings = read_date(date, self.order)
         if not readings.days:
@@ -45,7 +50,7 @@ class Stamps:
             if readings.needs_order and not self.order
             else readings.days
         )
-        return next(iter(days.values())) + seconds - (zone_s if offset_s is None else offset_s)
+        return next(iter(days.values())) + seconds, offset_s
 
     def _settle(self, date: str, readings: DateReadings, arrival: float | None) -> Mapping[DateOrder, int]:
         """The readings that the evidence leaves, all of one day."""

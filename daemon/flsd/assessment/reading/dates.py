@@ -19,6 +19,7 @@ from flsd_drivers.text.dates import (
     short_order,
     split_stamp,
 )
+from flsd_drivers.text.time_columns import epoch_seconds
 
 _PACKED = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[01]\d|2[0-4])(?:[0-5]\d){1,2}")
 
@@ -48,7 +49,7 @@ def parse_stamps(texts: Sequence[str], options: ReadOptions, known_day: int | No
         texts = _in_full(texts)
         local = np.array([_from_number(text, i) for i, text in enumerate(texts)])
         return ParsedStamps(
-            local, np.where([float(t.replace(",", ".")) // 1e9 in (1, 2) for t in texts], 0, nan)
+            local, np.where(local == np.array(list(map(epoch_seconds, texts)), float), 0, nan)
         )
     clocks: dict[str, tuple[float, float]] = {}
     days: dict[str, int] = {}
@@ -96,9 +97,10 @@ def _from_number(text: str, position: int) -> float:
         return days["ymd"] + _from_clock(text[8:], text, position)[0]
     if 30_000 < number < 80_000:
         return (number - SPREADSHEET_DAYS_TO_1970) * DAY_S
-    for scale in (1, 1000):
-        if 1e9 <= number / scale < 3e9:
-            return number / scale
+    if len(text) == 8 and text.isdigit() and (days := read_date(text).days):
+        return days["ymd"]
+    if (seconds := epoch_seconds(text)) is not None:
+        return seconds
     raise StampError(position, f'"{text}" is not a time')
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from flsd.assessment.dataset import SiteMetadata
 from flsd.assessment.reading.options import Stamp, TableError
-from flsd_drivers.text.zones import ZONE_WORDS
+from flsd_drivers.text.header import stamp_in_preamble, zone_in_preamble
 
 
 @dataclass(frozen=True)
@@ -29,20 +29,6 @@ FORMATS = (
     Format("IEA Task 43", "wind_speed__avg__"),
 )
 
-_ZONE_LINE = re.compile(
-    r"^.*?(?:time ?(?:zone|sync)|utc offset)[^\w\n]*?[:=](.*)", re.IGNORECASE | re.MULTILINE
-)
-_ZONE_CELLS = re.compile(
-    r"(?:time ?zone|zeitzone|タイムゾーン)[^\w\n]+"
-    rf"((?:{ZONE_WORDS})(?: ?[-+] ?[\d:.]+)?|[A-Z]{{4,}}/\w+)[^\w\n]*$",
-    re.IGNORECASE | re.MULTILINE,
-)
-"""As a spreadsheet has it, with no colon. Only a clear zone counts, as the next cell may be another label."""
-_OFFSET = re.compile(r"(?:UTC|GMT) ?[-+]{1,2} ?\d+(?:[:.,]\d\d?\b)?", re.IGNORECASE)
-_STAMP = re.compile(
-    r"stamps?(?: indicates?| marks?|:)[^\w\n]+(?:the )?(beginning|start|middle|end)\b", re.IGNORECASE
-)
-_STAMPS: dict[str, Stamp] = {"beginning": "start", "start": "start", "middle": "middle", "end": "end"}
 _COORDINATE = r"{0}\w*[ \t\",;]*[:=][ \t\",;]*([NSEW] )?(-?\d+[.,]\d+)\W?([NSEW]\b)?|(-?\d+\.\d+)\({0}"
 
 
@@ -61,19 +47,15 @@ def read_header(preamble: str, names: tuple[str, ...]) -> FileHeader:
         return _task_43_header(preamble)
     text = "\n".join((preamble, *names))
     known = next((each for each in FORMATS if re.search(each.mark, text, re.MULTILINE)), Format("table", ""))
-    stamp = _STAMP.search(preamble)
     position = _position(_coordinate("lat", preamble), _coordinate("long", preamble))
-    stated = _STAMPS[stamp[1].lower()] if stamp else known.stamp
+    stated = stamp_in_preamble(preamble) or known.stamp
     return FileHeader(
-        known.name, _zone(preamble), stated, known.stamp_advice, site=SiteMetadata(position=position)
+        known.name,
+        zone_in_preamble(preamble),
+        stated,
+        known.stamp_advice,
+        site=SiteMetadata(position=position),
     )
-
-
-def _zone(preamble: str) -> str:
-    if (line := _ZONE_LINE.search(preamble)) is None:
-        return cells[1] if (cells := _ZONE_CELLS.search(preamble)) else ""
-    stated = _OFFSET.search(line[0]) or re.search(r"[-+]?\d+(?:[:.]\d+)?|\w[\w/]*", line[1])
-    return stated[0] if stated else ""
 
 
 def _coordinate(word: str, preamble: str) -> float | None:

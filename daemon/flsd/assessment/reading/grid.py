@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from flsd.assessment.reading.cells import DATE_LIKE, NUMBER, parse_numbers, plain, split
+from flsd.assessment.reading.layout import MAX_COLUMNS as MAX_COLUMNS
 from flsd.assessment.reading.layout import GridLayout, NoTableError, find_layout
 from flsd.assessment.reading.options import TableError
 from flsd.assessment.statistics.basics import Floats, Indices
 from flsd_drivers.text.numbers import MISSING
-
-MAX_COLUMNS = 5000
+from flsd_drivers.text.shape import column_details, has_unheaded_numbers
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
+_FOOTER_LINES = 50
+_WORDS_FIRST = re.compile(r"\W*[^\W\d]{2}")
 _ZX_NAME = re.compile("(?!checksum).*[a-z]{2}", re.IGNORECASE)
 
 
@@ -33,6 +35,8 @@ class Grid:
     """Each row's line in the file."""
     decimal: str
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    """Lines of words under the header and below the last row."""
 
     def texts(self, column: int) -> tuple[Indices, list[str]]:
         """A column's distinct texts, and for each row the position of its text among them."""
@@ -63,12 +67,18 @@ def find_grid(text: str) -> Grid:
     if not 0 < len(names) <= MAX_COLUMNS:
         raise TableError(f"line {layout.header + 1}: expected from 1 to {MAX_COLUMNS} column names")
     rows, numbers, warnings = _rows(lines, layout, len(names), opaque)
-    between = [split(line, layout.delimiter) for line in lines[layout.header + 1 : layout.first]]
-    details = tuple(tuple(row[i] for row in between if i < len(row) and row[i]) for i in range(len(names)))
+    start = max(layout.header - 1, 0)
+    above = [split(line.lstrip("#"), layout.delimiter) for line in lines[start : layout.first]]
+    details = column_details(above, layout.header - start)[: len(names)]
     decimal = _decimal_mark(rows, layout.delimiter)
     cells = _frame(rows, numbers, layout.delimiter, decimal, len(names))
     preamble = "\n".join(lines[: layout.header])
-    return Grid(preamble, tuple(names), details, cells, np.array(numbers), decimal, warnings)
+    below = lines[max(layout.first, len(lines) - _FOOTER_LINES) :]
+    notes = [
+        line for line in lines[layout.header + 1 : layout.first] if layout.delimiter not in line.strip(",;\t")
+    ]
+    notes += [line for line in below if _WORDS_FIRST.match(line) and not DATE_LIKE.search(line[:60])]
+    return Grid(preamble, tuple(names), details, cells, np.array(numbers), decimal, warnings, tuple(notes))
 
 
 def _rows(
@@ -102,7 +112,7 @@ def _rows(
 
 def _refuse_extra_cells(cells: list[str], width: int, number: int, delimiter: str) -> None:
     timed = NUMBER.fullmatch(cells[0]) or any(map(DATE_LIKE.search, cells))
-    if timed and any(map(NUMBER.fullmatch, cells[width:])):
+    if timed and has_unheaded_numbers(cells, width):
         advice = "; with decimal commas, separate cells with semicolons" if delimiter == "," else ""
         raise TableError(f"line {number}: {len(cells)} cells under {width} column names{advice}")
 

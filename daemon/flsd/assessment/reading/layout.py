@@ -3,31 +3,38 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import accumulate, pairwise
 
-from flsd.assessment.reading.cells import DATE_LIKE, NUMBER, split
+from flsd.assessment.reading.cells import DATE_LIKE, split
 from flsd.assessment.reading.options import TableError
+from flsd_drivers.text.dates import is_stamp
+from flsd_drivers.text.shape import (
+    DELIMITERS,
+    HEADER_LINES,
+    filled_width,
+    header_index,
+    is_data_row,
+    names_a_time,
+    tabbed,
+    unwrapped,
+)
+from flsd_drivers.text.time_columns import TIME_NAME as TIME_NAME
 
 MAX_PREAMBLE_LINES = 3000
+MAX_COLUMNS = 5000
 
-TIME_NAME = re.compile(
-    r"(?:.{0,40}[ _(/])?(?:time|date|stamp|start|end\b|datum|zeit|uhrzeit|fecha|heure|tid|dato|year)"
-    r"|.{0,40}(?:日時|時刻|日付)",
-    re.IGNORECASE,
-)
-
-_DELIMITERS = "\t;,|"
-_HEADER_ROWS = 5
 _LINES_IN_A_CELL = 10
-_LONGEST_LINE = 200_000
-_ONE_CELL = re.compile(r'"((?:[^"]|"")*+)"[,;\t]*')
+_MOST_HEAD_CHARS = 2 << 20
+_NUMBERS = re.compile(r"-?[\d.]+(?: -?[\d.]+)+")
+_DATE_AND_CLOCK = re.compile(r"(?<=\d[-/.]\d\d)((?:\d\d)?)\t(?=\d\d?:\d\d)")
 
 # Tried in turn on each line: as it is; a row that a spreadsheet took for one cell; columns set by spaces.
 _REPAIRS: tuple[Callable[[str], str], ...] = (
     str,
-    lambda line: found[1].replace('""', '"') if (found := _ONE_CELL.fullmatch(line)) else line,
-    lambda line: re.sub(" {2,}", "\t", line.strip()),
+    unwrapped,
+    tabbed,
     lambda line: re.sub(" +", "\t", line.strip()),
+    lambda line: _DATE_AND_CLOCK.sub(r"\1 ", re.sub(" +", "\t", line.strip())),
 )
 
 Row = tuple[int, list[str]]
@@ -50,11 +57,27 @@ def find_layout(text: str) -> tuple[list[str], GridLayout]:
     lines = text.split("\n")
     if '"' in text:
         _rejoin(lines)
+    head = lines[:MAX_PREAMBLE_LINES]
+    head = [
+        line for line, size in zip(head, accumulate(map(len, head)), strict=True) if size <= _MOST_HEAD_CHARS
+    ]
+    found = None
     for repair in _REPAIRS:
-        head = [repair(line[:_LONGEST_LINE]) for line in islice(lines, MAX_PREAMBLE_LINES)]
-        layouts = filter(None, (_layout(head, delimiter) for delimiter in _DELIMITERS))
+        mended = list(map(repair, head))
+        layouts = filter(None, (_layout(mended, delimiter) for delimiter in DELIMITERS))
         if best := max(layouts, key=lambda layout: layout.width, default=None):
-            return list(map(repair, lines)), best
+            names, row = (split(mended[i], best.delimiter) for i in (best.header, best.first))
+            if len(names) > 2 * MAX_COLUMNS:
+                raise TableError(f"line {best.header + 1}: expected from 1 to {MAX_COLUMNS} column names")
+            # Spaces may part cells or lie within them, so a split under which names and cells agree wins.
+            if repair in (str, unwrapped) or (
+                len(names) == len(row) and not any(map(_NUMBERS.fullmatch, row))
+            ):
+                found = (repair, best)
+                break
+            found = found or (repair, best)
+    if found:
+        return lines if found[0] is str else list(map(found[0], lines)), found[1]
     if not text.strip():
         raise NoTableError("is empty")
     raise NoTableError("holds no rows of data: expected column names, then rows of a time and numbers")
@@ -75,7 +98,7 @@ def _layout(lines: list[str], delimiter: str) -> GridLayout | None:
     for i, cells in _filled_rows(lines, delimiter):
         if not _is_data(cells):
             # A lone row of data belongs to the title, unless a real header stands above it.
-            if first and any(_timed(row) and len(row) > 2 for _, row in above[-_HEADER_ROWS:]):
+            if first and any(names_a_time(row) and filled_width(row) > 2 for _, row in above[-HEADER_LINES:]):
                 break
             above.append((i, cells))
             first = None
@@ -85,29 +108,19 @@ def _layout(lines: list[str], delimiter: str) -> GridLayout | None:
             first = i
     if first is None:
         return None
-    header, names = max(above[-_HEADER_ROWS:], key=lambda row: (_timed(row[1]), len(set(row[1])), row[0]))
-    return GridLayout(delimiter, header, first, min(len(names), len(split(lines[first], delimiter))))
+    row, above = split(lines[first], delimiter), above[-HEADER_LINES:]
+    header, names = above[header_index([cells for _, cells in above], row)]
+    return GridLayout(delimiter, header, first, min(sum(map(bool, names)), len(row)))
 
 
 def _filled_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     for i, line in enumerate(lines):
         if delimiter in line and len(cells := split(line, delimiter)) > 1 and any(cells):
-            yield i, list(filter(None, cells))
+            yield i, cells
 
 
 def _is_data(cells: list[str]) -> bool:
-    if len(cells) < 4 and any(cell[-1] in ":=" for cell in cells):
-        return False
-    if NUMBER.fullmatch(cells[0]) or _is_stamp(cells[0]):
-        return True
-    return any(map(_is_stamp, cells)) and any(map(NUMBER.fullmatch, cells))
-
-
-def _is_stamp(cell: str) -> bool:
-    """A date, perhaps after a weekday or a time, and not a sentence that holds one."""
-    found = DATE_LIKE.search(cell) if len(cell) < 50 else None
-    return bool(found and re.fullmatch(r"(?:[^\W\d]{2,9}[.,]* ?|[\d:]+ )?", cell[: found.start()]))
-
-
-def _timed(cells: list[str]) -> bool:
-    return any(TIME_NAME.match(cell) and not re.search(r":(?:\s|$)|=", cell) for cell in cells)
+    """A stamp with no numbers beside it counts too, since the next line shows whether it is a title."""
+    first = next(filter(None, cells))
+    garbled = len(first) < 50 and first[0].isdigit() and DATE_LIKE.match(first)
+    return bool(garbled) or is_data_row(cells) or (any(map(str.isdigit, first[:40])) and is_stamp(first))

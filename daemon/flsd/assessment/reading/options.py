@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
-from typing import Literal
 
 from flsd_drivers.text.dates import DateOrder
+from flsd_drivers.text.header import Stamp as Stamp
 
-Stamp = Literal["start", "middle", "end"]
 Progress = Callable[[float], None]
 """Called with the fraction of the work that is done."""
 
@@ -32,6 +31,8 @@ class ReadOptions:
     """How the command spells this file's options, such as `--reference-`, for messages."""
     timezone: tzinfo | None = None
     stamp: Stamp | None = None
+    time_column: str | None = None
+    """A heading, or several joined by `+`."""
     date_order: DateOrder | None = None
     encoding: str | None = None
     sheet: str | None = None

@@ -15,9 +15,16 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import IO, Any
 
+from flsd.assessment.reading.layout import MAX_PREAMBLE_LINES, find_layout
 from flsd.assessment.reading.options import Progress, ReadOptions, TableError
+from flsd_drivers.framing.files import MAX_RATIO
 
 MAX_BYTES = 512 << 20
+MAX_LINE_BYTES = 1 << 20
+
+_BLOCK_BYTES = 1 << 18
+_HEAD_BYTES = 8 << 20
+_XML_ROW_BYTES = 4 << 20
 
 # A WindCube's ".7z" is a bare LZMA stream.
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -45,27 +52,32 @@ _DAMAGE = (zipfile.BadZipFile, lzma.LZMAError, zlib.error, EOFError, OSError, Ru
 
 def read_texts(path: Path, options: ReadOptions) -> Iterator[tuple[str, str]]:
     """A text file's text, or each sheet of a workbook as tab-separated text with the sheet's name."""
-    with path.open("rb") as file:
+    with path.open("rb") as opened:
         if path.stat().st_size > MAX_BYTES:
             raise _too_large()
-        data = _bounded(file)
-    try:
-        if opener := next((each for mark, each in _PACKERS.items() if data.startswith(mark)), None):
-            data = _bounded(opener(io.BytesIO(data)))
-        if data.startswith(b"PK\x03\x04"):
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            if "xl/workbook.xml" in archive.namelist():
-                yield from _sheets(archive, data, options)
-                return
-            data = _only_member(archive)
-    except _DAMAGE as error:
-        raise TableError(f"cannot be unpacked; it may be cut short ({error})") from None
+        file: IO[bytes] = opened if opened.seekable() else io.BytesIO(b"".join(_blocks(opened)))
+        size, start = file.seek(0, io.SEEK_END), _start(file)
+        try:
+            if opener := next((each for mark, each in _PACKERS.items() if start.startswith(mark)), None):
+                file = opener(file)
+            if _start(file).startswith(b"PK\x03\x04"):
+                archive = zipfile.ZipFile(file)
+                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                    raise _too_large()
+                if "xl/workbook.xml" in archive.namelist():
+                    yield from _sheets(archive, file, options)
+                    return
+                file = _only_member(archive)
+            _check_limits(file, size, options)
+            file.seek(0)
+            data = file.read()
+        except _DAMAGE as error:
+            raise TableError(f"cannot be unpacked; it may be cut short ({error})") from None
     yield "", decode(data, options)
 
 
 def decode(data: bytes, options: ReadOptions) -> str:
-    if problem := next((words for mark, words in _UNREADABLE.items() if data.startswith(mark)), None):
-        raise TableError(f"is {problem}")
+    _check_kind(data)
     encoding = options.encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding) if encoding else _unmarked(data.removeprefix(codecs.BOM_UTF8))
@@ -108,30 +120,87 @@ def _too_large() -> TableError:
     return TableError(f"holds more than {MAX_BYTES >> 20} MiB; split it, and name the folder")
 
 
-def _bounded(file: IO[bytes]) -> bytes:
-    data = bytearray()
-    while block := file.read(1 << 22):
-        data += block
-        if len(data) > MAX_BYTES:
+def _start(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    start = file.read(16)
+    file.seek(0)
+    return start
+
+
+def _check_kind(start: bytes) -> None:
+    if problem := next((words for mark, words in _UNREADABLE.items() if start.startswith(mark)), None):
+        raise TableError(f"is {problem}")
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Raises TableError at a line or a size beyond the limits."""
+    total = lines = unended = 0
+    while block := file.read(_BLOCK_BYTES):
+        if (total := total + len(block)) > MAX_BYTES:
             raise _too_large()
-    return bytes(data)
+        end = max(block.rfind(b"\n"), block.rfind(b"\r"))
+        # A file that was cut by a power failure may be padded with zeros, which are dropped later.
+        unended = len(block) - end if end >= 0 else unended + len(block) - block.count(0)
+        if unended > MAX_LINE_BYTES:
+            place = (
+                f"line {lines + 1}" if total <= _HEAD_BYTES else f"the line at {(total - unended) >> 20} MiB"
+            )
+            raise TableError(f"{place} is longer than {MAX_LINE_BYTES >> 20} MiB, which no table's row is")
+        if total <= _HEAD_BYTES:
+            lines += block.count(b"\n") or block.count(b"\r")
+        yield block
 
 
-def _only_member(archive: zipfile.ZipFile) -> bytes:
+def _check_limits(file: IO[bytes], packed_size: int, options: ReadOptions) -> None:
+    """Go through a file once without keeping it, so that one beyond the limits costs little memory."""
+    _check_kind(_start(file))
+    head, total = [], 0
+    for block in _blocks(file):
+        total += len(block)
+        if total <= _HEAD_BYTES:
+            head.append(block)
+        elif total > MAX_RATIO * packed_size:
+            raise TableError(f"unpacks to over {MAX_RATIO} times its size, which no table does")
+        elif head:
+            _check_head(b"".join(head), options)
+            head.clear()
+
+
+def _check_head(head: bytes, options: ReadOptions) -> None:
+    try:
+        text = decode(head, options)
+    except TableError:  # It may end within a character.
+        return
+    find_layout("\n".join(text.split("\n", MAX_PREAMBLE_LINES)[:MAX_PREAMBLE_LINES]))
+
+
+def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
     names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
     if len(names) != 1:
         raise TableError(f"is an archive of {len(names)} files; unpack it, or save a spreadsheet as .xlsx")
-    return _bounded(archive.open(names[0]))
+    return archive.open(names[0])
 
 
-def _sheets(archive: zipfile.ZipFile, data: bytes, options: ReadOptions) -> Iterator[tuple[str, str]]:
+def _check_rows(archive: zipfile.ZipFile) -> None:
+    """openpyxl holds a whole row, and each of a workbook's texts."""
+    for member in archive.infolist():
+        mark = b"si>" if "sharedStrings" in member.filename else b"row"
+        if member.file_size > _XML_ROW_BYTES and re.search("sharedStrings|worksheets/", member.filename):
+            with archive.open(member) as part:
+                while len(block := part.read(_XML_ROW_BYTES)) == _XML_ROW_BYTES:
+                    if mark not in block:
+                        raise TableError(
+                            f"has a row of more than {_XML_ROW_BYTES >> 20} MiB, which no table has"
+                        )
+
+
+def _sheets(archive: zipfile.ZipFile, file: IO[bytes], options: ReadOptions) -> Iterator[tuple[str, str]]:
+    _check_rows(archive)
     import openpyxl
 
-    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise _too_large()
     try:
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         names = [sheet.title for sheet in book.worksheets]
         if options.sheet is not None and options.sheet not in names:
             raise TableError(f'has no sheet "{options.sheet}"; it has {", ".join(names)}')

@@ -1,6 +1,5 @@
 """A table's time columns as the UTC start of each interval."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
@@ -12,28 +11,15 @@ from flsd.assessment.reading.dates import ParsedStamps, StampError, parse_stamps
 from flsd.assessment.reading.formats import FileHeader
 from flsd.assessment.reading.grid import Grid
 from flsd.assessment.reading.intervals import JITTER, interval_doubt, usual_step
-from flsd.assessment.reading.layout import TIME_NAME
 from flsd.assessment.reading.options import ReadOptions, Stamp, TableError
 from flsd.assessment.statistics.basics import Floats, Indices
 from flsd_drivers.dates import DAY_S
-from flsd_drivers.text.dates import is_time_of_day
-from flsd_drivers.text.zones import ZONE_WORDS, parse_zone
+from flsd_drivers.text.header import stamp_in_title, zone_doubt, zone_in_title
+from flsd_drivers.text.time_columns import chosen_time_columns, find_time_columns, joined_headings
+from flsd_drivers.text.zones import parse_zone
 
-_PARTS = ("year|yyyy|yy|yr|年", "month|mo|mm|月", "day|dd|日", "hour|hh|hr|時", "minute|min|mn|mm|分")
-_UNIX = re.compile(r"[12]\d{9}(?:\d{3})?")
 _INTO_INTERVAL: dict[Stamp, float] = {"start": 0, "middle": 0.5, "end": 1}
 _ASSUMED = "UTC (assumed)"
-_ZONE_IN_TITLE = re.compile(
-    rf"(?i:(?<![a-z])(?:{ZONE_WORDS})(?: ?[-+] ?[\d:.]+)?(?![a-z]))|(?<![\w:])[-+]\d\d?:?\d\d\b"
-    r"|(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific)/[\w/-]+"
-)
-_ZONE_MENTION = re.compile(
-    rf"\b(?:(?:UTC|GMT) ?[-+] ?0?[1-9][\d:.]*|(?!UTC|GMT)(?:{ZONE_WORDS})\b"
-    r"|(?i:local time|(?:time ?zone|offset from UTC).{0,20}?[1-9][\d:.]*))"
-)
-_UNCLEAR_ZONE = re.compile(
-    r"(?<![A-Za-z])(?:(?i:local|lokal|ortszeit)|(?:[ABCEIMP]|A[ECW]|NZ|L)[SD]T(?![A-Za-z]))"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +36,7 @@ class IntervalStarts:
 def read_timeline(
     grid: Grid, header: FileHeader, options: ReadOptions, known_day: int | None
 ) -> IntervalStarts:
-    columns, codes, texts = _stamp_texts(grid)
+    columns, codes, texts = _stamp_texts(grid, options)
     numeric = not DATE_LIKE.search(texts[codes[0]])
     stamped = np.array(
         [text[:1].isdigit() if numeric else bool(DATE_LIKE.search(text[:60])) for text in texts]
@@ -69,7 +55,7 @@ def read_timeline(
         warnings.append(f"its stamps state their own zone, so {options.prefix}timezone is not used")
     title = " ".join(" ".join((grid.names[i], *grid.details[i])) for i in columns)
     zone, zone_words = _zone(title, header, options, stamps)
-    if zone_words == _ASSUMED and (doubt := _zone_doubt(title, grid.preamble)):
+    if zone_words == _ASSUMED and (doubt := zone_doubt(title, grid.preamble)):
         warnings.append(f"{doubt}; the stamps are taken as UTC unless you give {options.prefix}timezone")
     index = np.searchsorted(kept, codes[rows])
     utc = _utc(stamps.local[index], stamps.offset_s[index], zone, grid.lines[rows], options)
@@ -77,7 +63,7 @@ def read_timeline(
     interval_s = stated_s or usual_step(utc)
     if doubt := interval_doubt(utc, interval_s, options.prefix, stated=bool(stated_s)):
         warnings.append(doubt)
-    stamp = options.stamp or header.stamp or _stamp_in(title)
+    stamp = options.stamp or header.stamp or stamp_in_title(title)
     if stamp is None and header.stamp_advice:
         warnings.append(
             f"{header.stamp_advice}; they are taken as starts unless you give {options.prefix}stamp end"
@@ -89,31 +75,28 @@ def read_timeline(
     return IntervalStarts(columns, rows, start, interval_s, note, tuple(warnings))
 
 
-def _stamp_texts(grid: Grid) -> tuple[tuple[int, ...], Indices, list[str]]:
-    columns = range(len(grid.names))
-    firsts = [plain(value)[:60] for value in grid.cells.iloc[0]]
-    named = sorted(columns, key=lambda i: not TIME_NAME.match(grid.names[i]))
-    dated = next((i for i in named if DATE_LIKE.search(firsts[i])), None)
-    if dated is not None:
-        clock = next((i for i in named if is_time_of_day(firsts[i])), None)
-        midnight = re.compile(r"[ T]00:00(?::00)?$")
-        if clock is None or ":" in midnight.sub("", firsts[dated]):
-            return (dated,), *grid.texts(dated)
-        days, clocks = _cells(grid, dated), _cells(grid, clock)
-        return _joined(
-            (dated, clock), [f"{midnight.sub('', d)} {c}" for d, c in zip(days, clocks, strict=True)]
+def _stamp_texts(grid: Grid, options: ReadOptions) -> tuple[tuple[int, ...], Indices, list[str]]:
+    firsts = [plain(value)[:100] for value in grid.cells.head(1).astype(object).iloc[0]]
+    if options.time_column:
+        places = [_place(name, grid) for name in joined_headings(options.time_column)]
+        time = chosen_time_columns(places, grid.names, firsts)
+    else:
+        time = find_time_columns(grid.names, firsts)
+    if not time.places:
+        raise TableError(
+            f"line {grid.lines[0]}: no column holds a date and time; name it with {options.prefix}time-column"
         )
-    parts: list[int] = []
-    for pattern in _PARTS:
-        parts += [i for i in columns if i not in parts and re.fullmatch(pattern, grid.names[i], re.I)][:1]
-    if len(parts) == len(_PARTS):
-        cells = zip(*(_cells(grid, i) for i in parts), strict=True)
-        return _joined(tuple(parts), ["{:0>2}-{}-{} {}:{:0>2}".format(*row) for row in cells])
-    if TIME_NAME.match(grid.names[named[0]]) and firsts[named[0]][:1].isdigit():
-        return (named[0],), *grid.texts(named[0])
-    if _UNIX.fullmatch(firsts[0]):
-        return (0,), *grid.texts(0)
-    raise TableError(f"line {grid.lines[0]}: no column holds a date and time")
+    if len(time.places) == 1:
+        return time.places, *grid.texts(time.places[0])
+    rows = zip(*(_cells(grid, i) for i in time.places), strict=True)
+    return _joined(time.places, list(map(time.text, rows)))
+
+
+def _place(name: str, grid: Grid) -> int:
+    alike = [i for i, each in enumerate(grid.names) if each.casefold() == name.casefold()]
+    if not alike:
+        raise TableError(f'no column is headed "{name}"; it has {", ".join(grid.names[:8])}')
+    return min(alike, key=lambda i: grid.names[i] != name)
 
 
 def _cells(grid: Grid, column: int) -> list[str]:
@@ -131,8 +114,7 @@ def _zone(title: str, header: FileHeader, options: ReadOptions, stamps: ParsedSt
         return UTC, "the zone that each states" if stamps.offset_s.any() else "UTC"
     if options.timezone:
         return options.timezone, str(options.timezone)
-    titled = _ZONE_IN_TITLE.search(title)
-    stated = titled[0] if titled else header.zone
+    stated = zone_in_title(title) or header.zone
     if not stated:
         return UTC, _ASSUMED
     try:
@@ -140,20 +122,6 @@ def _zone(title: str, header: FileHeader, options: ReadOptions, stamps: ParsedSt
     except ValueError as error:
         raise TableError(f"in its header, {error}; give one with {options.prefix}timezone") from None
     return zone, str(zone)
-
-
-def _zone_doubt(title: str, preamble: str) -> str:
-    if unclear := _UNCLEAR_ZONE.search(title):
-        return f'"{unclear[0]}" in its header is not one fixed zone'
-    mention = _ZONE_MENTION.search(preamble)
-    return f'its header mentions "{mention[0].strip()}"' if mention else ""
-
-
-def _stamp_in(title: str) -> Stamp | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
-    if re.search(r"(?<![a-z])(?:end(?:e|ing|time|zeit)?|stop)(?![a-z])|終了", words, re.IGNORECASE):
-        return "end"
-    return "start" if re.search("start|begin", title, re.IGNORECASE) else None
 
 
 def _utc(local: Floats, offset_s: Floats, zone: tzinfo, lines: Indices, options: ReadOptions) -> Floats:

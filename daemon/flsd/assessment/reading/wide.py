@@ -17,6 +17,7 @@ from flsd.assessment.dataset import (
     plausible,
     removals_by_reason,
 )
+from flsd.assessment.reading.codes import MissingCodes
 from flsd.assessment.reading.extras import EXTRA_COLUMN
 from flsd.assessment.reading.formats import read_header
 from flsd.assessment.reading.grid import Grid
@@ -24,6 +25,7 @@ from flsd.assessment.reading.long import one_row_a_time
 from flsd.assessment.reading.named import as_named
 from flsd.assessment.reading.names import Meaning, meanings
 from flsd.assessment.reading.options import ReadOptions, TableError
+from flsd.assessment.reading.stated import in_stated_units, with_units_from_rows
 from flsd.assessment.reading.timeline import read_timeline
 from flsd.assessment.statistics.basics import Indices
 from flsd.core.times import format_time
@@ -39,15 +41,19 @@ _MOST_OUT_OF_RANGE = 0.5
 
 
 def wide_dataset(path: Path, grid: Grid, options: ReadOptions) -> Dataset:
+    grid = with_units_from_rows(grid)
     header = read_header(grid.preamble, grid.names)
     timeline = read_timeline(grid, header, options, _day_in_name(path.name))
     channels, removed, converted, unread = [], [], [], []
     warnings = [*grid.warnings, *timeline.warnings]
     guessed = meanings(grid.names, grid.details, grid.preamble)
-    for column, meaning in enumerate(as_named(guessed, grid, options.named)):
+    stated, doubts = in_stated_units(as_named(guessed, grid, options.named), grid)
+    warnings += doubts
+    codes = MissingCodes(grid, timeline.rows)
+    for column, meaning in enumerate(stated):
         if column in timeline.columns or not grid.names[column] or _is_extra(grid.names[column], options):
             continue
-        channel, removals, odd = _channel(grid, column, meaning, timeline.rows)
+        channel, removals, odd = _channel(grid, column, meaning, timeline.rows, codes)
         if len(odd) and meaning.quantity:
             place = f'line {grid.lines[odd[0]]}, "{grid.cells[column].iloc[odd[0]]!s:.40}"'
             unread.append(f"{channel.name} ({len(odd)}, first {place})")
@@ -136,16 +142,11 @@ def in_order(dataset: Dataset, options: ReadOptions) -> Dataset:
 
 
 def _channel(
-    grid: Grid, column: int, meaning: Meaning, rows: Indices
+    grid: Grid, column: int, meaning: Meaning, rows: Indices, codes: MissingCodes
 ) -> tuple[Channel, list[Removal], Indices]:
     values, odd = grid.numbers(column)
     values, odd = values[rows], odd[np.isin(odd, rows)] if len(odd) else odd
-    # ZX uses 9987 to 9999, and Campbell 7999. Counters and pascals may rightly be larger.
-    coded = ((np.abs(values) >= 9900) & (np.abs(values) < 10000)) | np.isin(
-        values, (-999, -999.9, 7999, -7999)
-    )
-    if meaning.quantity == "visibility":
-        coded &= values < 0  # observers write 9999 for 10 km or more
+    coded = codes.find(column, values, meaning.quantity)
     values = np.where(coded, nan, values)
     if (meaning.scale, meaning.offset) != (1, 0):
         values = values * meaning.scale + meaning.offset
