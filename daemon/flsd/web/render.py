@@ -12,6 +12,7 @@ from flsd.incidents.drift.wording import circle_place, circle_time, hazard_lines
 from flsd.incidents.meaning import DRIFT_CODES, KNOT, meaning
 from flsd.model.part_states import clock_state, link_state, sensor_state
 from flsd.model.records.quality import common_flags, flag_words, row_quality
+from flsd.runtime.memory import trim_heap
 from flsd.web import charts, plan
 from flsd.web.cards import newest_position
 from flsd.web.rose import POINTS
@@ -27,7 +28,12 @@ MISSING = "\u2013"
 
 
 def render(template: str, values: dict[str, Any]) -> str:
-    return _environment().get_template(f"{template}.html").render(values)
+    environment = _environment()
+    compiled = len(environment.cache or ())
+    page = environment.get_template(f"{template}.html").render(values)
+    if len(environment.cache or ()) != compiled:
+        trim_heap()  # compiling a template leaves over 1 MiB free
+    return page
 
 
 @cache

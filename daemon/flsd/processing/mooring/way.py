@@ -6,6 +6,7 @@ A motion sensor cannot feel a steady drift, so the drift's velocity is left in t
 import numpy as np
 
 from flsd.model.records.record import Record
+from flsd.processing.motion.signals import median
 from flsd_drivers.samples import Floats
 
 _SPEED = 0.15
@@ -26,5 +27,5 @@ def way_flag(record: Record, times: Floats, metres: Floats, position_lost_s: flo
     if np.hypot(*(metres[-1] - metres[0])) > max(_LEAST_M, _SPEED * (times[-1] - times[0])):
         return "under_way"
     unseen_s = times[0] - record.start + record.end - times[-1]
-    allowed_s = max(_UNSEEN_SHARE * record.duration_s, 2 * float(np.median(np.diff(times))))
+    allowed_s = max(_UNSEEN_SHARE * record.duration_s, 2 * median(np.diff(times)))
     return "no_position" if unseen_s > allowed_s else ""

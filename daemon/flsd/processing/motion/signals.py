@@ -30,6 +30,12 @@ def middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
+def median(values: Floats) -> float:
+    """As `np.median` of values with no NaN, without loading `numpy.ma`, which takes 1 MiB."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def resample(time: Floats, values: Floats, grid: Floats, gap_s: float, slowest_s: float) -> Floats:
     """Interpolate (k, n) values to the grid, leaving NaN in gaps.
 
@@ -42,11 +48,12 @@ def resample(time: Floats, values: Floats, grid: Floats, gap_s: float, slowest_s
     place = np.interp(grid, time, np.arange(len(time), dtype=float))
     left = np.minimum(place.astype(np.intp), len(time) - 2)
     share, width = place - left, steps[left]
+    del place, steps
     result: Floats = values.take(left, axis=1)
-    rise = values.take(left + 1, axis=1)
-    rise -= result
-    result += rise * share
+    for series, gridded in zip(values, result, strict=True):  # one at a time, to save memory
+        gridded += np.diff(series).take(left) * share
     if usual > 1.5 * STEP_S:
+        rise = np.diff(values, axis=1).take(left, axis=1)
         # Straight lines between samples a second apart would lose a fifth of a 4 s roll: Catmull-Rom.
         slope = np.gradient(values, axis=1) / np.gradient(time)
         lead, trail = slope[:, left] * width - rise, slope[:, left + 1] * width - rise
@@ -80,7 +87,8 @@ class Averager:
     def over(self, centre: Floats, width_s: ArrayLike, coverage: float = 0.999) -> Floats:
         """(k, len(centre)) means; NaN where less than the share `coverage` of a span is known."""
         width = np.maximum(width_s, STEP_S)
-        sums = self._sum_to(centre + width / 2) - self._sum_to(centre - width / 2)
+        sums = self._sum_to(centre + width / 2)
+        sums -= self._sum_to(centre - width / 2)
         means: Floats = sums[1:] / np.where(sums[0] >= coverage * width * RATE_HZ, sums[0], np.nan)
         return means
 
@@ -89,7 +97,10 @@ class Averager:
         place = np.clip((time - self._start) * RATE_HZ, 0, last)
         left = np.minimum(place.astype(np.intp), last - 1)
         before = self._sums.take(left, axis=1)
-        sums: Floats = before + (self._sums.take(left + 1, axis=1) - before) * (place - left)
+        sums: Floats = self._sums.take(left + 1, axis=1)
+        sums -= before
+        sums *= place - left
+        sums += before
         return sums
 
 

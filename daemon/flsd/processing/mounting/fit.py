@@ -108,7 +108,9 @@ def fit_mounting(
             nuisance.append(predicted.by_unmeasured_surge())
         unknowns = predicted.by_unknowns(compass_reading(hull.heading, compass))
         columns = np.concatenate([predicted.residual[None], unknowns, *nuisance, predicted.by_motions()])
+        del later, unknowns, nuisance  # This is the peak of memory while an interval closes.
         white = whitener(predicted.without_wind(columns.T))
+        del columns
         gram = white.T @ white
         normal, score = gram[1:, 1:].copy(), gram[0, 1:].copy()
         normal[UNKNOWNS:, UNKNOWNS:] += 1e-4 * np.eye(len(score) - UNKNOWNS)

@@ -112,7 +112,7 @@ class HullMotion:
         window = Window(trace, (0.0, 0.0, 0.0), freedoms)
         turn = trace.rotation
         # Column j of the rotation changes as w x e_j, which gives w.
-        rate = [np.gradient(turn[:, j], STEP_S, axis=1) * turn[:, k] for j, k in ((1, 2), (2, 0), (0, 1))]
+        rate = (np.gradient(turn[:, j], STEP_S, axis=1) * turn[:, k] for j, k in ((1, 2), (2, 0), (0, 1)))
         series = [*chain(*turn), *window.velocity, *(each.sum(axis=0) for each in rate)]
         self._averager = Averager(trace.time, [*series, np.nan_to_num(trace.heave)])
         self._known = Averager(trace.time, [np.where(turn[2, 2] > _UPRIGHT, window.velocity[0], np.nan)])

@@ -97,7 +97,9 @@ class BeamLidar:
         rows = self._summary(record, beams, inside, raw, final, clock, spikes)
         own = raw.level if pose is None else Levelled(*earth_beams(beams, pose))
         gate_m = self._config.sensors[self._name].siting.gate_length_m or USUAL_GATE_M
-        rows = with_ti_cup(rows, CupInput(beams, inside, final.level, own, record.duration_s, gate_m))
+        given = CupInput(beams, inside, final.level, own, record.duration_s, gate_m)
+        del raw, final, pose  # The fit is the peak of memory.
+        rows = with_ti_cup(rows, given)
         return list(compress(rows, np.logical_or.reduce(beams.measured[inside & beams.slanted])))
 
     def timed_beams(self, period: Record) -> tuple[BeamSeries, float] | None:

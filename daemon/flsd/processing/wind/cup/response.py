@@ -6,6 +6,7 @@ them along its gate and over its dwell, and meets them at its own place and time
 the quick ones into the bands.
 """
 
+from collections.abc import Callable
 from functools import cache
 from math import log
 
@@ -44,6 +45,7 @@ _AIRS = len(LENGTHS_M) * len(GAMMAS)
 _LATERAL_WEIGHTS = np.where(ACROSS[0] == ACROSS, 2, 1).astype(np.float32)
 """The lowest node stands for all below it too."""
 _PHASE_STEP, _PHASES = 0.05, 800
+_HEIGHTS_AT_ONCE = 4
 
 
 def expected_variances(sampling: Sampling) -> Floats:
@@ -61,6 +63,7 @@ def expected_variances(sampling: Sampling) -> Floats:
         total[..., DIFFERENCES] += lidar.differences(node, tensor, gate, projected)
         point = 2 * _LATERAL_WEIGHTS @ tensor[:, :, 0].sum(axis=2)
         total[:, :, 0, CUP] += point.reshape(-1, 1) * cup[:, None, :, node]
+    del lidar
     scaled: Floats = total * np.repeat(LENGTHS_M ** (2 / 3), len(GAMMAS))[:, None, None]
     return scaled
 
@@ -122,7 +125,7 @@ class _LidarResponse:
 
     def spectra(self, node: int, tensor: Singles, gate: Singles) -> Singles:
         both = (gate[..., _FIRST] * gate[..., _SECOND]).reshape(len(ACROSS), 1, UPWARD.shape[1], -1)
-        cross = _integrated(tensor, both * self._products[:, None])
+        cross = _integrated(tensor, lambda part: both * self._products[part, None], both.shape[-1])
         swept = self._swept(node)
         own = ((swept * _LATERAL_WEIGHTS) @ cross[self._same]).transpose(1, 2, 0)
         white = _white(self._sampling).astype(np.float32)
@@ -130,19 +133,28 @@ class _LidarResponse:
         spread = (own @ self._channels[:, self._same].T)[..., None] * white
         bands = self._whole[:, node, None, None].astype(np.float32) * spread.reshape(*spread.shape[:2], -1)
         if len(cells := np.flatnonzero(self._cells[:, :, node].any(axis=0))):
-            ahead_m = self._ahead_m[..., None]
-            phase = self._wavenumber[:, None, cells] * ahead_m - self._lag[:, cells]
-            blur = np.sinc((self._width[:, None, cells] / (2 * np.pi)).astype(np.float32) * ahead_m)
-            weight = blur * self._cells[:, None, cells, node].astype(np.float32)
-            lateral = self._lateral(node) * swept
-            for along, aside in ((np.cos(phase), lateral.real), (-np.sin(phase), lateral.imag)):
-                banded = (along * weight) @ self._band[cells]
+            lateral = (self._lateral(node) * swept).astype(np.complex64)
+            in_phase, quadrature = self._banded(node, cells)
+            for banded, aside in ((in_phase, lateral.real), (quadrature, lateral.imag)):
                 banded[:, self._same] -= banded[:, self._same].sum(axis=2, keepdims=True) * white
                 mixed = (self._channels.T[:, :, None] * banded[:, :, None]).reshape(*banded.shape[:2], -1)
-                seen = (aside.astype(np.float32) @ cross).transpose(1, 2, 0)
-                bands += seen @ mixed
+                bands += (aside.astype(np.float32) @ cross).transpose(1, 2, 0) @ mixed
         shaped: Singles = bands.reshape(len(bands), _AIRS, len(PARTS), -1)
         return shaped
+
+    def _banded(self, node: int, cells: NDArray[np.intp]) -> Singles:
+        """(2, heights, pairs, bands): the parts in phase and in quadrature. By height, to save memory."""
+        banded = np.empty((2, *self._ahead_m.shape, BANDS), np.float32)
+        lag, band = self._lag[:, cells], self._band[cells]
+        for first in range(0, len(self._ahead_m), _HEIGHTS_AT_ONCE):
+            some = slice(first, first + _HEIGHTS_AT_ONCE)
+            ahead_m = self._ahead_m[some, :, None]
+            weight = np.sinc((self._width[some, None, cells] / (2 * np.pi)).astype(np.float32) * ahead_m)
+            weight *= self._cells[some, None, :, node][..., cells].astype(np.float32)
+            phase = self._wavenumber[some, None, cells] * ahead_m - lag
+            banded[0, some] = (np.cos(phase) * weight) @ band
+            banded[1, some] = (-np.sin(phase) * weight) @ band
+        return banded
 
     def differences(self, node: int, tensor: Singles, gate: Singles, projected: Singles) -> Floats:
         steps_m, which = np.unique(self._sampling.steps_m, return_inverse=True)
@@ -155,7 +167,8 @@ class _LidarResponse:
         for step_m in steps_m.astype(np.float32):
             response = gate**2 * (2 - 2 * np.cos(projected * (step_m / self._beams[..., 2])))
             responses.append((response.reshape(*UPWARD.shape, -1) @ mixed).reshape(*UPWARD.shape, -1, 2))
-        summed = _integrated(tensor, np.concatenate(responses, axis=-1).swapaxes(1, 2))
+        stacked = np.concatenate(responses, axis=-1).swapaxes(1, 2)
+        summed = _integrated(tensor, lambda part: stacked[:, part], stacked.shape[-1])
         by_step = summed.reshape(len(steps_m), 2, len(ACROSS), -1)[which.reshape(-1, len(STEPS))]
         weights = (self._swept(node) * _LATERAL_WEIGHTS)[:, None, None, None]
         chosen = (weights @ by_step).reshape(-1, 2 * len(STEPS), _AIRS, len(PARTS))
@@ -184,14 +197,16 @@ class _LidarResponse:
         return blurred
 
 
-def _integrated(tensor: Singles, response: Singles) -> Singles:
-    """Over vertical wavenumber: (across, components, upward, n) -> (n, across, airs and parts)."""
-    count = response.shape[-1]
-    parts = [
-        tensor[:, :, part].reshape(len(ACROSS), _AIRS, -1) @ response[:, part].reshape(len(ACROSS), -1, count)
-        for part in PARTS
-    ]
-    return np.ascontiguousarray(np.stack(parts, axis=2).reshape(len(ACROSS), -1, count).transpose(2, 0, 1))
+def _integrated(tensor: Singles, response: Callable[[slice], Singles], count: int) -> Singles:
+    """Over vertical wavenumber: (count, across, airs and parts).
+
+    `response` gives (across, components, upward, count) for one part at a time, which saves memory.
+    """
+    summed = np.empty((count, len(ACROSS), _AIRS, len(PARTS)), np.float32)
+    for index, part in enumerate(PARTS):
+        airs = tensor[:, :, part].reshape(len(ACROSS), _AIRS, -1)
+        summed[..., index] = (airs @ response(part).reshape(len(ACROSS), -1, count)).transpose(2, 0, 1)
+    return summed.reshape(count, len(ACROSS), -1)
 
 
 @cache
