@@ -58,6 +58,7 @@ def _keys_agree(rig: RemoteRig) -> bool:
 
 def _reprocess(rig: RemoteRig, rng: random.Random) -> None:
     """Move the anchor a little, so that every record changes."""
+    wait_for(lambda: _trial_has_ended(rig), 180)
     rig.push(rig.text.replace(str(list(ANCHOR)), str(list(away(rng.uniform(1, 40))))), "--wait", "120s")
     wait_for(lambda: rig.aboard("records"), 120)
     end = format_time(rig.aboard("records")[-1].end)
@@ -118,7 +119,8 @@ def kill_during_operations(folder: Path, kills: int, seed: int, only: str = "") 
 
 def _await_end(rig: RemoteRig, operation: RemoteOperation) -> None:
     config = load_shore(rig.files["shore"])
-    wait_for(lambda: all(each.result for each in commands_of(config, "b", 2)), 180)
+    rig.await_contact()  # by then a shore that was killed has taken the operation's command from its spool
+    wait_for(lambda: all(each.result for each in commands_of(config, "b", 3)), 180)
     wait_for(lambda: operation.has_ended(rig), 180)
     rig.await_contact()
 
