@@ -144,10 +144,14 @@ class ZxDecoder(RowDecoder):
     def __init__(self, options: ZxOptions, name: str) -> None:
         super().__init__(Stamps(options.date_order, name))
         self._options = options
+        self._is_file = bool(name)
         self._clock = FileClock(options.timezone, options.utc_offset_h)
         self._recent = RecentRows()
         self.summary = ReadingSummary(self._clock)
         self._layout: _Layout | None = None
+
+    def awaits_header(self) -> bool:
+        return self._is_file and self._layout is None
 
     def line(self, text: str, number: int) -> list[Sample]:
         if not text.lstrip('" ')[:1].isdigit():

@@ -214,3 +214,29 @@ def test_a_workbook_with_such_a_row(tmp_path):
         book.writestr("xl/worksheets/sheet1.xml", "<row>" + "<c><v>1</v></c>" * 600_000)
     with pytest.raises(BadInputError, match="has a row of more than 4 MiB"):
         load_dataset(tmp_path / "t.xlsx")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'time,a,b (mm)\n2025-03-14 08:20,"12,500",4.25\n',
+        "time;a;b (mm)\n2025-03-14 08:20;12.500;4,25\n",
+        "time,a,b (mm)\n2025-03-14 08:20,12500,4.25 mm\n",
+    ],
+)
+def test_a_row_shows_its_decimal_mark_and_may_repeat_a_unit(tmp_path, text):
+    assert decode("table", text)[0][0].values == {"a": 12500, "b (mm)": 4.25}
+    assert [channel.values[0] for channel in load_dataset(saved(tmp_path, text)).channels] == [12500, 4.25]
+
+
+@pytest.mark.parametrize("driver", ["table", "zx"])
+def test_a_file_is_not_searched_to_its_end_for_a_table(driver):
+    text = "a remark\n" * 3001 + ZX.format("Tilt")
+    assert decode(driver, text, name="notes.txt")[0] == []
+    assert decode(driver, text)[0]
+
+
+def test_headings_in_capitals(tmp_path):
+    text = "TIME,L_90M_HORIZWS,L_90M_MINWS,L_90M_STDDEVWS\n2025-03-14 08:20,7,5,1\n"
+    channels = load_dataset(saved(tmp_path, text)).channels
+    assert [channel.quantity for channel in channels] == ["speed", "speed_min", "speed_std"]

@@ -37,6 +37,10 @@ class RowDecoder(FileDecoder):
         self._waiting: list[tuple[int, str]] = []
         self._waiting_bytes = 0
 
+    def awaits_header(self) -> bool:
+        """Whether this is a file whose table has not begun. Such a file is not searched to its end."""
+        return False
+
     def warnings(self) -> list[str]:
         return self.summary.warnings() if self.summary else []
 
@@ -47,6 +51,10 @@ class RowDecoder(FileDecoder):
     def read(self, lines: list[bytes], first_number: int) -> list[Sample]:
         samples: list[Sample] = []
         for number, line in enumerate(lines, first_number):
+            if number > shape.MAX_PREAMBLE_LINES and self.awaits_header():
+                cause = f"no table begins in the first {shape.MAX_PREAMBLE_LINES} lines"
+                self.tally.reject("header", cause, count=first_number + len(lines) - number)
+                break
             if line.strip(b' \t,;"'):
                 found = self._attempt(as_text(line), number, may_wait=True)
                 if self._waiting and (self.stamps.order or self._waiting_bytes > _MAX_WAITING_BYTES):

@@ -11,22 +11,21 @@ The delimiter, the headings and the time column are found from the first row of 
 
 import re
 from collections import deque
-from math import isfinite, nan
+from math import nan
 
 from flsd_drivers.driver import Driver
 from flsd_drivers.framing.lines import RefusedError, refuse
 from flsd_drivers.framing.rows import RowDecoder
 from flsd_drivers.samples import Sample
 from flsd_drivers.table import meaning
+from flsd_drivers.table.cells import CellReader
 from flsd_drivers.table.layout import Layout, TableHeader, find_header, find_layout, is_row, row_delimiter
-from flsd_drivers.table.options import Column, TableOptions
+from flsd_drivers.table.options import TableOptions
 from flsd_drivers.table.times import RowTimes
 from flsd_drivers.table.units import in_own_unit
 from flsd_drivers.text.header import stamp_in_preamble, stamp_in_title
 from flsd_drivers.text.header_units import HeaderUnits
-from flsd_drivers.text.missing import CODES, RecentRows, format_codes
 from flsd_drivers.text.numbers import cell_number, is_number
-from flsd_drivers.text.positions import coordinate
 from flsd_drivers.text.shape import HEADER_LINES, has_unheaded_numbers, split_cells, unwrapped
 from flsd_drivers.text.summary import ReadingSummary
 
@@ -46,6 +45,7 @@ class TableDecoder(RowDecoder):
         super().__init__(self._times.stamps)
         self.summary = ReadingSummary(self._times.clock)
         self._options = options
+        self._is_file = bool(name)
         self._stamped_at_end = False
         self._decimals = (0, 0)
         """Of the last cell, and for how many rows on end it has had that many."""
@@ -55,10 +55,7 @@ class TableDecoder(RowDecoder):
         self._preamble_lines = 0
         self._layout: Layout | None = None
         self._other_width = (0, 0)
-        self._numeric: set[int] = set()
-        self._codes: dict[int, tuple[float, ...]] = {}
-        self._recent = RecentRows() if options.missing == CODES else None
-        self._comma_is_decimal = None if options.decimal is None else options.decimal == ","
+        self._cells = CellReader(options, TableHeader([], (), 0), ",", self.tally)
 
     def feed(self, data: bytes, arrival: float | None) -> list[Sample]:
         self._times.note_chunk(data)
@@ -69,6 +66,9 @@ class TableDecoder(RowDecoder):
         if self._preamble_lines and not self.tally.accepted and not self.tally.rejected:
             self.tally.reject("header", "no row of numbers was found; check delimiter and time_format")
         return samples
+
+    def awaits_header(self) -> bool:
+        return self._is_file and self._layout is None
 
     def line(self, text: str, number: int) -> list[Sample]:
         text = unwrapped(text)
@@ -105,8 +105,6 @@ class TableDecoder(RowDecoder):
             return None
         cells = split_cells(text, delimiter)
         header = find_header(self._above, cells, delimiter)
-        if self._comma_is_decimal is None and delimiter != ",":
-            self._comma_is_decimal = True
         return self._adopt(header, cells, delimiter, self._preamble[: len(self._preamble) - header.lines])
 
     def _note_preamble(self, text: str) -> None:
@@ -138,9 +136,9 @@ class TableDecoder(RowDecoder):
             )
             used[place] = ", ".join(filter(None, (f"as {column.name}" if renamed else "", note)))
             doubts += [f"{heading}: {doubt}"] if doubt else []
-        self._codes = format_codes(header.headings)
+        self._cells = CellReader(self._options, header, delimiter, self.tally)
         self.summary.note_columns(header.headings, layout.time_places, used, doubts)
-        self._layout, self._header, self._numeric = layout, list(self._above), set()
+        self._layout, self._header = layout, list(self._above)
         self._above.clear()
         return layout
 
@@ -185,37 +183,11 @@ class TableDecoder(RowDecoder):
             raise ValueError("the file is cut off in its last number")
         self._decimals = (decimals, rows + 1 if decimals == usual else 1)
 
-    def _readings(self, layout: Layout, cells: list[str], row: tuple[str, str]) -> list[tuple[Column, float]]:
-        """One unreadable cell is counted, and does not cost the row. Unmapped text is no fault."""
-        raws = []
-        for place, column in layout.columns:
-            side = meaning.NEGATIVE_SIDES.get(column.name)
-            try:
-                if side:
-                    raw = coordinate(cells[place], "NS" if side == "S" else "EW")
-                else:
-                    raw = cell_number(cells[place], self._comma_is_decimal)
-                if isfinite(raw):
-                    self._numeric.add(place)
-            except ValueError as error:
-                raw = nan
-                if self._options.columns or side or place in self._numeric or is_number(cells[place]):
-                    refuse(self.tally, error, f"{row[0]}, column {place + 1}", row[1])
-            raws.append(nan if self._codes and raw in self._codes.get(place, ()) else raw)
-        readings, kept = [], self._recent.without_codes(raws) if self._recent else raws
-        for (place, column), raw, uncoded in zip(layout.columns, raws, kept, strict=True):
-            side = meaning.NEGATIVE_SIDES.get(column.name)
-            value = (raw if side else uncoded) * column.slope + column.offset
-            if side and "".join(cells[place + 1 : place + 2]).upper() == side:
-                value = -abs(value)
-            readings.append((column, value if isfinite(value) and raw not in self._options.missing else nan))
-        return readings
-
     def _samples(
         self, layout: Layout, cells: list[str], time: float | None, row: tuple[str, str]
     ) -> list[Sample]:
         options, samples = self._options, []
-        readings = self._readings(layout, cells, row)
+        readings = self._cells.readings(layout, cells, row)
         values = {column.name: value for column, value in readings if column.height_m is None}
         # Without a map, nothing is known of a column's unit or sign, so only a position is given a meaning.
         for instant in (meaning.position, meaning.motion) if options.columns else (meaning.position,):

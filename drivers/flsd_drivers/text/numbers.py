@@ -1,6 +1,7 @@
 """Numbers as loggers, spreadsheets and people write them, in any locale."""
 
 import re
+from collections.abc import Iterable
 from math import isfinite, nan
 from unicodedata import normalize
 
@@ -12,6 +13,10 @@ MISSING = re.compile(
 
 _UNIT = re.compile(r"(?<=\d) ?(?:%|m/s|°C?|deg|hPa)$")
 _NEGATIVE = re.compile(r"^\((.+)\)$|^(.+)-$|^\u2013(.+)")
+WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([^\d\s.,:+-].{0,25})")
+"""A number, and text after it that may be a unit."""
+_WITH_DECIMALS = re.compile(r"[+-]?\d+([.,])\d+")
+_GROUPS_ONLY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.'\u2019 ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
 
@@ -40,6 +45,19 @@ def cell_number(cell: str, comma_is_decimal: bool | None) -> float:
     if "_" in cell:
         raise ValueError(f"{cell!a} is not a number")
     return value if isfinite(value) else nan
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of a row, if its numbers show one and only one: 1,234 and 1.234 show none."""
+    found = (_WITH_DECIMALS.fullmatch(cell) for cell in cells if not _GROUPS_ONLY.fullmatch(cell))
+    marks = {match[1] for match in found if match}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def ungrouped(cell: str, decimal: str) -> str:
+    """A cell without marks between thousands, given the table's decimal mark."""
+    match = _GROUPS_ONLY.fullmatch(cell)
+    return cell.replace(match[1], "") if match and match[1] != decimal else cell
 
 
 def is_number(cell: str) -> bool:

@@ -14,6 +14,7 @@ BLANKS = " "
 """As a delimiter: any run of spaces and tabs."""
 DELIMITERS = ("\t", ";", "|", ",")
 """In the order in which they are tried, before blanks. A comma is last because it may be a decimal mark."""
+MAX_PREAMBLE_LINES = 3000
 HEADER_LINES = 8
 """How far above the first row its headings may be."""
 

@@ -14,7 +14,7 @@ from flsd.assessment.reading.layout import MAX_COLUMNS as MAX_COLUMNS
 from flsd.assessment.reading.layout import GridLayout, NoTableError, find_layout
 from flsd.assessment.reading.options import TableError
 from flsd.assessment.statistics.basics import Floats, Indices
-from flsd_drivers.text.numbers import MISSING
+from flsd_drivers.text.numbers import MISSING, decimal_mark
 from flsd_drivers.text.shape import column_details, has_unheaded_numbers
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
@@ -118,8 +118,11 @@ def _refuse_extra_cells(cells: list[str], width: int, number: int, delimiter: st
 
 
 def _decimal_mark(rows: list[str], delimiter: str) -> str:
-    cells = [cell for row in rows[:: len(rows) // 100 + 1] for cell in split(row, delimiter)]
-    marks = [found[1] for cell in cells if (found := re.fullmatch(r"[-+]?\d*([.,])\d+", cell))]
+    sample = [split(row, delimiter) for row in rows[:: len(rows) // 100 + 1]]
+    marks = [mark for cells in sample if (mark := decimal_mark(cells))]
+    if not marks:
+        found = (re.fullmatch(r"[-+]?\d*([.,])\d+", cell) for cells in sample for cell in cells)
+        marks = [each[1] for each in found if each]
     return "," if marks.count(",") > marks.count(".") else "."
 
 

@@ -18,9 +18,9 @@ from flsd_drivers.text.shape import (
     tabbed,
     unwrapped,
 )
+from flsd_drivers.text.shape import MAX_PREAMBLE_LINES as MAX_PREAMBLE_LINES
 from flsd_drivers.text.time_columns import TIME_NAME as TIME_NAME
 
-MAX_PREAMBLE_LINES = 3000
 MAX_COLUMNS = 5000
 
 _LINES_IN_A_CELL = 10

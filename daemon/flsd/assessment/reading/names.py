@@ -70,6 +70,8 @@ _STATISTICS = (
     ("_min", r"minimum\b|(?<!10 )(?<!10)min\b|最小"),
     ("", r"avg|average|mean|平均"),
 )
+_RUN_TOGETHER = re.compile(r"\b(?:(?:horiz|std(?:dev)?|max|min|avg|mean)(?=w[sd]\b)|turb(?=int\b))", re.I)
+"""Words that only their case parts, which a heading in capitals has lost."""
 _ABOUT_A_SPEED = ("vertical", "ti", "availability_pct", "cnr")
 _FEET = re.compile(r"(?<![\d.])(\d+(?:[.,]\d+)?)[ _]?(?:ft|feet)(?![a-z/])", re.IGNORECASE)
 _NOISE = re.compile(r"\(.*?\)|\[.*?\]|[cm]?m/s|km/?h|\b(?:deg|at|hor|wind)\b", re.IGNORECASE)
@@ -190,6 +192,7 @@ def _from_words(name: str, details: tuple[str, ...]) -> Meaning:
 def _words(text: str) -> str:
     """Lower-case words, split also where the case changes, and without units."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|_", " ", _NOISE.sub(_kept, text))
+    text = _RUN_TOGETHER.sub(r"\g<0> ", text)
     text = re.sub(r"(?<=[A-Za-z])(?=\d{2})(?<![Tt][Mm])", " ", text)
     return " ".join(re.sub(r"\W", " ", text.lower()).split())
 

@@ -12,10 +12,9 @@ from flsd.assessment.reading.names import Meaning
 from flsd.assessment.reading.options import TableError
 from flsd.assessment.reading.units import own_unit
 from flsd_drivers.text.header_units import HeaderUnits
-from flsd_drivers.text.numbers import MISSING
+from flsd_drivers.text.numbers import MISSING, WITH_UNIT
 from flsd_drivers.text.units import Conversion, is_unit
 
-_WITH_UNIT = re.compile(r"([-+]?\d[\d.,]*) ?([^\d\s.,:+-].{0,25})")
 _UNIT_COLUMN = re.compile(r"(.*?)[\W_]*(?:units?|uom|einheit)", re.IGNORECASE)
 
 
@@ -31,9 +30,9 @@ def with_units_from_rows(grid: Grid) -> Grid:
             about = [i for i, each in enumerate(grid.names) if label[1] and label[1].lower() in each.lower()]
             for i in [i for i in about if i != column] or [max(column - 1, 0)]:
                 details[i] = (unit, *details[i])
-        elif (found := _WITH_UNIT.fullmatch(first)) and is_unit(found[2]):
+        elif (found := WITH_UNIT.fullmatch(first)) and is_unit(found[2]):
             codes, texts = grid.texts(column)
-            parts = [None if MISSING.fullmatch(text) else _WITH_UNIT.fullmatch(text) for text in texts]
+            parts = [None if MISSING.fullmatch(text) else WITH_UNIT.fullmatch(text) for text in texts]
             parts = [each if each and is_unit(each[2]) else None for each in parts]
             details[column] = (_one_unit(name, [each[2] for each in parts if each]), *details[column])
             bare = pd.Series([each[1] if each else text for each, text in zip(parts, texts, strict=True)])
