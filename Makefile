@@ -40,6 +40,7 @@ compare-currents: | $(BIN)/pip
 # Speed and memory, each beside its baseline. Run it on a quiet machine; it takes over an hour.
 bench: peers
 	$(BIN)/python -m benchmarks.replay
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.reprocessing
 	$(BIN)/python -m benchmarks.live
 	$(BIN)/python -m benchmarks.live 1500 100

@@ -1,9 +1,10 @@
-"""The station's peak memory over its first intervals, in about a minute.
+"""The station's peak memory over its first intervals, in two minutes.
 
 python -m benchmarks.memory [SCENARIO.toml]
 
-The station is that of `benchmarks.live`, or the scenario's, on a clock that runs 20 times as fast. It is
-started by `flsd run`. Compile the bytecode first, as an installed station has it.
+The station is that of `benchmarks.live`, or the scenario's without its events, on a clock that runs 20 times
+as fast. It is started by `flsd run`.
+Compile the bytecode first, as an installed station has it.
 """
 
 import re
@@ -20,9 +21,8 @@ from benchmarks.long_captures import HEIGHTS_M
 from flsd.station.status_socket import ask
 
 _SPEED = 20
-_UPTIME_S = 1350
-_SCENARIO = f"""duration_s = 3000\ninterval_s = 600
-links = {{ cellular = true, satellite = true }}
+_UPTIME_S = 2100
+_SCENARIO = f"""links = {{ cellular = true, satellite = true }}
 [instruments]
 lidar = {{ model = "windcube", position_m = [0.6, -0.4, -2.0], heights_m = {list(HEIGHTS_M)} }}
 imu = {{ model = "microstrain", rate_hz = 10 }}
@@ -35,8 +35,10 @@ def _mib(pid: int, name: str) -> float:
 
 def main(folder: Path, scenario: str) -> None:
     rig, log, port = folder / "rig", folder / "log", free_port()
-    scenario = re.sub(r"(?m)^interval_s = \d+", "interval_s = 600", scenario)
-    (folder / "trial.toml").write_text(f'station.web.listen = "127.0.0.1:{port}"\n{scenario}')
+    scenario = re.sub(r"(?ms)^(duration|interval)_s = \d+|^\[\[events]].*", "", scenario)
+    (folder / "trial.toml").write_text(
+        f'duration_s = 6000\ninterval_s = 600\nstation.web.listen = "127.0.0.1:{port}"\n{scenario}'
+    )
     browser = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with running("sim", folder / "trial.toml", "--dir", rig, "--speed", _SPEED, "--wait", log=log):
         wait_for(lambda: "Start the station" in log.read_text(), 120)

@@ -20,6 +20,9 @@ from sqlite_utils.recipes import parsedate
 assert ClientSession.__module__ == "aiohttp.client" and web is sys.modules["aiohttp.web"]
 assert not hasattr(sys.modules["aiohttp"], "no_such_name")
 assert parsedate("3 March 2027") == "2027-03-03"
+
+import mimetypes
+assert mimetypes.guess_type("a.css")[0] == "text/css"
 """
 
 

@@ -42,6 +42,7 @@ def import_aiohttp_for_serving() -> None:
     """
     if "aiohttp" in sys.modules or not (spec := importlib.util.find_spec("aiohttp")) or not spec.loader:
         return
+    import mimetypes
     from importlib.metadata import version
 
     package, loader = importlib.util.module_from_spec(spec), spec.loader
@@ -55,7 +56,12 @@ def import_aiohttp_for_serving() -> None:
 
     vars(package).update(__version__=version("aiohttp"), __getattr__=from_whole_package)
     sys.modules["aiohttp"] = package
-    importlib.import_module("aiohttp.web")
+    # It would also read the system's table of media types. `guess_type` still does that on first use.
+    inited, mimetypes.inited = mimetypes.inited, True
+    try:
+        importlib.import_module("aiohttp.web")
+    finally:
+        mimetypes.inited = inited
 
 
 def import_on_first_use(name: str) -> None:

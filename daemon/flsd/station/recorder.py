@@ -18,6 +18,7 @@ from flsd.model.records.codec import tidy, to_json
 from flsd.model.records.record import Record
 from flsd.processing.journal_processor import JournalProcessor
 from flsd.processing.processor import Checkpoint, Output, Processor, ReceivedSample, Revision
+from flsd.runtime.memory import trim_heap
 from flsd.runtime.worker import Worker
 from flsd.station.input_budget import InputBudget
 from flsd.station.replay.journal import batches
@@ -263,6 +264,8 @@ class Recorder:
         if revisions:
             self.revisions_due.set()
         self._log(outputs)
+        if any(isinstance(output, Record) for output in outputs):
+            trim_heap()  # of what closing the interval freed
 
     async def _store_items(self, items: Sequence[Item | Correction]) -> None:
         for at in range(0, len(items), _STORED_AT_ONCE):

@@ -1,6 +1,5 @@
 """The battery's limits, and how long it lasts if it goes on falling as it has."""
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -72,6 +71,8 @@ def daily_fall_v(lows: Sequence[tuple[float, float]]) -> float | None:
     """From days and their lows. The steeper fall of the week and the last three days, unless those rose."""
     if len(lows) < _LEAST_DAYS:
         return None
+    import statistics  # a station with no battery monitor never pays for it
+
     week, recent = (
         -statistics.linear_regression(*zip(*days, strict=True)).slope for days in (lows, lows[-_LEAST_DAYS:])
     )

@@ -24,7 +24,6 @@ from flsd_drivers.sources.feed import (
     log,
     unhurried,
 )
-from flsd_drivers.sources.files import FilesSource
 from flsd_drivers.sources.stream import StreamSource
 
 if TYPE_CHECKING:
@@ -58,6 +57,8 @@ class Feeds:
 
                 self._sources[spec.name] = RemoteSource(spec, address, self._deliver, clock, condition)
             elif isinstance(address, FilesAddress):
+                from flsd_drivers.sources.files import FilesSource
+
                 self._sources[spec.name] = FilesSource(spec, address, self._deliver, clock, condition)
             elif spec.driver.name in MODBUS_DRIVERS:
                 self._sources[spec.name] = self._join_bus(spec, address, condition)

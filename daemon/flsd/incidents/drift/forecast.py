@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flsd.config.shore import ShoreConfig
 from flsd.core.errors import BadInputError
 from flsd.core.geodesy import travel
 from flsd.incidents.drift.path import HORIZON_S, approaches
@@ -17,6 +17,9 @@ from flsd.incidents.drift.site_map import SiteMap
 from flsd.incidents.drift.uncertainty import USUAL_TIDE, radius_m
 from flsd.incidents.store import Incident
 from flsd.model.records.columns import column
+
+if TYPE_CHECKING:
+    from flsd.config.shore import ShoreConfig
 
 log = logging.getLogger(__name__)
 
@@ -127,13 +130,13 @@ class Forecaster:
         return DriftForecast(time, until, problem, site_problem, site is not None, circles, hazards)
 
 
-def site_files(config: ShoreConfig) -> dict[str, Path]:
+def site_files(config: "ShoreConfig") -> dict[str, Path]:
     """The site file of each station that has one."""
     paths = {name: each.site_file or config.shore.site_file for name, each in config.stations.items()}
     return {name: path for name, path in paths.items() if path}
 
 
-def load_forecaster(config: ShoreConfig) -> Forecaster:
+def load_forecaster(config: "ShoreConfig") -> Forecaster:
     """Read the site files. A bad one is logged and left out, because it must not stop drift alerts."""
 
     @cache

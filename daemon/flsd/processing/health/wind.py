@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
 
 from flsd.config.health import HealthSettings
 from flsd.core.geodesy import wrap
 from flsd.model.records.wind import WindRow
 from flsd.processing.health.rules import Finding, graded
+from flsd.processing.motion.signals import median
 
 _CLEARS_BELOW = 0.8
 """Of a limit."""

@@ -22,7 +22,7 @@ from flsd.processing.motion.signals import RATE_HZ, Mask
 from flsd.processing.ring import Ring
 from flsd_drivers.samples import Floats, Motion, MotionBlock
 
-_WAITING_ROWS = 4096
+_WAITING_ROWS = 2048
 _ANGLES = {"roll": MotionBlock.ROLL, "pitch": MotionBlock.PITCH, "heading": MotionBlock.HEADING}
 _LINEAR = {
     "heave": (slice(MotionBlock.HEAVE, MotionBlock.HEAVE + 1), 50.0),

@@ -30,7 +30,7 @@ def middle(values: Floats) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def median(values: Floats) -> float:
+def median(values: ArrayLike) -> float:
     """As `np.median` of values with no NaN, without loading `numpy.ma`, which takes 1 MiB."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

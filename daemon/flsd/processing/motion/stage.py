@@ -85,6 +85,8 @@ class MotionStage(Stage):
         self.platform, trace, readings = self._merged(readings, grid, moving)
         span = trace.span(record.start, record.end)
         self._judge(worst_difference(readings, span, settings), record.end)
+        sensors = {name: each.without_peaks() for name, each in self.platform.sensors.items()}
+        self.platform = replace(self.platform, trace=trace.without_peaks(), sensors=sensors)
         return replace(record, motion=self._row(trace, readings, span))
 
     def trace_if_reversed(self, record: Record, signs: Mapping[str, Collection[str]]) -> Trace | None:
@@ -135,8 +137,9 @@ class MotionStage(Stage):
     ) -> tuple[Platform, Trace, dict[str, Readings]]:
         """The platform, its trace, and the readings as they were used."""
         low_cut_hz = self._config.motion.low_cut_hz
-        if moving:
-            readings = {name: with_true_tilt(each, low_cut_hz) for name, each in readings.items()}
+        for name in readings:  # In place, to free the gyros' rates, which nothing needs after this.
+            readings[name] = with_true_tilt(readings[name], low_cut_hz) if moving else readings[name]
+            readings[name] = replace(readings[name], rate=np.empty((3, 0)))
         headings = {name: each.heading for name, each in readings.items()}
         heading = preferred(headings.values())
         # A tilt that is known to be false is the last choice.

@@ -50,6 +50,10 @@ class Trace:
         series = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "heave_from"}
         return replace(self, **{name: values[..., span] for name, values in series.items()})
 
+    def without_peaks(self) -> "Trace":
+        """Only the motion row needs them, and they are a fifth of a trace's memory."""
+        return replace(self, peaks=np.empty((4, 0)))
+
     def mean_heading(self, centre: Floats, width_s: Floats | float) -> Floats:
         """The circular mean over each span; NaN unless half of it is known."""
         east, north = self._compass.over(centre, width_s, coverage=0.499)
@@ -96,10 +100,13 @@ def grid_between(start: float, end: float) -> Floats:
 def read(channels: Mapping[str, Floats], grid: Floats, settings: MotionSettings, has_moved: bool) -> Readings:
     """Resample one sensor's channels to the grid, and blank the spans in which it was frozen."""
 
+    unread = dict(channels)
+    del channels  # so that each is freed once it is on the grid
+
     def gridded(
         name: str, width: int = 1, gap_s: float = settings.max_gap_s, slowest_s: float = _SLOWEST_S
     ) -> Floats:
-        rows = channels.get(name, np.empty((1 + width, 0)))
+        rows = unread.pop(name, np.empty((1 + width, 0)))
         values = unwrapped(rows[1])[None] if name in ("roll", "pitch", "heading") else rows[1:]
         return resample(rows[0], values, grid, gap_s, slowest_s)
 
@@ -108,7 +115,7 @@ def read(channels: Mapping[str, Floats], grid: Floats, settings: MotionSettings,
     heading = gridded("heading", 1, _HEADING_GAP_S, _SLOWEST_HEADING_S)
     heave, velocity = gridded("heave"), gridded("velocity", 3)
     acceleration = gridded("acceleration", 3, slowest_s=0.0)
-    peaks = _nearest(channels.get("peaks", np.empty((5, 0))), grid)
+    peaks = _nearest(unread.pop("peaks", np.empty((5, 0))), grid)
     frozen = np.zeros(len(grid), dtype=bool) if settings.fixed else _repeating(attitude, settings.frozen_s)
     has_moved = has_moved or bool(np.fmax.reduce(attitude[0]) > np.fmin.reduce(attitude[0]) + 1e-6)
     if has_moved and frozen.any():
@@ -118,10 +125,10 @@ def read(channels: Mapping[str, Floats], grid: Floats, settings: MotionSettings,
     for series in (acceleration, velocity):
         series[:, frozen | _repeating(series, settings.frozen_s)] = np.nan
     unsettled = np.zeros(len(grid), dtype=bool)
-    if "unsettled" in channels:
-        marks = channels["unsettled"][0]
+    if "unsettled" in unread:
+        marks = unread["unsettled"][0]
         unsettled = marks.searchsorted(grid + _SLOWEST_S) > marks.searchsorted(grid - _SLOWEST_S)
-    rate = gridded("rate", 3, slowest_s=0.0) if "rate" in channels else np.empty((3, 0))
+    rate = gridded("rate", 3, slowest_s=0.0) if "rate" in unread else np.empty((3, 0))
     return Readings(
         attitude, heading[0], heave[0], acceleration, velocity, peaks, frozen, unsettled, has_moved, rate
     )
