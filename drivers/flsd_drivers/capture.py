@@ -4,16 +4,17 @@ import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from flsd_drivers.driver import Driver, Tally
 from flsd_drivers.framing.files import Unpacker
 from flsd_drivers.framing.lines import Lines
 from flsd_drivers.framing.logged import is_stamped, unstamped
-from flsd_drivers.framing.logged_file import LINE_LIMIT, SNIFF_BYTES
-from flsd_drivers.framing.rows import RowDecoder
+from flsd_drivers.framing.logged_file import LINE_LIMIT, SNIFF_BYTES, table_summary
 from flsd_drivers.samples import Sample
-from flsd_drivers.text.summary import ReadingSummary
+
+if TYPE_CHECKING:
+    from flsd_drivers.text.summary import ReadingSummary
 
 _BLOCK_BYTES = 1 << 17
 _PACKED_SUFFIXES = (".gz", ".xz", ".lzma", ".7z")
@@ -41,9 +42,9 @@ class CaptureReader:
         return self._decoder.tally
 
     @property
-    def summary(self) -> ReadingSummary | None:
+    def summary(self) -> "ReadingSummary | None":
         """How a table was read."""
-        return self._decoder.summary if isinstance(self._decoder, RowDecoder) else None
+        return table_summary(self._decoder)
 
     def __iter__(self) -> Iterator[Batch]:
         blocks, stamped = self._unpacked(self._blocks()) if self._packed else self._blocks(), False
@@ -56,7 +57,7 @@ class CaptureReader:
             uncommented = self._uncommented(start)
             stamped = is_stamped(uncommented)
             # A table's headings, units and zone may all be in comments.
-            keeps_comments = isinstance(self._decoder, RowDecoder) and not stamped
+            keeps_comments = self.summary is not None and not stamped
             blocks = chain([start if keeps_comments else uncommented], blocks)
         arrival = None
         for arrival, data in self._stamped_lines(blocks) if stamped else ((None, block) for block in blocks):

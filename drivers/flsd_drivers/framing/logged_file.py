@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flsd_drivers.driver import Decoder, Driver
 from flsd_drivers.framing.files import Unpacker
 from flsd_drivers.framing.lines import Lines
 from flsd_drivers.framing.logged import is_stamped, unstamped
-from flsd_drivers.framing.rows import RowDecoder
 from flsd_drivers.samples import Sample
+
+if TYPE_CHECKING:
+    from flsd_drivers.text.summary import ReadingSummary
 
 SNIFF_BYTES = 1 << 12
 LINE_LIMIT = 1 << 18
@@ -33,7 +35,7 @@ class LoggedFile:
     @property
     def warnings(self) -> list[str]:
         """What is doubtful about the way in which a table is read."""
-        return self._decoder.warnings() if isinstance(self._decoder, RowDecoder) else []
+        return summary.warnings() if (summary := table_summary(self._decoder)) else []
 
     def feed(self, data: bytes, arrival: float | None) -> list[Sample]:
         return [sample for piece in self._unpacker.pieces(data) for sample in self._take(piece, arrival)]
@@ -66,6 +68,11 @@ class LoggedFile:
         return not _reads_own_times(self._new_decoder(), self._start)
 
 
+def table_summary(decoder: Decoder) -> "ReadingSummary | None":
+    """None unless the decoder reads tables. It imports none of their rules, to save a station memory."""
+    return getattr(decoder, "summary", None) if hasattr(decoder, "awaits_header") else None
+
+
 def stream_decoder(driver: Driver, options: Any, stream: str) -> Decoder:
     """The decoder for a followed file, or for a wire if `stream` is empty."""
     new_decoder = partial(driver.decoder, options, stream)
@@ -74,6 +81,6 @@ def stream_decoder(driver: Driver, options: Any, stream: str) -> Decoder:
 
 def _reads_own_times(decoder: Decoder, start: bytes) -> bool:
     """Whether these lines are a table whose first columns are its time. A column map counts those."""
-    if not isinstance(decoder, RowDecoder):
+    if table_summary(decoder) is None:
         return False
     return any(sample.time is not None for sample in decoder.feed(start, None)) and not decoder.tally.rejected
