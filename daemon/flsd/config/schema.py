@@ -1,6 +1,5 @@
 """Builds frozen dataclasses from TOML values, with one clear message for the first mistake."""
 
-import difflib
 import math
 import types
 from collections.abc import Iterable, Mapping
@@ -44,6 +43,8 @@ class UnknownKeyError(KeyProblemError):
     """A settings file has a key that its table does not accept."""
 
     def __init__(self, table_key: str, name: str, value: Any, known: Iterable[str]) -> None:
+        import difflib  # only a file with a mistake pays for it
+
         words = sorted(known)
         super().__init__(join(table_key, name), f"unknown key; {suggestion(name, words)}")
         self.name, self.value = name, value
@@ -54,6 +55,8 @@ class UnknownKeyError(KeyProblemError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """`did you mean ...?` with the nearest known word, or else the list of them."""
+    import difflib
+
     words = sorted(known)
     lowered = word.lower().strip()
     near = (

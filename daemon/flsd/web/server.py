@@ -20,7 +20,6 @@ from flsd.web.auth.account_file import AccountFile
 from flsd.web.auth.login import LoginRoutes
 from flsd.web.auth.roles import authorise, visitor_of
 from flsd.web.auth.sessions import SESSIONS_FILE, SessionStore
-from flsd.web.command_routes import CommandRoutes
 from flsd.web.reader import DatabaseUnreadableError
 from flsd.web.routes import Routes
 from flsd.web.site import PageSource
@@ -59,9 +58,11 @@ class Pages:
         self._routes = routes = Routes(site, self._access)
         self._login = LoginRoutes(routes, self._access)
         # Before the route of the tabs, which would take "commands" for one.
-        self._table = (
-            CommandRoutes(routes, site, site.commands, self._access).table() if site.commands else []
-        )
+        self._table: list[web.RouteDef] = []
+        if site.commands:
+            from flsd.web.command_routes import CommandRoutes  # only shore has them
+
+            self._table += CommandRoutes(routes, site, site.commands, self._access).table()
         self._table += [
             *self._login.table(),
             *AlertRoutes(routes, site, self._access).table(),

@@ -1,6 +1,5 @@
 """The `source` text of a sensor."""
 
-import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -102,6 +101,8 @@ def parse_source(source: str, driver: Driver) -> WireAddress | FilesAddress:
 
 
 def _nearest(word: str, known: Iterable[str]) -> str | None:
+    import difflib  # only an address with a mistake pays for it
+
     return next(iter(difflib.get_close_matches(word.lower(), list(known), n=1)), None)
 
 
