@@ -4,8 +4,10 @@ import time
 
 import pytest
 
+from flsd.config.journalled import journal_text
+from flsd.config.station import load_station
 from flsd.core.times import format_time, parse_time
-from flsd.model.entries import Received, Resume
+from flsd.model.entries import Received, Resume, SettingsInForce
 from flsd.storage.journal.reader import read_journal
 from flsd.storage.journal.writer import JournalWriter
 from flsd_drivers.sources.chunk import Chunk
@@ -22,11 +24,12 @@ MIDNIGHT = parse_time("2020-12-01")
 FRAME = 96
 
 
-def journal_the_buoys_motion(folder):
+def journal_the_buoys_motion(folder, file):
     """As if a station had heard the DOE buoy's motion sensor live, a second at a time."""
     motion = field_data("doe_buoy", "buoy.z05.00.20201201.000000.imu.bin").read_bytes()
     writer = JournalWriter(folder)
     writer.append((MIDNIGHT, Resume()))
+    writer.append((MIDNIGHT + 0.001, SettingsInForce(journal_text(load_station(file)))))
     for second, at in enumerate(range(0, len(motion), 10 * FRAME)):
         writer.append((MIDNIGHT + 9.5 + second, Received("imu", Chunk(motion[at : at + 10 * FRAME]))))
     writer.flush()
@@ -42,7 +45,6 @@ def beams_in(records):
 
 
 async def test_a_late_file_gives_revised_records_aboard_and_ashore(tmp_path):
-    journal_the_buoys_motion(tmp_path / "data/journal")
     rtd = field_data("moving_lidar", "moving.rtd")
     (tmp_path / "lidar").mkdir()
     (tmp_path / "key").write_text(key_of("buoy-1").hex())
@@ -66,6 +68,7 @@ async def test_a_late_file_gives_revised_records_aboard_and_ashore(tmp_path):
 
     with Broker(tmp_path) as broker:
         settings(broker.link("cell"))
+        journal_the_buoys_motion(tmp_path / "data/journal", file)
         async with Shore(tmp_path, broker.link("cell")) as shore:
             async with station_running(file):
                 await until(lambda: len(shore.stored("records")) >= 17)

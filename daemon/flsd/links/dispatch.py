@@ -75,7 +75,8 @@ class Dispatch:
             self._previous_run = saved
 
     def origin(self) -> Origin:
-        return Origin(self.numbering.epoch, self._previous_run, int(self.clock.monotonic() - self._began))
+        run_s = (self.clock.monotonic() - self._began) / self.clock.speed  # shore's may run at another speed
+        return Origin(self.numbering.epoch, self._previous_run, int(run_s))
 
     def key_offer(self) -> tuple[object, ...]:
         return self.rotation.offer() if self.rotation else ()

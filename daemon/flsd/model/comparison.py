@@ -21,7 +21,7 @@ class Origin:
 
     run: int = column("A random 32-bit number, new at each start; the `epoch` of its pings", required=True)
     previous_run: int | None = column("The last earlier run on this disk that shore answered")
-    run_s: int = column("How long this run has lasted", default=0)
+    run_s: int = column("How long this run has lasted, in real seconds", default=0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -104,6 +104,7 @@ class SenderRouter(MessageRouter):
         if run is None and ("run" in members or arrival.topic == "status"):
             if compares := "run" in members:
                 origin = verified.read(Origin)
+                origin = replace(origin, run_s=int(origin.run_s * self._clock.speed))
             else:
                 origin = Origin(verified.envelope.epoch, None, int(verified.read(Status).uptime_s or 0))
             if senders.runs:
