@@ -18,10 +18,8 @@ from support.command import flsd, read_csv
 def table(folder, name, heights, days):
     frame = weather(days=2)
     frame = pd.DataFrame({f"Spd_{40 * (n + 1)}m": frame.Spd_100m * (1 + n / 20) for n in range(heights)})
-    last = frame.index[0] + pd.Timedelta(days=days, minutes=-10)
-    return saved(
-        folder / name, frame.set_axis(frame.index[:-1].append(pd.DatetimeIndex([last]))).rename_axis("Time")
-    )
+    first_and_last_day = frame.index[:144].append(frame.index[144:] + pd.Timedelta(days=days - 2))
+    return saved(folder / name, frame.set_axis(first_and_last_day).rename_axis("Time"))
 
 
 def scope(path):

@@ -48,6 +48,14 @@ PARSED_ONLY = {
     " --set 'instruments.gnss.station.source=serial:/dev/ttyS1?baud=9600' --wait": "it needs a serial port",
     "flsd send shore.toml buoy-1 config buoy-1.toml --confirm-within 15m": "tests/remote waits for a trial",
     "flsd send shore.toml buoy-1 reboot": "tests/remote stands in for systemd",
+    'flsd send shore.toml buoy-1 reprocess 2027-01-01 2027-02-01 --reason "Compass 10 degrees out"': (
+        "it needs that month's records; tests/remote and tests/station run it on their own"
+    ),
+    "flsd send shore.toml buoy-1 fetch journal 2027-01-01 2027-01-08 --out week.tar.gz": "likewise",
+    "flsd send shore.toml buoy-1 fetch raw 2027-01-30 2027-01-30T06:00Z --sensor lidar": "likewise",
+    "flsd reprocess shore.toml buoy-1.toml 2027-01-01 2027-01-08 --journal week.tar.gz"
+    ' --reason "Compass 10 degrees out"': "likewise",
+    "flsd send shore.toml buoy-1 fetch log": "it asks before it fetches",
 }
 
 STEPS = {
