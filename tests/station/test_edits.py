@@ -4,8 +4,10 @@ import json
 
 import pytest
 
+from flsd.config.station import load_station
 from flsd.core.times import format_time
 from flsd.model.entries import OperatorOverrides, Received, SettingsInForce, SystemState
+from flsd.processing.pipeline import Pipeline
 from flsd.station.recorder import Recorder
 from flsd.station.replay.edits import JournalEdits
 from flsd.station.replay.journal import replay_journal
@@ -382,3 +384,8 @@ async def test_a_renamed_lidar_does_not_read_its_files_again(tmp_path):
         (tmp_path / "lidar/b.csv").write_bytes(wind_file(NOON - 20, 10))
         await until(lambda: ("top", "b.csv") in read())
     assert read() == [("lidar", "a.csv"), ("top", "b.csv")]
+
+
+def test_a_sensor_that_the_recovering_settings_lack_is_waiting(tmp_path):
+    pipeline = Pipeline(load_station(EditedStation(tmp_path).save()))
+    assert pipeline.sensor_state("renamed") == "waiting"

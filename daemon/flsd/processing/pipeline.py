@@ -150,6 +150,8 @@ class Pipeline:
             return "off"
         if sensor in self.system_state.flooding:
             return "flooding"
+        if sensor not in self.config.sensors:  # new or renamed, while recovery still uses the old settings
+            return "waiting"
         flow = self.stages.lines.flow(sensor, self.now)
         return "frozen" if flow != "silent" and self.stages.liveness.frozen(sensor) else flow
 
